@@ -1,0 +1,1 @@
+"""From MIDI files and recordings to a labelled corpus."""

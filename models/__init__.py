@@ -1,0 +1,1 @@
+"""Melody extractors: audio and rate in, `Melody` out."""

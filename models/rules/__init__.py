@@ -1,0 +1,1 @@
+"""Rule-based extractors from the 2004 melody contest."""

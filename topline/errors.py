@@ -1,0 +1,26 @@
+"""Faults that the user can mend. Each message is one line: the file, the cause, the remedy."""
+
+import importlib
+from types import ModuleType
+
+
+class ToplineError(Exception):
+    """An input could not be used. The command line exits with status 1."""
+
+
+class UsageError(ToplineError, ValueError):
+    """An argument or a setting is wrong. The command line exits with status 2."""
+
+
+class ToplineWarning(UserWarning):
+    """An input was used, but something about it deserves a look."""
+
+
+def import_extra(module: str, *, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ToplineError(
+            f"{module} is not installed; in Topline's folder, run: pip install '.[{extra}]'"
+        ) from error
