@@ -1,0 +1,24 @@
+"""Measures of a melody against a reference, and of references against each other.
+
+Conventions, for every function here:
+
+- The reference comes first. The estimate is resampled to the reference's frames, as in mir_eval.
+- Scores run from 0 to 1 (the contest's papers print them times 100).
+- Raw pitch, raw chroma and semitone accuracy credit an unvoiced frame's pitch guess. The contest's
+  metrics and the note measures do not.
+- A ratio with nothing to count is NaN, except in MIREX's five and note F1, which follow mir_eval.
+"""
+
+from topline.metrics.contest import contest_scores, melodic_edit_distance
+from topline.metrics.mirex import error_shares, mirex_scores, semitone_scores
+from topline.metrics.notes import note_accuracies, note_scores
+
+__all__ = [
+    "contest_scores",
+    "error_shares",
+    "melodic_edit_distance",
+    "mirex_scores",
+    "note_accuracies",
+    "note_scores",
+    "semitone_scores",
+]

@@ -1,0 +1,153 @@
+"""Run one function over many items: in this process, in local processes or on a Dask cluster."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from topline.errors import ToplineError, ToplineWarning, UsageError, import_extra
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+ALL_CORES = -1
+CLUSTER_TIMEOUT_S = 30
+
+
+def map_jobs(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    jobs: int | None,
+    cluster: str | None = None,
+    description: str,
+) -> list[Result]:
+    """Return `function(item)` for each item, in order, with a progress bar on a terminal.
+
+    Each call runs on one thread, in the caller's working directory. Its warnings reach the caller,
+    and its exception ends the batch, so a function that should survive bad items returns their
+    errors.
+
+    Args:
+        function: Must pickle, as must the items and results, unless everything runs here.
+        jobs: The number of local processes: 1 is this process; -1 or None is one for each core.
+        cluster: The address of a Dask scheduler, to use instead. Its workers need Topline and the
+            same files at the same paths.
+        description: The label of the progress bar.
+    """
+    return list(iter_jobs(function, items, jobs=jobs, cluster=cluster, description=description))
+
+
+def iter_jobs(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    jobs: int | None,
+    cluster: str | None = None,
+    description: str,
+) -> Iterator[Result]:
+    """Like `map_jobs`, but yield each result in order as it arrives."""
+    items = list(items)
+    processes = min(_process_count(jobs), len(items))
+    if cluster and items:
+        results = _replay_warnings(_on_cluster(_as_task(function), items, cluster))
+    elif processes > 1:
+        results = _replay_warnings(_in_processes(_as_task(function), items, processes))
+    else:
+        results = (_on_one_thread(function, item) for item in items)
+    # None lets tqdm keep out of logs and pipes.
+    hidden = True if len(items) < 2 else None
+    yield from tqdm(results, total=len(items), desc=description, disable=hidden, leave=False)
+
+
+def _process_count(jobs: int | None) -> int:
+    if jobs is None or jobs == ALL_CORES:
+        from joblib import cpu_count  # it respects container limits, but is slow to import
+
+        return cpu_count()
+    if not isinstance(jobs, int) or jobs < 1:
+        raise UsageError(f"jobs is {jobs!r}; give a whole number from 1, or -1 for all cores")
+    return jobs
+
+
+def _on_one_thread(function: Callable[[Item], Result], item: Item) -> Result:
+    with threadpool_limits(limits=1):
+        return function(item)
+
+
+_Outcome = tuple[Any, list[tuple[str, type[Warning]]]]
+_Task = Callable[[Any], _Outcome]
+
+
+def _as_task(function: Callable[[Item], Result]) -> _Task:
+    return partial(_run_in_worker, function, Path.cwd())
+
+
+def _run_in_worker(function: Callable[[Item], Result], directory: Path, item: Item) -> _Outcome:
+    with suppress(OSError):  # another machine may lack the folder; absolute paths still work
+        os.chdir(directory)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ToplineWarning)
+        result = _on_one_thread(function, item)
+    return result, [(str(warning.message), warning.category) for warning in caught]
+
+
+def _replay_warnings(outcomes: Iterable[_Outcome]) -> Iterator[Any]:
+    for result, caught in outcomes:
+        for message, category in caught:
+            warnings.warn(message, category, stacklevel=2)
+        yield result
+
+
+def _in_processes(task: _Task, items: list[Any], processes: int) -> Iterator[_Outcome]:
+    from concurrent.futures import BrokenExecutor
+
+    from joblib import Parallel, delayed, parallel_config
+
+    with parallel_config(backend="loky", inner_max_num_threads=1):
+        pool = Parallel(n_jobs=processes, return_as="generator", max_nbytes=None)
+    try:
+        yield from pool(delayed(task)(item) for item in items)
+    except BrokenExecutor as error:
+        raise ToplineError(
+            "a worker process died, most likely for lack of memory; run again with fewer jobs"
+        ) from error
+
+
+def _on_cluster(task: _Task, items: list[Any], address: str) -> Iterator[_Outcome]:
+    distributed = import_extra("distributed", extra="dask")
+    try:
+        client = distributed.Client(address, timeout=CLUSTER_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ToplineError(
+            f"{address}: no Dask scheduler answers; check the address, or start `dask scheduler`"
+        ) from error
+    with client:
+        _check_workers(client, address)
+        # Bound here, items stay whole: Dask would search lists and tuples for its own keys.
+        futures = [client.submit(partial(task, item), pure=False) for item in items]
+        futures.reverse()
+        try:
+            while futures:
+                yield futures.pop().result()
+        except distributed.KilledWorker as error:
+            raise ToplineError(
+                f"{address}: one item kept killing its worker; raise the workers' --memory-limit"
+            ) from error
+
+
+def _check_workers(client: Any, address: str) -> None:
+    threads = client.nthreads().values()
+    if not threads:
+        advice = f"no workers yet, so waiting; start some with `dask worker {address} --nthreads 1`"
+    elif max(threads) > 1:
+        advice = "workers with several threads mix up CPU times; start them with --nthreads 1"
+    else:
+        return
+    warnings.warn(f"{address}: {advice}", ToplineWarning, stacklevel=2)
