@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+MODULATION, VOLUME, PAN, EXPRESSION, SUSTAIN, REVERB, CHORUS = 1, 7, 10, 11, 64, 91, 93
+
 
 class SongNote(NamedTuple):
     """A note as keyed. The sustain pedal stays in the part's controls."""
@@ -30,7 +32,11 @@ class Control(NamedTuple):
 
 @dataclass
 class Part:
-    """One instrument. Each list is sorted by time."""
+    """One instrument. Each list is sorted by time.
+
+    `track` and `channel` count from 1 and say where in a file the part was; 0 means nowhere.
+    A channel that changes its program gives one part for each program.
+    """
 
     notes: list[SongNote]
     program: int = 0
@@ -38,14 +44,18 @@ class Part:
     name: str = ""
     bends: list[Bend] = field(default_factory=list)
     controls: list[Control] = field(default_factory=list)
+    track: int = 0
+    channel: int = 0
 
 
 @dataclass
 class Song:
-    """Parts that sound together."""
+    """Parts that sound together, with the times of the beats, bars and sung syllables."""
 
     parts: list[Part]
     beats_s: list[float] = field(default_factory=list)
+    downbeats_s: list[float] = field(default_factory=list)
+    lyrics_s: list[float] = field(default_factory=list)
 
     @property
     def duration_s(self) -> float:
