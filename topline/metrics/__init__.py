@@ -9,16 +9,25 @@ Conventions, for every function here:
 - A ratio with nothing to count is NaN, except in MIREX's five and note F1, which follow mir_eval.
 """
 
+from topline.metrics.agreement import agreement_scores, fleiss_kappa, kappa_label
 from topline.metrics.contest import contest_scores, melodic_edit_distance
 from topline.metrics.mirex import error_shares, mirex_scores, semitone_scores
 from topline.metrics.notes import note_accuracies, note_scores
+from topline.metrics.scoring import all_scores
+from topline.metrics.statistics import bootstrap_interval, paired_test
 
 __all__ = [
+    "agreement_scores",
+    "all_scores",
+    "bootstrap_interval",
     "contest_scores",
     "error_shares",
+    "fleiss_kappa",
+    "kappa_label",
     "melodic_edit_distance",
     "mirex_scores",
     "note_accuracies",
     "note_scores",
+    "paired_test",
     "semitone_scores",
 ]

@@ -1,0 +1,28 @@
+"""Every measure of one estimate against one reference."""
+
+from topline.melody import Melody
+from topline.metrics.contest import contest_scores, melodic_edit_distance
+from topline.metrics.mirex import error_shares, mirex_scores, semitone_scores
+from topline.metrics.notes import note_accuracies, note_scores
+
+
+def all_scores(
+    reference: Melody, estimate: Melody, *, tolerance_cents: float = 50
+) -> dict[str, float]:
+    """The frame measures, and the note measures as far as the reference allows.
+
+    Note F1 and `contest_metric_3` need the reference's `own_notes`. An estimate without notes of
+    its own is segmented into notes.
+    """
+    notes = estimate.notes()
+    scores = {
+        **mirex_scores(reference, estimate, tolerance_cents=tolerance_cents),
+        **error_shares(reference, estimate, tolerance_cents=tolerance_cents),
+        **semitone_scores(reference, estimate),
+        **contest_scores(reference, estimate),
+        **note_accuracies(reference, notes),
+    }
+    if reference.own_notes is not None:
+        scores |= note_scores(reference.own_notes, notes, tolerance_cents=tolerance_cents)
+        scores["contest_metric_3"] = melodic_edit_distance(reference.own_notes, notes)
+    return scores

@@ -1,0 +1,85 @@
+"""How much of a mean over clips, or of a difference between two, could be the luck of the draw."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+CONFIDENCE = 0.95
+RESAMPLES = 10_000
+# Resamples are drawn in blocks of about this many values, to bound memory on large sets.
+_BLOCK_VALUES = 1 << 20
+_TIE = 1e-12
+
+
+class Interval(NamedTuple):
+    """A mean and its 95% confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class PairedTest(NamedTuple):
+    """The mean difference over shared clips, its 95% interval, and the two-sided p-value."""
+
+    difference: float
+    low: float
+    high: float
+    p_value: float
+    clips: int
+
+
+def bootstrap_interval(scores: ArrayLike, *, seed: int = 0) -> Interval:
+    """The mean of one score a clip, with a percentile bootstrap interval.
+
+    NaN scores are left out. With fewer than two scores the bounds are NaN.
+    """
+    scores = np.asarray(scores, dtype=float)
+    scores = scores[~np.isnan(scores)]
+    if len(scores) < 2:
+        return Interval(float(scores[0]) if len(scores) else math.nan, math.nan, math.nan)
+    random = np.random.default_rng(seed)
+    means = [random.choice(scores, shape).mean(axis=1) for shape in _blocks(len(scores))]
+    low, high = np.quantile(np.concatenate(means), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    return Interval(float(scores.mean()), float(low), float(high))
+
+
+def paired_test(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> PairedTest:
+    """Test `first` − `second`, clip by clip, by flipping the signs of the differences.
+
+    If the systems are alike, each difference is as likely to have the other sign. Up to 13 clips,
+    every pattern of signs is tried; beyond, a random sample. Clips with a NaN are left out.
+    """
+    differences = np.asarray(first, dtype=float) - np.asarray(second, dtype=float)
+    differences = differences[~np.isnan(differences)]
+    p_value = _sign_flip_p_value(differences, seed) if len(differences) else math.nan
+    return PairedTest(*bootstrap_interval(differences, seed=seed), p_value, len(differences))
+
+
+def holm_adjusted(p_values: ArrayLike) -> np.ndarray:
+    """Holm's correction: below 0.05, the chance of any false win among all tests is under 5%."""
+    p_values = np.asarray(p_values, dtype=float)
+    order = np.argsort(p_values)
+    adjusted = np.empty_like(p_values)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def _sign_flip_p_value(differences: np.ndarray, seed: int) -> float:
+    clips = len(differences)
+    if 2**clips <= RESAMPLES:
+        signs = 1 - 2 * (np.arange(2**clips)[:, None] >> np.arange(clips) & 1)
+        totals = signs @ differences
+    else:
+        random = np.random.default_rng(seed)
+        sampled = [random.choice([-1.0, 1.0], shape) @ differences for shape in _blocks(clips)]
+        # Counting the observed pattern keeps a sampled p-value from being too small.
+        totals = np.concatenate([*sampled, [differences.sum()]])
+    return float(np.mean(np.abs(totals) >= abs(differences.sum()) - _TIE))
+
+
+def _blocks(clips: int) -> list[tuple[int, int]]:
+    rows = max(1, _BLOCK_VALUES // clips)
+    return [(min(rows, RESAMPLES - start), clips) for start in range(0, RESAMPLES, rows)]
