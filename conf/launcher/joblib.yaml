@@ -1,0 +1,9 @@
+# @package _global_
+# One trial a core, each on one thread. hydra.launcher.n_jobs=N uses fewer.
+defaults:
+  - serial
+  - override /hydra/launcher: joblib
+
+hydra:
+  launcher:
+    batch_size: 1

@@ -1,0 +1,1 @@
+"""Poliner and Ellis's melody classifier (ISMIR 2005)."""

@@ -1,0 +1,1 @@
+"""The laboratory: configs in, tracked runs out."""

@@ -1,0 +1,159 @@
+"""The border with Hydra: plain configs go in, and faults come out as one line and a status."""
+
+import difflib
+import inspect
+import os
+import re
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, cast
+
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from threadpoolctl import threadpool_limits
+
+from topline.errors import ToplineError, ToplineWarning, UsageError
+
+Config = dict[str, Any]
+
+_CONFIG_PACKAGE = "topline.conf"
+_HYDRA_VERSION = "1.3"
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def run_app(task: Callable[[Config], object], *, config_name: str) -> None:
+    """Run `task` on the config that `sys.argv` asks for, or on each config of a sweep.
+
+    Exits with status 1 if an input or a trial failed and 2 for wrong usage.
+    """
+    # Hydra prints faults itself, as tracebacks, unless told to pass them on.
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    app = hydra.main(f"pkg://{_CONFIG_PACKAGE}", config_name, _HYDRA_VERSION)(_as_job(task))
+    try:
+        with _config_faults():
+            app()
+    except ToplineError as error:
+        print(f"topline: error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def compose(config_name: str, overrides: Sequence[str] = ()) -> Config:
+    """The resolved config that a command with these overrides would get."""
+    with _config_faults():
+        if GlobalHydra.instance().is_initialized():  # keeps the running app's --config-dir
+            return _resolved(hydra.compose(config_name, list(overrides)))
+        with hydra.initialize_config_module(_CONFIG_PACKAGE, version_base=_HYDRA_VERSION):
+            return _resolved(hydra.compose(config_name, list(overrides)))
+
+
+def instantiate(block: Mapping[str, Any]) -> Any:
+    """Call a block's `_target_` with its other keys. Nested blocks stay plain dicts."""
+    settings = dict(block)
+    name = settings.pop("_target_")
+    try:
+        target = hydra.utils.get_object(name)
+    except (ImportError, ValueError) as error:
+        raise UsageError(f"cannot import {name}; check the _target_ and PYTHONPATH") from error
+    try:
+        inspect.signature(target).bind(**settings)
+    except TypeError as error:
+        raise UsageError(f"{name}: {error}; list the settings with --cfg job") from error
+    return target(**settings)
+
+
+def describe_failure(error: Exception) -> str:
+    """One line for a fault the user can mend, and the traceback for any other."""
+    if isinstance(error, ToplineError):
+        return str(error)
+    return "".join(traceback.format_exception(error)).rstrip()
+
+
+def _as_job(task: Callable[[Config], object]) -> Callable[[DictConfig], None]:
+    def job(config: DictConfig) -> None:
+        warnings.formatwarning = _format_warning
+        runtime = HydraConfig.get()
+        if runtime.mode == RunMode.MULTIRUN:
+            shares_cores = not runtime.launcher._target_.endswith("BasicLauncher")
+            _Trial(task, " ".join(runtime.overrides.task), shares_cores).run(config)
+        else:
+            task(_resolved(config))
+
+    return job
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """One job of a sweep. Hydra runs them all, then raises only the first failure."""
+
+    task: Callable[[Config], object]
+    overrides: str
+    shares_cores: bool
+
+    def run(self, config: DictConfig) -> None:
+        try:
+            with _config_faults():
+                self._run(_resolved(config))
+        except Exception as error:
+            failure = f"trial [{self.overrides}] failed: {describe_failure(error)}"
+            print(f"topline: {failure}", file=sys.stderr, flush=True)
+            raise ToplineError(f"the sweep ran to its end, but {failure}") from None
+
+    def _run(self, config: Config) -> None:
+        if not self.shares_cores:
+            self.task(config)
+            return
+        # The variables reach libraries loaded later; threadpoolctl, those already loaded.
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+        with threadpool_limits(1):
+            self.task({**config, "jobs": config.get("jobs") or 1})
+
+
+def _resolved(config: DictConfig) -> Config:
+    return cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+
+
+def _format_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> str:
+    kind = "warning" if issubclass(category, ToplineWarning) else category.__name__
+    return f"topline: {kind}: {message}\n"
+
+
+@contextmanager
+def _config_faults() -> Iterator[None]:
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException) as error:
+        raise UsageError(_explain(error)) from error
+
+
+def _explain(error: Exception) -> str:
+    text = str(error).strip() or str(error.__cause__)
+    cause = text.splitlines()[0].rstrip(".")
+    if isinstance(error, MissingConfigException):
+        missing = error.missing_cfg_file or ""
+        if "submitit" in missing:
+            return "submitit is not installed; in Topline's folder, run: pip install '.[slurm]'"
+        if error.options:
+            group, _, name = missing.rpartition("/")
+            near = difflib.get_close_matches(name, error.options, n=1)
+            hint = f"did you mean {near[0]}? Choose" if near else "choose"
+            return f"there is no {group} '{name}'; {hint} from {', '.join(error.options)}"
+    if variable := re.search(r"Environment variable '(\w+)' not found", text):
+        return f"{variable[1]} is not set; export it, or override the setting that reads it"
+    if cause.startswith("Could not override"):
+        return f"{cause}: no such setting; list the settings with --cfg job, or add one with +"
+    if cause.startswith("Ambiguous value"):
+        return f"{cause}; add -m to sweep, write [a,b] for a list, or quote the value"
+    if cause.startswith("Missing mandatory value"):
+        return f"{cause}; give it as name=value"
+    return f"{cause}; overrides are written name=value (quote special characters), see --help"
