@@ -1,15 +1,19 @@
 """A corpus: labelled clips, each in one split."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
+
+from topline.data_prep.resampling import shift_audio, shift_labels, speed_ratio
 
 SAMPLE_RATE_HZ = 8000
 LABEL_HOP_S = 0.01
 
 Split = Literal["train", "validation", "test"]
+SPLITS: tuple[Split, ...] = ("train", "validation", "test")
 
 
 @dataclass(frozen=True)
@@ -17,7 +21,7 @@ class Clip:
     """One labelled recording in the cache.
 
     Attributes:
-        path: Its `.npz` file.
+        path: Its `.npz` file. Resampled clips share their original's, and are resampled on reading.
         song: The song it comes from; all clips of a song are in one split.
         source: The kind of material, such as `midi`, `multitrack`, `solo` or `annotated`.
         shift_semitones: How far it was resampled; 0 for the original.
@@ -31,29 +35,73 @@ class Clip:
     shift_semitones: int = 0
     source_sha256: str = ""
 
+    @property
+    def key(self) -> str:
+        """A name for the clip's content, under which to cache what is computed from it."""
+        return f"{self.path.stem}{self.shift_semitones:+d}"
+
     def audio(self) -> np.ndarray:
         """The mix: mono float32 at `SAMPLE_RATE_HZ`."""
         with np.load(self.path) as stored:
-            return stored["audio"].astype(np.float32)
+            return shift_audio(stored["audio"], self.shift_semitones)
 
     def lead_audio(self) -> np.ndarray | None:
         """The melody alone, in the mix's time, where the source has it."""
         with np.load(self.path) as stored:
-            return stored["lead"].astype(np.float32) if "lead" in stored else None
+            return shift_audio(stored["lead"], self.shift_semitones) if "lead" in stored else None
 
     def f0_hz(self) -> np.ndarray:
         """Labels, frame i at i × `LABEL_HOP_S`: Hz, 0 for no melody, NaN for unknown."""
         with np.load(self.path) as stored:
-            return stored["f0_hz"].astype(np.float64)
+            return shift_labels(stored["f0_hz"], self.shift_semitones)
+
+    def onsets_s(self) -> np.ndarray | None:
+        """When the melody's notes start, where the source knows."""
+        with np.load(self.path) as stored:
+            if "onsets_s" not in stored:
+                return None
+            return stored["onsets_s"] / speed_ratio(self.shift_semitones)
+
+
+class Skipped(NamedTuple):
+    """A song that was left out: `failed` if it could not be read, else found unsuitable."""
+
+    name: str
+    reason: str
+    failed: bool
 
 
 @dataclass(frozen=True)
 class Corpus:
-    """Clips, and a fingerprint of the content and settings that made them."""
+    """Clips, and a fingerprint of the content and settings that made them.
+
+    `manifest` is the JSON file that lists each clip with its details, and each skipped song.
+    """
 
     clips: tuple[Clip, ...]
     fingerprint: str
+    skipped: tuple[Skipped, ...] = ()
+    manifest: Path | None = None
 
     def split(self, name: Split) -> list[Clip]:
         """The clips of one split."""
         return [clip for clip in self.clips if clip.split == name]
+
+    def summary(self) -> str:
+        """A few lines for the terminal: the size of each split, and what was skipped and why."""
+        lines = [f"Corpus {self.fingerprint[:12]}"]
+        for name in SPLITS:
+            clips = self.split(name)
+            songs = len({clip.song for clip in clips})
+            kinds = Counter(clip.source for clip in clips)
+            counts = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+            lines.append(f"  {name:<10} {songs:>5} songs; clips: {counts or 'none'}")
+        lines += [f"  skipped {song.name}: {song.reason}" for song in self.skipped]
+        if self.manifest:
+            lines.append(f"Details: {self.manifest}")
+        return "\n".join(lines)
+
+
+def label_times_s(sample_count: int) -> np.ndarray:
+    """The time of each label of a clip with so many samples."""
+    return np.arange(sample_count // round(LABEL_HOP_S * SAMPLE_RATE_HZ) + 1) * LABEL_HOP_S

@@ -4,7 +4,7 @@ import math
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -135,3 +135,9 @@ class Synthesizer:
             position = advance(position, due)
             send()
         advance(position, len(mono))
+
+
+@lru_cache(maxsize=8)
+def shared_synthesizer(soundfont: str | Path | None = None) -> Synthesizer:
+    """This process's synthesizer for a soundfont, which is loaded only once."""
+    return Synthesizer(soundfont)

@@ -1,0 +1,90 @@
+"""The corpus cache: one entry for each key, complete or absent."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+
+from topline.atomic import atomic_path
+from topline.data_prep.sources.base import Example, UnsuitableError
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What is known of one key: the sizes of its files by ending, and why it has no clip."""
+
+    sizes: dict[str, int]
+    details: dict[str, Any] = field(default_factory=dict)
+    rejection: str = ""
+
+
+class ClipCache:
+    """Files named by key. An entry's `.json` is written last, and vouches for the others.
+
+    Each format version has a folder of its own, so no release reads another's files.
+    """
+
+    def __init__(self, cache_dir: str | Path | None = None) -> None:
+        root = (
+            cache_dir or os.environ.get("TOPLINE_CACHE") or platformdirs.user_cache_dir("topline")
+        )
+        self.folder = Path(root).expanduser().resolve() / f"corpus-v{FORMAT_VERSION}"
+
+    def path(self, key: str, suffix: str) -> Path:
+        """Where an entry's `.npz`, `.png` or `.json` belongs."""
+        return self.folder / "clips" / key[:2] / f"{key}{suffix}"
+
+    def find(self, key: str) -> Entry | None:
+        """The entry, unless it is missing, unfinished or damaged."""
+        try:
+            entry = Entry(**json.loads(self.path(key, ".json").read_bytes()))
+            sizes = {suffix: self.path(key, suffix).stat().st_size for suffix in entry.sizes}
+        except (OSError, ValueError, TypeError):
+            return None
+        return entry if sizes == entry.sizes else None
+
+    def store(self, key: str, outcome: Example | UnsuitableError) -> Entry:
+        """Write a clip, or the verdict that there is none."""
+        suffixes = []
+        if isinstance(outcome, Example):
+            with atomic_path(self.path(key, ".npz")) as partial, partial.open("wb") as stream:
+                np.savez(stream, allow_pickle=False, **_arrays(outcome))
+            suffixes.append(".npz")
+        if outcome.plot_png:
+            with atomic_path(self.path(key, ".png")) as partial:
+                partial.write_bytes(outcome.plot_png)
+            suffixes.append(".png")
+        entry = Entry(
+            sizes={suffix: self.path(key, suffix).stat().st_size for suffix in suffixes},
+            details=outcome.details,
+            rejection="" if isinstance(outcome, Example) else str(outcome),
+        )
+        write_json(self.path(key, ".json"), asdict(entry))
+        return entry
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write indented JSON atomically."""
+    with atomic_path(path) as partial:
+        partial.write_text(json.dumps(content, indent=1, default=str) + "\n", encoding="utf-8")
+
+
+def _arrays(example: Example) -> dict[str, np.ndarray]:
+    # Half precision keeps the noise 66 dB under the signal at any level, in half the space.
+    typed = {
+        "audio": (example.audio, np.float16),
+        "lead": (example.lead, np.float16),
+        "f0_hz": (example.f0_hz, np.float32),
+        "onsets_s": (example.onsets_s, np.float64),
+    }
+    return {
+        name: np.asarray(values, dtype=dtype)
+        for name, (values, dtype) in typed.items()
+        if values is not None
+    }

@@ -1,0 +1,212 @@
+"""Build a corpus from a data config, making only what the cache lacks."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from topline.data_prep.cache import FORMAT_VERSION, ClipCache, Entry, write_json
+from topline.data_prep.config import DataConfig
+from topline.data_prep.corpus import Clip, Corpus, Skipped
+from topline.data_prep.hashing import stable_digest, stable_fraction
+from topline.data_prep.sources.base import Example, Recipe, Source, UnsuitableError
+from topline.data_prep.splits import Member, assign_splits
+from topline.digest import file_sha256
+from topline.errors import ToplineError, ToplineWarning
+from topline.parallel import map_jobs
+
+_KEY_LENGTH = 32
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A recipe with all that a worker needs. `key` names its cache entry."""
+
+    source: Source
+    source_index: int
+    recipe: Recipe
+    sha256: str
+    key: str
+    seed: int
+
+
+def prepare_corpus(data_config: Mapping[str, Any]) -> Corpus:
+    """Return the corpus that a resolved `conf/data` config describes.
+
+    Clips are cached by the content of their files and by their settings, so an interrupted run
+    resumes, and a new seed, song or setting costs only the clips it changes. A song that is
+    unreadable or unsuitable is left out, with a warning, and listed in `Corpus.skipped`.
+
+    Raises:
+        ToplineError: A setting is wrong, the cache cannot be written, or no song is usable.
+    """
+    config = DataConfig.from_dict(data_config)
+    clip_cache = ClipCache(config.cache_dir)
+    jobs, unreadable = _plan(config)
+    outcomes = _run(jobs, clip_cache, config)
+
+    entries = {key: entry for key, entry in outcomes.items() if isinstance(entry, Entry)}
+    made = [job for job in jobs if job.key in entries and not entries[job.key].rejection]
+    left_out = [(job, _skipped(job, outcomes[job.key])) for job in jobs]
+    skipped = (*unreadable, *(song for _, song in left_out if song))
+    if not made:
+        example = f" ({skipped[0].name}: {skipped[0].reason})" if skipped else ""
+        raise ToplineError(f"no usable song{example}; check the data's folder and settings")
+
+    originals = _split_clips(made, clip_cache, config)
+    clips = tuple(shifted for clip in originals for shifted in _with_shifts(clip, config))
+    fingerprint = stable_digest([(clip.key, clip.song, clip.split) for clip in clips])
+    listing = {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": fingerprint,
+        "config": dict(data_config),
+        "clips": [
+            _describe(job, entries[job.key], clip_cache) | {"song": clip.song, "split": clip.split}
+            for job, clip in zip(made, originals, strict=True)
+        ],
+        "skipped": [song._asdict() for song in unreadable]
+        + [
+            _describe(job, entries.get(job.key), clip_cache) | song._asdict()
+            for job, song in left_out
+            if song
+        ],
+    }
+    manifest = clip_cache.folder / "manifests" / f"{fingerprint[:_KEY_LENGTH]}.json"
+    write_json(manifest, listing)
+    corpus = Corpus(clips, fingerprint, skipped, manifest)
+    _warn_of_gaps(corpus, config)
+    return corpus
+
+
+def _plan(config: DataConfig) -> tuple[list[_Job], list[Skipped]]:
+    """Every source's recipes with their keys, and those whose files cannot be read."""
+    digest_of = cache(file_sha256)
+    jobs, unreadable = [], []
+    for index, source in enumerate(config.sources):
+        identity = stable_digest(source.identity())
+        for recipe in source.recipes(seed=config.seed):
+            try:
+                digests = [digest_of(path) for path in recipe.files]
+            except (OSError, ToplineError) as error:
+                unreadable.append(Skipped(recipe.name, str(error), failed=True))
+                continue
+            # The source's settings stay out of the seed, so that two of them can be compared on
+            # the same excerpts.
+            seed = stable_digest(config.seed, digests[:1], recipe.settings)
+            key = stable_digest(identity, digests, seed)[:_KEY_LENGTH]
+            jobs.append(_Job(source, index, recipe, "".join(digests[:1]), key, int(seed, 16)))
+    return jobs, unreadable
+
+
+def _run(jobs: list[_Job], clip_cache: ClipCache, config: DataConfig) -> dict[str, Entry | str]:
+    """Each key's entry, or the message of the failure that kept it from being made."""
+    unique = {job.key: job for job in jobs}
+    with _one_builder(clip_cache.folder / "locks" / stable_digest(sorted(unique))[:_KEY_LENGTH]):
+        found = {key: entry for key in unique if (entry := clip_cache.find(key))}
+        missing = [job for key, job in unique.items() if key not in found]
+        built = map_jobs(
+            partial(_make, clip_cache),
+            missing,
+            jobs=config.jobs,
+            cluster=config.cluster,
+            description="Preparing",
+        )
+    return {**found, **{job.key: outcome for job, outcome in zip(missing, built, strict=True)}}
+
+
+@contextmanager
+def _one_builder(lock_path: Path) -> Iterator[None]:
+    """Let the trials of a sweep wait for one of them, not all make the same clips."""
+    lock = FileLock(lock_path)
+    try:
+        lock_path.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except OSError as error:
+        raise ToplineError(
+            f"{lock_path.parent.parent}: cannot write ({error.strerror}); "
+            "set data.cache_dir or TOPLINE_CACHE to another folder"
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _make(clip_cache: ClipCache, job: _Job) -> Entry | str:
+    outcome: Example | UnsuitableError
+    try:
+        outcome = job.source.make(job.recipe, rng=np.random.default_rng(job.seed))
+    except UnsuitableError as verdict:
+        outcome = verdict
+    except ToplineError as failure:
+        return str(failure)  # Not cached: the cause may be mended without the file changing.
+    return clip_cache.store(job.key, outcome)
+
+
+def _skipped(job: _Job, outcome: Entry | str) -> Skipped | None:
+    if isinstance(outcome, str):
+        return Skipped(job.recipe.name, outcome, failed=True)
+    return Skipped(job.recipe.name, outcome.rejection, failed=False) if outcome.rejection else None
+
+
+def _split_clips(jobs: list[_Job], clip_cache: ClipCache, config: DataConfig) -> list[Clip]:
+    members = [
+        Member(
+            job.recipe.song,
+            job.recipe.singer,
+            job.sha256,
+            job.source_index,
+            job.source.split or job.recipe.split,
+        )
+        for job in jobs
+    ]
+    shares = config.splits
+    splits = assign_splits(
+        members, validation=shares.validation, test=shares.test, seed=config.seed
+    )
+    return [
+        Clip(
+            clip_cache.path(job.key, ".npz"),
+            job.recipe.song,
+            split,
+            job.recipe.kind or job.source.kind,
+            source_sha256=job.sha256,
+        )
+        for job, split in zip(jobs, splits, strict=True)
+    ]
+
+
+def _with_shifts(clip: Clip, config: DataConfig) -> list[Clip]:
+    """A clip and its resampled copies. Held-out clips have none."""
+    reach = config.resampling.max_semitones if clip.split == "train" else 0
+    shifts = [shift for shift in range(-reach, reach + 1) if shift]
+    shifts.sort(key=lambda shift: stable_fraction(clip.key, shift))
+    chosen = sorted(shifts[: config.resampling.shifts_per_clip])
+    return [clip, *(replace(clip, shift_semitones=shift) for shift in chosen)]
+
+
+def _describe(job: _Job, entry: Entry | None, clip_cache: ClipCache) -> dict[str, Any]:
+    described = {"name": job.recipe.name, "source": job.recipe.kind or job.source.kind}
+    if entry is None:
+        return described
+    files = {suffix[1:]: str(clip_cache.path(job.key, suffix)) for suffix in entry.sizes}
+    return described | files | entry.details
+
+
+def _warn_of_gaps(corpus: Corpus, config: DataConfig) -> None:
+    if corpus.skipped:
+        first = corpus.skipped[0]
+        message = (
+            f"{len(corpus.skipped)} skipped, such as {first.name} ({first.reason}); "
+            f"all are listed in {corpus.manifest}"
+        )
+        warnings.warn(message, ToplineWarning, stacklevel=3)
+    if config.splits.test and not corpus.split("test"):
+        message = "too few songs or singers to hold any out; add some, or check singer_pattern"
+        warnings.warn(message, ToplineWarning, stacklevel=3)

@@ -1,0 +1,1 @@
+"""The kinds of material a corpus is made of. `base` has the interface, each other module a kind."""

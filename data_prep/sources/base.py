@@ -1,0 +1,106 @@
+"""What a source of labelled audio must do to enter a corpus."""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from topline.data_prep.corpus import SPLITS, Split
+from topline.errors import ToplineError, UsageError
+
+# In a field's metadata: the setting chooses or groups songs, but changes no clip.
+SELECTS = {"selects": True}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The plan for one clip. It is cheap to list and to send to a worker.
+
+    Attributes:
+        name: What messages and the manifest call it.
+        song: Recipes with the same song, or the same singer, share a split.
+        files: Every file whose content shapes the clip, the song's own first.
+        settings: All else that tells it from the source's other clips, as JSON values.
+        split: Fixes its split.
+        kind: Overrides the source's `kind`.
+    """
+
+    name: str
+    song: str
+    singer: str = ""
+    files: tuple[Path, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+    split: Split | None = None
+    kind: str = ""
+
+
+@dataclass(frozen=True)
+class Example:
+    """A clip as made: the arrays that `Clip` describes, and what a user may want to look at."""
+
+    audio: np.ndarray
+    f0_hz: np.ndarray
+    lead: np.ndarray | None = None
+    onsets_s: np.ndarray | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    plot_png: bytes | None = None
+
+
+class UnsuitableError(ToplineError):
+    """A song was read, but would give bad labels. The verdict is cached like a clip."""
+
+    def __init__(
+        self, reason: str, *, details: dict[str, Any] | None = None, plot_png: bytes | None = None
+    ) -> None:
+        super().__init__(reason)
+        self.details = details or {}
+        self.plot_png = plot_png
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(ABC):
+    """A frozen dataclass whose fields are its settings; `_target_` in a data config names it.
+
+    Every field is part of each clip's cache key, unless its metadata is `SELECTS`. Raise
+    `version` whenever the code makes different clips from the same settings.
+
+    Attributes:
+        split: Put all its clips in this split.
+    """
+
+    kind: ClassVar[str]
+    version: ClassVar[int] = 1
+
+    split: Split | None = field(default=None, metadata=SELECTS)
+
+    def __post_init__(self) -> None:
+        self.require("split", self.split in (None, *SPLITS), f"null or one of {', '.join(SPLITS)}")
+
+    @abstractmethod
+    def recipes(self, *, seed: int) -> list[Recipe]:
+        """List the clips. Raise here for a fault that would spoil them all."""
+
+    @abstractmethod
+    def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
+        """Make one clip, perhaps in another process, drawing all chance from `rng`.
+
+        Raise `UnsuitableError` or another `ToplineError` to skip the song.
+        """
+
+    def identity(self) -> dict[str, Any]:
+        """All about the source that shapes its clips."""
+        settings = {
+            name: value
+            for name, value in asdict(self).items()
+            if self.__dataclass_fields__[name].metadata != SELECTS
+        }
+        return {"class": type(self).__qualname__, "version": self.version, "settings": settings}
+
+    def require(self, name: str, holds: bool, expected: str) -> None:
+        """Refuse the setting `name` unless the condition holds."""
+        if not holds:
+            raise UsageError(
+                f"{self.kind} source: {name} is {getattr(self, name)!r}; give {expected}"
+            )
