@@ -1,0 +1,1 @@
+"""Systems to compare against: a constant, a monophonic tracker and Melodia."""

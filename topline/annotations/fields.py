@@ -1,0 +1,34 @@
+"""What a file says, before its units are settled and its gaps are filled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """One value a row in each array; NaN where a cell is empty.
+
+    Attributes:
+        times: Frame centres, or note onsets.
+        pitches: Negative for an unvoiced guess; 0 or NaN for none.
+        offsets: Note ends. None for a contour.
+        midi: The note numbers, where a note list has them as well as frequencies.
+        time_unit: "s" or "ms", where the file or its format states it.
+        pitch_unit: "hz" or "midi", likewise.
+    """
+
+    times: np.ndarray
+    pitches: np.ndarray
+    offsets: np.ndarray | None = None
+    midi: np.ndarray | None = None
+    confidence: np.ndarray | None = None
+    voiced: np.ndarray | None = None
+    time_unit: str | None = None
+    pitch_unit: str | None = None
+
+
+def typical(values: np.ndarray) -> float:
+    """The median of the positive values, or 0 if there are none."""
+    positive = values[values > 0]
+    return float(np.median(positive)) if len(positive) else 0.0

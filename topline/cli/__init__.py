@@ -1,0 +1,92 @@
+"""The `topline` command. Each subcommand is a module, imported only when it is chosen."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from topline import __version__
+from topline.cli.console import Parser, one_line_warnings, report
+from topline.errors import ToplineError, UsageError
+
+COMMANDS = {
+    "extract": "find the melody in recordings; write a pitch track, notes or MIDI",
+    "score": "compare an estimate with a reference",
+    "agreement": "measure how far several annotations agree",
+    "lead": "isolate the lead line of a MIDI song",
+    "label": "label a mix from its a cappella stem",
+    "prepare": "build or refresh a training corpus",
+    "train": "train a model",
+    "evaluate": "score systems on a folder of audio and references",
+    "benchmark": "measure accuracy and speed beside Melodia",
+}
+_HYDRA_COMMANDS = ("prepare", "train", "evaluate")
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+EXAMPLES = """\
+topline extract song.mp3
+topline extract album/ --format csv,midi -o melodies --jobs 4
+topline score reference.txt song.f0.csv
+topline evaluate systems=[salience,svm] dataset=adc2004/
+topline extract --help
+"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Return 0 when done, 1 if an input failed and 2 for wrong usage."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    command = _command_parser().parse_args(argv[:1]).command
+    if command in _HYDRA_COMMANDS:
+        sys.argv = [f"topline {command}", *argv[1:]]
+        return importlib.import_module(f"topline.lab.{command}").main() or 0
+    # Leaving by an exception lets half-written files be removed and workers be stopped.
+    previous_handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with one_line_warnings():
+            return _run(command, argv[1:])
+    except ToplineError as error:
+        report(f"error: {error}")
+        return 2 if isinstance(error, UsageError) else 1
+    except KeyboardInterrupt:
+        report("interrupted")
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)
+
+
+def _command_parser() -> Parser:
+    listing = "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())
+    parser = Parser(
+        prog="topline",
+        description=f"Find the melody in polyphonic music.\n\ncommands:\n{listing}",
+        examples=EXAMPLES,
+        usage="topline [-h] [--version] COMMAND ...",
+    )
+    parser.add_argument("--version", action="version", version=f"topline {__version__}")
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    return parser
+
+
+def _run(command: str, argv: list[str]) -> int:
+    _limit_threads(argv)
+    module = importlib.import_module(f"topline.cli.{command}")
+    parser = Parser(prog=f"topline {command}", description=module.__doc__, examples=module.EXAMPLES)
+    module.add_arguments(parser)
+    return module.run(parser.parse_intermixed_args(argv))
+
+
+def _limit_threads(argv: list[str]) -> None:
+    """Give each of `--jobs` one thread. NumPy sizes its pool on import, so this comes first."""
+    if any(argument.partition("=")[0] == "--jobs" for argument in argv):
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))

@@ -1,0 +1,42 @@
+"""How the commands speak: help with examples, and faults in one line on standard error."""
+
+import argparse
+import sys
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from topline.errors import ToplineWarning
+
+
+class Parser(argparse.ArgumentParser):
+    """Ends its help with examples, and answers wrong usage in one line."""
+
+    def __init__(self, *, examples: str, **options: Any) -> None:
+        examples = textwrap.dedent(examples).strip("\n")
+        super().__init__(
+            epilog="examples:\n" + textwrap.indent(examples, "  "),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+            **options,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        report(f"error: {message}; see {self.prog} --help")
+        sys.exit(2)
+
+
+def report(message: str) -> None:
+    """Print one line to standard error."""
+    print("topline:", " ".join(message.splitlines()), file=sys.stderr)
+
+
+@contextmanager
+def one_line_warnings() -> Iterator[None]:
+    """Show warnings without the source line that raised them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ToplineWarning)
+        warnings.showwarning = lambda message, *_, **__: report(f"warning: {message}")
+        yield

@@ -1,0 +1,199 @@
+"""Pair recordings with their references, in the layouts in which data sets are distributed."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from os.path import commonpath
+from pathlib import Path
+from typing import NamedTuple
+
+from topline.errors import ToplineError
+from topline.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
+
+ANNOTATION_SUFFIXES = MIDI_SUFFIXES | {
+    ".txt",
+    ".csv",
+    ".tsv",
+    ".lab",
+    ".pv",
+    ".mel",
+    ".f0",
+    ".jams",
+}
+
+# What may follow a recording's name in that of its contour, best first. Only the best kind found
+# counts: an estimate saved beside a reference is not a second annotator, and MedleyDB's three
+# melodies are three definitions, of which the second is the customary one.
+_CONTOUR_TAGS = (
+    r"[-_. ]?ref(erence)?([-_. ]?[a-z]?\d+|[-_. ]\w+)?",
+    r"_melody2",
+    r"_melody1?",
+    r"",
+    r"[-_ ](f0|pitch|gt)([-_. ]?[a-z]?\d*)|[-_. ](a|ann|annotator)[-_]?\d+",
+    r"\.f0",
+)
+_NOTE_TAG = r"[-_. ]notes([-_. ]?\w+)?"
+# MedleyDB's `X_MIX.wav` and MIREX05's `train13MIDI.wav`.
+_AUDIO_TAG = r"(_mix|(?<=\d)midi)$"
+# Parts of MIR-1K and MedleyDB that are neither a mix nor its melody.
+_OTHER_FOLDERS = r"lyrics(wav)?|undividedwavfile|.+_(stems|raw|pitch)|pitch_annotations"
+_OTHER_FILES = r"(readme|licen[cs]e|copying).*|.+_(melody3|lyrics|ranking|intervals|sourceid)"
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A recording and what it should be scored against.
+
+    Attributes:
+        name: Unique in its data set: the file's stem, with its folders where stems repeat.
+        reference_paths: One contour for each annotator, or else the note lists. Never empty.
+        note_paths: Note lists and MIDI files.
+        category: Its top folder where clips lie in several, or else the first word of its name.
+    """
+
+    name: str
+    audio_path: Path
+    reference_paths: tuple[Path, ...]
+    note_paths: tuple[Path, ...]
+    category: str
+
+
+class Dataset(NamedTuple):
+    """The clips in a folder, sorted by path, and the audio and annotations left unpaired."""
+
+    clips: list[Clip]
+    unpaired: list[Path]
+
+
+def find_clips(folder: str | Path) -> Dataset:
+    """Search a folder and those below it for recordings with references.
+
+    A reference belongs to the recording whose name it bears; of several such, to the nearest.
+    """
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise ToplineError(f"{folder}: not a folder; give one that holds audio and references")
+    files = [
+        path
+        for path in find_files(folder, AUDIO_SUFFIXES | ANNOTATION_SUFFIXES)
+        if not _is_accessory(path.relative_to(folder))
+    ]
+    recordings = _without_stereo_copies([p for p in files if p.suffix.lower() in AUDIO_SUFFIXES])
+    annotations = [path for path in files if path.suffix.lower() in ANNOTATION_SUFFIXES]
+    contours, notes = _pair(recordings, annotations)
+    paired = [audio for audio in recordings if contours.get(audio) or notes.get(audio)]
+    relative = [audio.relative_to(folder) for audio in paired]
+    clips = [
+        Clip(name, audio, tuple(contours.get(audio) or notes[audio]), tuple(notes[audio]), category)
+        for audio, name, category in zip(
+            paired, _names(relative), _categories(relative), strict=True
+        )
+    ]
+    used = {p for clip in clips for p in (clip.audio_path, *clip.reference_paths, *clip.note_paths)}
+    in_use = {_key(path) for path in used}
+    unpaired = [
+        path
+        for path in sorted({*recordings, *annotations} - used)
+        if not (_key(path).endswith("_melody1") and f"{_key(path)[:-1]}2" in in_use)
+    ]
+    return Dataset(clips, unpaired)
+
+
+def _key(path: Path) -> str:
+    return unicodedata.normalize("NFC", path.stem).casefold()
+
+
+def _is_accessory(relative: Path) -> bool:
+    return bool(re.fullmatch(_OTHER_FILES, _key(relative))) or any(
+        re.fullmatch(_OTHER_FOLDERS, part.lower()) for part in relative.parent.parts
+    )
+
+
+def _without_stereo_copies(recordings: list[Path]) -> list[Path]:
+    """Orchset holds each excerpt twice, in `mono/` and in `stereo/`."""
+    present = set(recordings)
+    return [
+        path
+        for path in recordings
+        if not (
+            path.parent.name == "stereo" and path.parent.with_name("mono") / path.name in present
+        )
+    ]
+
+
+def _pair(
+    recordings: list[Path], annotations: list[Path]
+) -> tuple[dict[Path, list[Path]], dict[Path, list[Path]]]:
+    """Return each recording's contours of the best kind, and its note lists."""
+    by_name = defaultdict(list)
+    for audio in recordings:
+        for name in {_key(audio), re.sub(_AUDIO_TAG, "", _key(audio))}:
+            by_name[name].append(audio)
+    ranked: dict[Path, dict[int, list[Path]]] = defaultdict(lambda: defaultdict(list))
+    notes = defaultdict(list)
+    for annotation in annotations:
+        candidates, rank = _match(annotation, by_name)
+        for audio in _nearest(annotation, candidates):
+            if rank is None or annotation.suffix.lower() in MIDI_SUFFIXES:
+                notes[audio].append(annotation)
+            else:
+                ranked[audio][rank].append(annotation)
+    return {audio: kinds[min(kinds)] for audio, kinds in ranked.items()}, notes
+
+
+def _match(annotation: Path, by_name: dict[str, list[Path]]) -> tuple[list[Path], int | None]:
+    """The recordings of the longest name that fits, and the tag's rank; None for a note list."""
+    key = _key(annotation)
+    for length in range(len(key), 0, -1):
+        name, tag = key[:length], key[length:]
+        if name not in by_name:
+            continue
+        if re.fullmatch(_NOTE_TAG, tag):
+            return by_name[name], None
+        for rank, pattern in enumerate(_CONTOUR_TAGS):
+            if re.fullmatch(pattern, tag):
+                return by_name[name], rank
+    return [], None
+
+
+def _nearest(annotation: Path, recordings: list[Path]) -> list[Path]:
+    """The recordings that share the most folders with it; none if those lie in several folders."""
+
+    def closeness(audio: Path) -> tuple[int, int, bool]:
+        return (
+            len(Path(commonpath([audio.parent, annotation.parent])).parts),
+            len({*audio.parent.parts} & {*annotation.parent.parts}),
+            audio.parent == annotation.parent,
+        )
+
+    best = max(map(closeness, recordings), default=None)
+    nearest = [audio for audio in recordings if closeness(audio) == best]
+    return nearest if len({audio.parent for audio in nearest}) == 1 else []
+
+
+def _names(paths: list[Path]) -> list[str]:
+    stems = Counter(path.stem for path in paths)
+    long_names = Counter(path.with_suffix("") for path in paths)
+    return [
+        path.stem
+        if stems[path.stem] == 1
+        else (path if long_names[path.with_suffix("")] > 1 else path.with_suffix("")).as_posix()
+        for path in paths
+    ]
+
+
+def _categories(paths: list[Path]) -> list[str]:
+    depth = len(Path(commonpath([path.parent for path in paths])).parts) if paths else 0
+    folders = [(*path.parent.parts[depth:], "")[0] for path in paths]
+    # A folder for each clip, as in MedleyDB, is a name and no grouping.
+    grouped = 1 < len(set(folders)) < len(paths)
+    return [
+        folder if folder and grouped else _first_word(folder or path.stem)
+        for folder, path in zip(folders, paths, strict=True)
+    ]
+
+
+def _first_word(name: str) -> str:
+    word = re.match(r"[^\W\d_]+", name)
+    return word.group() if word else "other"

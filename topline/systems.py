@@ -1,0 +1,137 @@
+"""Build a system from its name or its model file, without Hydra."""
+
+import copy
+import difflib
+import importlib
+import inspect
+import re
+from collections.abc import Collection, Mapping
+from functools import cache
+from importlib import resources
+from importlib.resources.abc import Traversable
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from topline.errors import ToplineError, UsageError
+from topline.models.model_file import SUFFIX, ModelFile
+from topline.models.system import System
+
+DEFAULT_SYSTEM = "salience"
+_NOT_SETTINGS = ("name", "train", "_target_")
+
+
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """Reads `1e-3` as a number, as Hydra does and plain YAML 1.1 does not."""
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?[\d.]*\d\.?[eE][-+]?\d+$"), list("-+.0123456789")
+)
+
+
+def parse_yaml(text: str) -> Any:
+    """Read a config, or one setting's value."""
+    return yaml.load(text, _Loader)
+
+
+def system_names() -> list[str]:
+    """The built-in systems: the files in `conf/model`, less the variants for training."""
+    files = (file.name for file in _config_folder().iterdir())
+    stems = (name.removesuffix(".yaml") for name in files if name.endswith(".yaml"))
+    return sorted(stem for stem in stems if _config(stem).get("name") == stem)
+
+
+def load_system(spec: str | Path | System, **settings: Any) -> System:
+    """Return the system that `spec` stands for: a name, a model file or a system itself.
+
+    `settings` are merged, block by block, over those that a model file keeps from its training,
+    and those over `conf/model/NAME.yaml`.
+    """
+    if not isinstance(spec, str | Path):
+        if not callable(getattr(spec, "extract", None)):
+            raise UsageError(f"{spec!r} is not a system; give a name or a model file")
+        if settings:
+            raise UsageError("settings cannot change a system once built; give its name instead")
+        return spec
+    name = str(spec)
+    if name not in system_names():
+        name, settings = _load_model(Path(spec)).system, {**settings, "model_file": str(spec)}
+    config = copy.deepcopy(_config(name))
+    module, _, class_name = config["_target_"].rpartition(".")
+    system_class = getattr(importlib.import_module(module), class_name)
+    parameters = inspect.signature(system_class).parameters.values()
+    keywords = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+    merged = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
+    for layer in (_settings_from_training(name, merged, settings), settings):
+        merged = _merge(merged, layer, owner=name, also_known=keywords)
+    return system_class(**merged)
+
+
+def _config_folder() -> Traversable:
+    return resources.files("topline.conf") / "model"
+
+
+@cache
+def _config(name: str) -> dict[str, Any]:
+    return parse_yaml((_config_folder() / f"{name}.yaml").read_text(encoding="utf-8"))
+
+
+def _load_model(path: Path) -> ModelFile:
+    names = system_names()
+    if not path.exists() and path.suffix != SUFFIX and len(path.parts) < 2:
+        raise UsageError(f"no system or model file is called {path}; {_advice(str(path), names)}")
+    model = ModelFile.load(path)
+    if model.system not in names:
+        raise ToplineError(
+            f"{path}: a model for an unknown system, {model.system}; upgrade Topline"
+        )
+    return model
+
+
+def _settings_from_training(
+    name: str, defaults: Mapping[str, Any], settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The extraction settings that were changed when the chosen model file was trained."""
+    if "model_file" not in defaults or not settings.get("model_file"):
+        return {}
+    return ModelFile.load(settings["model_file"], system=name).settings.get("extraction", {})
+
+
+def _merge(
+    defaults: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    *,
+    owner: str,
+    also_known: Collection[str] = (),
+) -> dict[str, Any]:
+    merged = dict(defaults)
+    known = sorted({*defaults, *also_known})
+    for key, value in settings.items():
+        if key not in known:
+            raise UsageError(f"{owner} has no setting {key}; {_advice(key, known)}")
+        default = defaults.get(key)
+        if default and isinstance(default, Mapping) and isinstance(value, Mapping):
+            value = _merge(default, value, owner=f"{owner}.{key}")
+        elif None not in (_kind(default), _kind(value)) and _kind(default) != _kind(value):
+            raise UsageError(f"{owner}.{key} cannot be {value!r}; give {_kind(default)}")
+        merged[key] = value
+    return merged
+
+
+def _kind(value: Any) -> str | None:
+    kinds: dict[str, Any] = {
+        "true or false": bool,
+        "a number": int | float,
+        "a word": str,
+        "a list": list | tuple,
+        "a block of settings": Mapping,
+    }
+    return next((kind for kind, types in kinds.items() if isinstance(value, types)), None)
+
+
+def _advice(mistyped: str, known: list[str]) -> str:
+    if close := difflib.get_close_matches(mistyped, known, n=1, cutoff=0.75):
+        return f"did you mean {close[0]}?"
+    return f"choose from {', '.join(known)}" if known else "leave it out"
