@@ -43,7 +43,7 @@ def system_names() -> list[str]:
     return sorted(stem for stem in stems if _config(stem).get("name") == stem)
 
 
-def load_system(spec: str | Path | System, **settings: Any) -> System:
+def load_system(spec: str | Path | System, /, **settings: Any) -> System:
     """Return the system that `spec` stands for: a name, a model file or a system itself.
 
     `settings` are merged, block by block, over those that a model file keeps from its training,
@@ -55,18 +55,31 @@ def load_system(spec: str | Path | System, **settings: Any) -> System:
         if settings:
             raise UsageError("settings cannot change a system once built; give its name instead")
         return spec
-    name = str(spec)
+    system_class, keywords = _resolve(spec, settings)
+    return system_class(**keywords)
+
+
+def system_settings(spec: str | Path, /, **settings: Any) -> dict[str, Any]:
+    """All the settings with which `load_system` would build the system."""
+    return _resolve(spec, settings)[1]
+
+
+def _resolve(spec: str | Path, settings: dict[str, Any]) -> tuple[type, dict[str, Any]]:
+    name, model = str(spec), None
     if name not in system_names():
-        name, settings = _load_model(Path(spec)).system, {**settings, "model_file": str(spec)}
+        model = _load_model(Path(spec))
+        name, settings = model.system, {**settings, "model_file": str(spec)}
     config = copy.deepcopy(_config(name))
+    if model is None and "model_file" in config and settings.get("model_file"):
+        model = ModelFile.load(str(settings["model_file"]), system=name)
     module, _, class_name = config["_target_"].rpartition(".")
     system_class = getattr(importlib.import_module(module), class_name)
     parameters = inspect.signature(system_class).parameters.values()
     keywords = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
     merged = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
-    for layer in (_settings_from_training(name, merged, settings), settings):
+    for layer in (model.settings.get("extraction", {}) if model else {}, settings):
         merged = _merge(merged, layer, owner=name, also_known=keywords)
-    return system_class(**merged)
+    return system_class, merged
 
 
 def _config_folder() -> Traversable:
@@ -88,15 +101,6 @@ def _load_model(path: Path) -> ModelFile:
             f"{path}: a model for an unknown system, {model.system}; upgrade Topline"
         )
     return model
-
-
-def _settings_from_training(
-    name: str, defaults: Mapping[str, Any], settings: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The extraction settings that were changed when the chosen model file was trained."""
-    if "model_file" not in defaults or not settings.get("model_file"):
-        return {}
-    return ModelFile.load(settings["model_file"], system=name).settings.get("extraction", {})
 
 
 def _merge(

@@ -23,7 +23,7 @@ _Row = tuple[int, list[str]]
 
 
 def read_table(path: Path, *, columns: str | None) -> Fields:
-    """Read a contour or a note list, whose columns are named by its header, `columns` or neither."""
+    """Read a contour or a note list. Its header names the columns, or else `columns` may."""
     given = named_columns(columns) if columns else None
     is_pv = path.suffix.lower() == ".pv"
     rows = numbered_rows(path, delimiter=" " if is_pv else None)

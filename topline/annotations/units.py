@@ -29,7 +29,7 @@ def in_seconds_and_hz(
     offsets = None if fields.offsets is None else fields.offsets / per_second
     if (times > MAX_TIME_S).any() or (offsets is not None and (offsets > MAX_TIME_S).any()):
         raise ToplineError(
-            f"{path}: runs past the limit of {MAX_TIME_S // 3600} hours; check its times, or split it"
+            f"{path}: runs past the limit of {MAX_TIME_S // 3600} hours; check its times"
         )
     pitches = np.nan_to_num(fields.pitches)
     unit = fields.pitch_unit or _pitch_unit(fields, path, pitch_unit)

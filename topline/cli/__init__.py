@@ -61,6 +61,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes standard output once more as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except OSError as error:
+        report(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
+        return 1
     finally:
         signal.signal(signal.SIGTERM, previous_handler)
 

@@ -6,7 +6,9 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
+
+from tqdm import tqdm
 
 from topline.errors import ToplineWarning
 
@@ -28,9 +30,22 @@ class Parser(argparse.ArgumentParser):
         sys.exit(2)
 
 
+def show(result: str) -> None:
+    """Print a result to standard output, clear of any progress bar."""
+    _print(result, sys.stdout)
+
+
 def report(message: str) -> None:
-    """Print one line to standard error."""
-    print("topline:", " ".join(message.splitlines()), file=sys.stderr)
+    """Print one line to standard error, clear of any progress bar."""
+    _print("topline: " + " ".join(message.splitlines()), sys.stderr)
+
+
+def _print(line: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    # A file's name may hold bytes, or letters, that the terminal's encoding lacks.
+    line = line.encode(encoding, "backslashreplace").decode(encoding)
+    with tqdm.external_write_mode(stream, nolock=True):
+        print(line, file=stream, flush=True)
 
 
 @contextmanager

@@ -1,0 +1,17 @@
+"""One function for each output format. Each writes its file whole or not at all."""
+
+from topline.writers.jams import write_jams
+from topline.writers.midi import write_midi
+from topline.writers.picture import write_png
+from topline.writers.sound import write_wav
+from topline.writers.tables import write_csv, write_mirex, write_notes
+
+__all__ = [
+    "write_csv",
+    "write_jams",
+    "write_midi",
+    "write_mirex",
+    "write_notes",
+    "write_png",
+    "write_wav",
+]

@@ -1,0 +1,82 @@
+"""The melody drawn over the spectrogram."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from topline.atomic import atomic_path
+from topline.melody import Melody
+from topline.pitch import hz_to_midi, midi_to_hz
+
+_WINDOW_S = 0.096
+_MOST_COLUMNS = 3000
+_ROWS_PER_SEMITONE = 5
+_RANGE_DB = 55
+_USUAL_MIDI_RANGE = (43, 88)
+_CONTOUR_COLOUR, _NOTE_COLOUR = "#e8202a", "#1f77b4"
+
+
+def write_png(
+    melody: Melody, path: str | Path, *, audio: np.ndarray, sample_rate: int, title: str = ""
+) -> None:
+    """Draw the contour and its notes over the spectrogram of `audio`, on an axis of pitch."""
+    from matplotlib.figure import Figure  # slow to import, and most runs draw nothing
+
+    duration_s = max(len(audio) / sample_rate, _WINDOW_S)
+    contour = hz_to_midi(np.where(melody.voiced, melody.frequencies, 0))
+    low, high = _pitch_range(contour)
+    figure = Figure(figsize=(float(np.clip(duration_s / 2, 12, 30)), 5), layout="constrained")
+    axes = figure.subplots()
+    axes.imshow(
+        _spectrogram_db(audio, sample_rate, low, high),
+        extent=(0, duration_s, low, high),
+        origin="lower",
+        aspect="auto",
+        cmap="gray_r",
+        vmin=-_RANGE_DB,
+        vmax=10,  # short of black, so that the lines show on the loudest partials
+    )
+    notes = melody.notes()
+    axes.hlines(
+        [note.midi for note in notes],
+        [note.onset for note in notes],
+        [note.offset for note in notes],
+        colors=_NOTE_COLOUR,
+        linewidth=6,
+        alpha=0.45,
+        label="notes",
+    )
+    axes.plot(melody.times, contour, color=_CONTOUR_COLOUR, linewidth=1.2, label="melody")
+    octaves = range(-(-low // 12) * 12, high + 1, 12)
+    axes.set_yticks(octaves, [f"C{c // 12 - 1}\n{float(midi_to_hz(c)):.0f} Hz" for c in octaves])
+    axes.set(xlim=(0, duration_s), ylim=(low, high), xlabel="Time (s)")
+    axes.set_title(title.encode(errors="replace").decode(), parse_math=False)
+    axes.legend(loc="upper right", ncols=2)
+    with atomic_path(path) as partial, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(partial, format="png", dpi=110)
+
+
+def _pitch_range(contour: np.ndarray) -> tuple[int, int]:
+    """MIDI numbers that frame the melody, with room for its first harmonics."""
+    if np.isnan(contour).all():
+        return _USUAL_MIDI_RANGE
+    return int(np.nanmin(contour)) - 7, int(np.nanmax(contour)) + 15
+
+
+def _spectrogram_db(audio: np.ndarray, sample_rate: int, low: int, high: int) -> np.ndarray:
+    """Decibels below the peak, shape (pitches, columns). Its cost does not grow with length."""
+    size = round(_WINDOW_S * sample_rate)
+    if len(audio) == 0:
+        audio = np.zeros(1, np.float32)
+    n_columns = int(np.clip(len(audio) / sample_rate / 0.01, 1, _MOST_COLUMNS))
+    centres = ((np.arange(n_columns) + 0.5) * len(audio) / n_columns).astype(int)
+    rows = low + (np.arange((high - low) * _ROWS_PER_SEMITONE) + 0.5) / _ROWS_PER_SEMITONE
+    rows_hz, bins_hz = midi_to_hz(rows), np.fft.rfftfreq(2 * size, 1 / sample_rate)
+    window, offsets = np.hanning(size), np.arange(size) - size // 2
+    magnitude = np.empty((len(rows), n_columns))
+    for column, centre in enumerate(centres):
+        spectrum = np.fft.rfft(audio.take(centre + offsets, mode="clip") * window, 2 * size)
+        magnitude[:, column] = np.interp(rows_hz, bins_hz, np.abs(spectrum), right=0)
+    return 20 * np.log10(magnitude / (magnitude.max() or 1) + 1e-6)
