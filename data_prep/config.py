@@ -54,8 +54,6 @@ class DataConfig:
     splits: SplitShares = field(default_factory=SplitShares)
     resampling: Resampling = field(default_factory=Resampling)
     cache_dir: str | Path | None = None
-    jobs: int | None = None
-    cluster: str | None = None
 
     @classmethod
     def from_dict(cls, config: Mapping[str, Any]) -> "DataConfig":

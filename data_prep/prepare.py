@@ -25,7 +25,7 @@ _KEY_LENGTH = 32
 
 
 @dataclass(frozen=True)
-class _Job:
+class _Task:
     """A recipe with all that a worker needs. `key` names its cache entry."""
 
     source: Source
@@ -36,24 +36,27 @@ class _Job:
     seed: int
 
 
-def prepare_corpus(data_config: Mapping[str, Any]) -> Corpus:
+def prepare_corpus(
+    data_config: Mapping[str, Any], *, jobs: int | None = None, cluster: str | None = None
+) -> Corpus:
     """Return the corpus that a resolved `conf/data` config describes.
 
     Clips are cached by the content of their files and by their settings, so an interrupted run
     resumes, and a new seed, song or setting costs only the clips it changes. A song that is
     unreadable or unsuitable is left out, with a warning, and listed in `Corpus.skipped`.
+    `jobs` and `cluster` are those of `map_jobs`; they do not change the result.
 
     Raises:
         ToplineError: A setting is wrong, the cache cannot be written, or no song is usable.
     """
     config = DataConfig.from_dict(data_config)
     clip_cache = ClipCache(config.cache_dir)
-    jobs, unreadable = _plan(config)
-    outcomes = _run(jobs, clip_cache, config)
+    tasks, unreadable = _plan(config)
+    outcomes = _run(tasks, clip_cache, jobs=jobs, cluster=cluster)
 
     entries = {key: entry for key, entry in outcomes.items() if isinstance(entry, Entry)}
-    made = [job for job in jobs if job.key in entries and not entries[job.key].rejection]
-    left_out = [(job, _skipped(job, outcomes[job.key])) for job in jobs]
+    made = [task for task in tasks if task.key in entries and not entries[task.key].rejection]
+    left_out = [(task, _skipped(task, outcomes[task.key])) for task in tasks]
     skipped = (*unreadable, *(song for _, song in left_out if song))
     if not made:
         example = f" ({skipped[0].name}: {skipped[0].reason})" if skipped else ""
@@ -67,13 +70,14 @@ def prepare_corpus(data_config: Mapping[str, Any]) -> Corpus:
         "fingerprint": fingerprint,
         "config": dict(data_config),
         "clips": [
-            _describe(job, entries[job.key], clip_cache) | {"song": clip.song, "split": clip.split}
-            for job, clip in zip(made, originals, strict=True)
+            _describe(task, entries[task.key], clip_cache)
+            | {"song": clip.song, "split": clip.split}
+            for task, clip in zip(made, originals, strict=True)
         ],
         "skipped": [song._asdict() for song in unreadable]
         + [
-            _describe(job, entries.get(job.key), clip_cache) | song._asdict()
-            for job, song in left_out
+            _describe(task, entries.get(task.key), clip_cache) | song._asdict()
+            for task, song in left_out
             if song
         ],
     }
@@ -84,40 +88,42 @@ def prepare_corpus(data_config: Mapping[str, Any]) -> Corpus:
     return corpus
 
 
-def _plan(config: DataConfig) -> tuple[list[_Job], list[Skipped]]:
+def _plan(config: DataConfig) -> tuple[list[_Task], list[Skipped]]:
     """Every source's recipes with their keys, and those whose files cannot be read."""
     digest_of = cache(file_sha256)
-    jobs, unreadable = [], []
+    tasks, unreadable = [], []
     for index, source in enumerate(config.sources):
         identity = stable_digest(source.identity())
         for recipe in source.recipes(seed=config.seed):
             try:
                 digests = [digest_of(path) for path in recipe.files]
-            except (OSError, ToplineError) as error:
+            except ToplineError as error:
                 unreadable.append(Skipped(recipe.name, str(error), failed=True))
                 continue
             # The source's settings stay out of the seed, so that two of them can be compared on
             # the same excerpts.
             seed = stable_digest(config.seed, digests[:1], recipe.settings)
             key = stable_digest(identity, digests, seed)[:_KEY_LENGTH]
-            jobs.append(_Job(source, index, recipe, "".join(digests[:1]), key, int(seed, 16)))
-    return jobs, unreadable
+            tasks.append(_Task(source, index, recipe, "".join(digests[:1]), key, int(seed, 16)))
+    return tasks, unreadable
 
 
-def _run(jobs: list[_Job], clip_cache: ClipCache, config: DataConfig) -> dict[str, Entry | str]:
+def _run(
+    tasks: list[_Task], clip_cache: ClipCache, *, jobs: int | None, cluster: str | None
+) -> dict[str, Entry | str]:
     """Each key's entry, or the message of the failure that kept it from being made."""
-    unique = {job.key: job for job in jobs}
+    unique = {task.key: task for task in tasks}
     with _one_builder(clip_cache.folder / "locks" / stable_digest(sorted(unique))[:_KEY_LENGTH]):
         found = {key: entry for key in unique if (entry := clip_cache.find(key))}
-        missing = [job for key, job in unique.items() if key not in found]
+        missing = [task for key, task in unique.items() if key not in found]
         built = map_jobs(
             partial(_make, clip_cache),
             missing,
-            jobs=config.jobs,
-            cluster=config.cluster,
+            jobs=jobs,
+            cluster=cluster,
             description="Preparing",
         )
-    return {**found, **{job.key: outcome for job, outcome in zip(missing, built, strict=True)}}
+    return {**found, **{task.key: outcome for task, outcome in zip(missing, built, strict=True)}}
 
 
 @contextmanager
@@ -138,33 +144,33 @@ def _one_builder(lock_path: Path) -> Iterator[None]:
         lock.release()
 
 
-def _make(clip_cache: ClipCache, job: _Job) -> Entry | str:
+def _make(clip_cache: ClipCache, task: _Task) -> Entry | str:
     outcome: Example | UnsuitableError
     try:
-        outcome = job.source.make(job.recipe, rng=np.random.default_rng(job.seed))
+        outcome = task.source.make(task.recipe, rng=np.random.default_rng(task.seed))
     except UnsuitableError as verdict:
         outcome = verdict
     except ToplineError as failure:
         return str(failure)  # Not cached: the cause may be mended without the file changing.
-    return clip_cache.store(job.key, outcome)
+    return clip_cache.store(task.key, outcome)
 
 
-def _skipped(job: _Job, outcome: Entry | str) -> Skipped | None:
+def _skipped(task: _Task, outcome: Entry | str) -> Skipped | None:
     if isinstance(outcome, str):
-        return Skipped(job.recipe.name, outcome, failed=True)
-    return Skipped(job.recipe.name, outcome.rejection, failed=False) if outcome.rejection else None
+        return Skipped(task.recipe.name, outcome, failed=True)
+    return Skipped(task.recipe.name, outcome.rejection, failed=False) if outcome.rejection else None
 
 
-def _split_clips(jobs: list[_Job], clip_cache: ClipCache, config: DataConfig) -> list[Clip]:
+def _split_clips(tasks: list[_Task], clip_cache: ClipCache, config: DataConfig) -> list[Clip]:
     members = [
         Member(
-            job.recipe.song,
-            job.recipe.singer,
-            job.sha256,
-            job.source_index,
-            job.source.split or job.recipe.split,
+            task.recipe.song,
+            task.recipe.singer,
+            task.sha256,
+            task.source_index,
+            task.source.split or task.recipe.split,
         )
-        for job in jobs
+        for task in tasks
     ]
     shares = config.splits
     splits = assign_splits(
@@ -172,13 +178,13 @@ def _split_clips(jobs: list[_Job], clip_cache: ClipCache, config: DataConfig) ->
     )
     return [
         Clip(
-            clip_cache.path(job.key, ".npz"),
-            job.recipe.song,
+            clip_cache.path(task.key, ".npz"),
+            task.recipe.song,
             split,
-            job.recipe.kind or job.source.kind,
-            source_sha256=job.sha256,
+            task.recipe.kind or task.source.kind,
+            source_sha256=task.sha256,
         )
-        for job, split in zip(jobs, splits, strict=True)
+        for task, split in zip(tasks, splits, strict=True)
     ]
 
 
@@ -191,11 +197,11 @@ def _with_shifts(clip: Clip, config: DataConfig) -> list[Clip]:
     return [clip, *(replace(clip, shift_semitones=shift) for shift in chosen)]
 
 
-def _describe(job: _Job, entry: Entry | None, clip_cache: ClipCache) -> dict[str, Any]:
-    described = {"name": job.recipe.name, "source": job.recipe.kind or job.source.kind}
+def _describe(task: _Task, entry: Entry | None, clip_cache: ClipCache) -> dict[str, Any]:
+    described = {"name": task.recipe.name, "source": task.recipe.kind or task.source.kind}
     if entry is None:
         return described
-    files = {suffix[1:]: str(clip_cache.path(job.key, suffix)) for suffix in entry.sizes}
+    files = {suffix[1:]: str(clip_cache.path(task.key, suffix)) for suffix in entry.sizes}
     return described | files | entry.details
 
 

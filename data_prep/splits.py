@@ -47,7 +47,7 @@ def assign_splits(
 
 
 def _fill_empty(splits: dict[str, Split], groups: list[str], wanted: list[Split]) -> None:
-    """Give each wanted split that has none of `groups` one from the split that can best spare it."""
+    """Give each wanted split that has none of `groups` one from a split that can spare it."""
     for name in wanted:
         held = [splits[group] for group in groups]
         if name not in held:

@@ -1,5 +1,5 @@
 """Standard MIDI files, to and from `Song`."""
 
-from topline.data_prep.midi.reader import MIDI_SUFFIXES, read_midi
+from topline.data_prep.midi.reader import read_midi
 
-__all__ = ["MIDI_SUFFIXES", "read_midi"]
+__all__ = ["read_midi"]

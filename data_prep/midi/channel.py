@@ -16,6 +16,7 @@ from topline.data_prep.song import (
     SongNote,
 )
 
+DRUM_CHANNEL = 9
 # A note that is never released ends with its track, but does not drone on for longer than this.
 MAX_UNRELEASED_S = 10.0
 

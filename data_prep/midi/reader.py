@@ -4,17 +4,15 @@ import warnings
 from pathlib import Path
 
 from topline.data_prep.midi import events
-from topline.data_prep.midi.channel import Channel
+from topline.data_prep.midi.channel import DRUM_CHANNEL, Channel
 from topline.data_prep.midi.clock import Clock
 from topline.data_prep.midi.events import Event, EventFile, MidiFormatError
 from topline.data_prep.song import Part, Song, SongNote
 from topline.errors import ToplineError, ToplineWarning
 
-MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf")
 MAX_FILE_BYTES = 32 * 2**20
 MAX_DURATION_S = 2 * 3600
 
-_DRUM_CHANNEL = 9
 # Sequencers often release a drum at the very tick that strikes it.
 _DRUM_HIT_S = 0.05
 _MASTER_FINE_TUNING, _MASTER_COARSE_TUNING = b"\x04\x03", b"\x04\x04"
@@ -82,7 +80,7 @@ def _play(file: EventFile, clock: Clock) -> dict[tuple[int, int], Channel]:
     """Send every event to its channel, which is known by port and number."""
     ports = [_port(track) for track in file.tracks]
     channels = {
-        (port, number): Channel(is_drum=number == _DRUM_CHANNEL)
+        (port, number): Channel(is_drum=number == DRUM_CHANNEL)
         for port in sorted(set(ports))
         for number in range(16)
     }
@@ -119,7 +117,7 @@ def _gs_drum_switch(data: bytes) -> tuple[int, bool] | None:
     if len(data) < 8 or (data[0], data[2:5], data[6]) != (0x41, b"\x42\x12\x40", 0x15):
         return None
     block = data[5] & 0x0F  # Blocks run in the order of channels 10, 1 … 9, 11 … 16.
-    return (_DRUM_CHANNEL if block == 0 else block - 1 if block <= 9 else block), data[7] > 0
+    return (DRUM_CHANNEL if block == 0 else block - 1 if block <= 9 else block), data[7] > 0
 
 
 def _master_tuning(data: bytes) -> dict[bytes, float]:

@@ -1,0 +1,175 @@
+"""Align a stem to its mix, coarse to fine."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from topline.audio import resample
+from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ, label_times_s
+from topline.data_prep.multitrack.dtw import warp_in_band, warp_with_jumps
+from topline.data_prep.multitrack.spectra import unit_rows, whitened_spectra
+from topline.data_prep.solo_labels import sounding_frames
+from topline.spans import true_runs
+
+_COARSE_FRAMES = 6  # label frames in one coarse frame, unless that would exceed:
+_MAX_COARSE_CELLS = 30_000_000
+_COARSE_BEND_COST = 0.5
+_JUMP_COST = 2.5
+# What a coarse frame must match to be worth aligning, so that a passage without a partner is
+# jumped over.
+_CHANCE_SIMILARITY = 0.08
+_COARSE_SMOOTHING_S = 1.0
+_BAND_FRAMES = 25
+_FINE_BEND_COST = 0.5
+_FINE_SMOOTHING_S = 0.7
+# Off by more than this, the partials of stem and mix no longer fall in the same bins.
+_NOTABLE_DRIFT = 0.006
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """Where each 10 ms frame of the mix lies in the stem. Arrays have shape (mix frames,).
+
+    Attributes:
+        stem_times_s: NaN where the stem has no such passage.
+        similarity: The cosine of the two spectra; NaN where the stem is silent or missing.
+        speed: Seconds of stem for each second of mix.
+        pitch_ratio: What to multiply the stem's frequencies by: `speed` if it was played at
+            the wrong rate, as a record is, or 1 if it was stretched in time alone.
+        score: The mean similarity, scaled by the share of the singing that found a place.
+    """
+
+    stem_times_s: np.ndarray
+    similarity: np.ndarray
+    speed: float
+    pitch_ratio: float
+    score: float
+
+    def stem_in_mix_time(self, stem: np.ndarray, sample_count: int) -> np.ndarray:
+        """The stem played along the alignment, silent where it has no passage."""
+        # Linear interpolation would dull the top octave of audio that was not upsampled first.
+        dense_rate = 4 * SAMPLE_RATE_HZ
+        dense = np.append(resample(stem, SAMPLE_RATE_HZ, dense_rate), np.zeros(2, np.float32))
+        played = np.zeros(sample_count, np.float32)
+        frames = np.arange(len(self.stem_times_s)) * LABEL_HOP_S * SAMPLE_RATE_HZ
+        for start in range(0, sample_count, 2**16):
+            samples = np.arange(start, min(start + 2**16, sample_count))
+            positions = np.interp(samples, frames, self.stem_times_s) * dense_rate
+            inside = (positions >= 0) & (positions < len(dense) - 1)
+            fraction, whole = np.modf(positions[inside])
+            before = whole.astype(int)
+            played[samples[inside]] = dense[before] * (1 - fraction) + dense[before + 1] * fraction
+        return played
+
+
+def align(mix: np.ndarray, stem: np.ndarray) -> Alignment:
+    """Align mono audio at `SAMPLE_RATE_HZ`, through any offset, drift and cuts in either."""
+    mix_spectra = whitened_spectra(mix, label_times_s(len(mix)))
+    first = _align_once(mix_spectra, stem)
+    speed = first.speed
+    if abs(speed - 1) < _NOTABLE_DRIFT:
+        return replace(first, pitch_ratio=speed)
+    second = _align_once(mix_spectra, resample(stem, speed, 1.0))
+    if second.score <= first.score:
+        return first
+    total = speed * second.speed
+    return replace(second, stem_times_s=second.stem_times_s * speed, speed=total, pitch_ratio=total)
+
+
+def _align_once(mix_spectra: np.ndarray, stem: np.ndarray) -> Alignment:
+    sounding = sounding_frames(stem)
+    stem_frames, similarity = np.full((2, len(mix_spectra)), np.nan)
+    for mix_frames, rough in _coarse_stretches(mix_spectra, stem, sounding):
+        refined = _refine(mix_spectra[mix_frames], stem, sounding, rough)
+        stem_frames[mix_frames] = refined
+    stem_frames[(stem_frames < 0) | (stem_frames > len(sounding) - 1)] = np.nan
+
+    placed = np.flatnonzero(~np.isnan(stem_frames))
+    sung = placed[sounding[np.round(stem_frames[placed]).astype(int)]]
+    score = 0.0
+    if len(sung):
+        stem_spectra = whitened_spectra(stem, stem_frames[sung] * LABEL_HOP_S)
+        similarity[sung] = np.einsum("ij,ij->i", mix_spectra[sung], stem_spectra)
+        # A mix that is only an excerpt has room for only a part of the singing.
+        expected = sounding.sum() * min(1.0, len(mix_spectra) / len(sounding))
+        score = max(0.0, float(similarity[sung].sum() / max(expected, len(sung))))
+    return Alignment(stem_frames * LABEL_HOP_S, similarity, _speed(stem_frames), 1.0, score)
+
+
+def _coarse_stretches(
+    mix_spectra: np.ndarray, stem: np.ndarray, sounding: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each unbroken stretch: its mix frames, and roughly their stem frames."""
+    cells = len(mix_spectra) * len(sounding)
+    size = max(_COARSE_FRAMES, math.ceil(math.sqrt(cells / _MAX_COARSE_CELLS)))
+    stem_spectra = whitened_spectra(stem, label_times_s(len(stem))) * sounding[:, None]
+    weights = _pool(sounding[:, None].astype(np.float32), size) / size
+    # One more dimension subtracts the chance level from each product; silence scores 0 anywhere.
+    rows = np.pad(unit_rows(_pool(mix_spectra, size)), ((0, 0), (0, 1)), constant_values=1.0)
+    columns = np.hstack([unit_rows(_pool(stem_spectra, size)), -_CHANCE_SIMILARITY * weights**0])
+    paths = warp_with_jumps(
+        rows, columns * weights, bend_cost=_COARSE_BEND_COST, jump_cost=_JUMP_COST
+    )
+    stretches = []
+    free_from = 0
+    for path in paths:
+        # Reach one coarse frame further, but leave a frame unplaced to mark each jump.
+        start = max((path[0, 0] - 1) * size, free_from)
+        frames = np.arange(start, min((path[-1, 0] + 1) * size, len(mix_spectra)))
+        if len(frames) > 1:
+            lead = np.interp(frames, (path[:, 0] + 0.5) * size, (path[:, 1] - path[:, 0]) * size)
+            stretches.append((frames, frames + _smooth(lead, _COARSE_SMOOTHING_S)))
+            free_from = frames[-1] + 2
+    return stretches
+
+
+def _pool(frames: np.ndarray, size: int) -> np.ndarray:
+    return np.add.reduceat(frames, np.arange(0, len(frames), size))
+
+
+def _refine(
+    mix_spectra: np.ndarray, stem: np.ndarray, sounding: np.ndarray, rough: np.ndarray
+) -> np.ndarray:
+    """Each mix frame's stem frame, found by warping within a band around the rough one."""
+    margin = np.arange(1, _BAND_FRAMES + 1)
+    widened = np.concatenate([rough[0] - margin[::-1], rough, rough[-1] + margin])
+    weights = np.interp(widened, np.arange(len(sounding)), sounding, left=0, right=0)
+    stem_spectra = whitened_spectra(stem, widened * LABEL_HOP_S)
+    stem_spectra *= weights[:, None]
+    count = len(rough)
+    similarity = np.column_stack(
+        [
+            np.einsum("ij,ij->i", mix_spectra, stem_spectra[lag : lag + count])
+            for lag in range(2 * _BAND_FRAMES + 1)
+        ]
+    )
+    frames = np.arange(count)
+    matched = frames + warp_in_band(similarity, bend_cost=_FINE_BEND_COST)
+    return frames + _smooth(widened[matched] - frames, _FINE_SMOOTHING_S, weights[matched])
+
+
+def _smooth(values: np.ndarray, sigma_s: float, weights: np.ndarray | None = None) -> np.ndarray:
+    """Local linear regression, which unlike a mean follows a drift to the very ends."""
+    # The small weight carries the line through silences.
+    weights = np.ones(len(values)) if weights is None else weights + 1e-3
+    x = np.arange(len(values), dtype=float)
+    total, sum_x, sum_y, sum_xx, sum_xy = gaussian_filter1d(
+        weights * np.stack([x**0, x, values, x * x, x * values]),
+        sigma_s / LABEL_HOP_S,
+        mode="constant",
+    )
+    mean_x, mean_y = sum_x / total, sum_y / total
+    slope = (sum_xy / total - mean_x * mean_y) / (sum_xx / total - mean_x**2 + 1.0)
+    return mean_y + slope * (x - mean_x)
+
+
+def _speed(stem_frames: np.ndarray) -> float:
+    """The median slope over spans of up to five seconds, which small cuts do not disturb."""
+    slopes = []
+    for start, stop in true_runs(~np.isnan(stem_frames)):
+        if span := min((stop - start) // 2, round(5 / LABEL_HOP_S)):
+            stretch = stem_frames[start:stop]
+            slopes.append((stretch[span:] - stretch[:-span]) / span)
+    return float(np.clip(np.median(np.concatenate(slopes)), 0.5, 2.0)) if slopes else 1.0

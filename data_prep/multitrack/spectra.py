@@ -1,0 +1,42 @@
+"""Spectra in which a voice resembles itself under a band, and little else."""
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from topline.data_prep.corpus import SAMPLE_RATE_HZ
+
+_WINDOW = 512
+_BINS = slice(8, 200)  # 125 Hz to 3.1 kHz
+_ENVELOPE_BINS = 15
+_FRAMES_PER_BATCH = 2048
+
+
+def magnitudes(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+    """STFT magnitudes of 64 ms frames centred on any times, shape (times, bins to 4 kHz)."""
+    starts = np.round(times_s * SAMPLE_RATE_HZ).astype(int) - _WINDOW // 2
+    frames = audio.take(starts[:, None] + np.arange(_WINDOW), mode="clip")
+    return np.abs(scipy.fft.rfft(frames * np.hanning(_WINDOW).astype(np.float32)))
+
+
+def whitened_spectra(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+    """Unit-length STFT frames centred on `times_s`, shape (times, bins).
+
+    The log magnitude loses its envelope, so that level and equalisation do not matter, and its
+    mean over time, so that unrelated frames have a product of about 0.
+    """
+    spectra = np.empty((len(times_s), _BINS.stop - _BINS.start), dtype=np.float32)
+    for first in range(0, len(times_s), _FRAMES_PER_BATCH):
+        batch = slice(first, first + _FRAMES_PER_BATCH)
+        magnitude = magnitudes(audio, times_s[batch])[:, _BINS]
+        # The floor hides the valleys between partials, which the band fills anyway.
+        level = np.log(magnitude + 0.1 * magnitude.mean(axis=1, keepdims=True) + 1e-12)
+        spectra[batch] = level - uniform_filter1d(level, _ENVELOPE_BINS, axis=1)
+    spectra -= spectra.mean(axis=0)
+    return unit_rows(spectra)
+
+
+def unit_rows(rows: np.ndarray) -> np.ndarray:
+    """Scale each row to length 1, in place; rows of zeros stay so."""
+    rows /= np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), 1e-3)[:, None]
+    return rows
