@@ -20,6 +20,8 @@ COMMANDS = {
     "prepare": "build or refresh a training corpus",
     "train": "train a model",
     "evaluate": "score systems on a folder of audio and references",
+    "experiment": "run a whole experiment and print its tables",
+    "search": "search for the best settings with Optuna",
     "benchmark": "measure accuracy and speed beside Melodia",
 }
 _HYDRA_COMMANDS = ("prepare", "train", "evaluate")
