@@ -1,3 +1,27 @@
-"""Topline finds the melody in polyphonic music."""
+"""Topline finds the melody in polyphonic music. docs/api.md lists what is public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from topline.errors import ToplineError, ToplineWarning, UsageError
+
+if TYPE_CHECKING:
+    from topline.api import extract
+    from topline.melody import Melody, Note
+    from topline.regions import Region
 
 __version__ = "0.1.0"
+__all__ = ["Melody", "Note", "Region", "ToplineError", "ToplineWarning", "UsageError", "extract"]
+
+# Loaded on first use, so that the command line can limit threads before numpy starts them.
+_HOMES = {"extract": "api", "Melody": "melody", "Note": "melody", "Region": "regions"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'topline' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"topline.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
