@@ -1,0 +1,44 @@
+defaults:
+  - data: null  # a corpus to score on, instead of `dataset`
+  - tracking: default
+  - launcher: serial
+  - _self_
+
+# Names, model files, MLflow run ids, folders of saved estimates,
+# {system: any of those, name: label, setting: value} or {_target_: module.Class, ...}.
+systems: [salience, svm, hcs, paiva, bello, prefest]
+baselines: [pyin, constant]  # scored beside them
+settings: {}  # by system or label, as in +settings.paiva.candidates=3
+
+dataset: null  # a folder of audio and references, or a list of folders
+test_dataset: null  # more folders; `dataset` is then the tuning data, and the gap is reported
+split: test  # of the corpus
+pitch_unit: null  # hz or midi, for annotations that leave it open
+time_unit: null  # s or ms, likewise
+columns: null  # of references without a header, such as [onset,duration,midi]
+segment_references: false  # cut reference contours into notes, for note F1 and metric 3
+
+tolerance_cents: 50
+rank_by: overall_accuracy
+
+output: null  # the folder for the results; null: runs/evaluations/<run id>
+report: true  # false skips the HTML page
+jobs: null  # worker processes; null: one a core
+cluster: null  # a Dask scheduler to use instead
+
+hydra:
+  job:
+    name: evaluate
+  help:
+    template: |
+      Score systems on recordings, write CSV, JSON and an HTML report, and log the run to MLflow.
+
+      examples:
+        topline evaluate systems=[svm,hcs,paiva] dataset=adc2004/
+        topline evaluate systems=[my.topline,saved_estimates/] dataset=adc2004/ baselines=[]
+        topline evaluate systems=[svm] data=composed
+        topline evaluate -m systems=paiva +settings.paiva.candidates=3,5 dataset=adc2004/
+
+      Override with name=value:
+
+      $CONFIG

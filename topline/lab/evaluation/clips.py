@@ -1,0 +1,164 @@
+"""What is scored: the recordings in folders, or one split of a corpus."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from topline import datasets
+from topline.annotations import read_annotation
+from topline.audio import read_audio, resample
+from topline.data_prep import corpus
+from topline.digest import file_sha256
+from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.melody import Melody
+
+Folders = str | Path | Sequence[str | Path]
+
+
+class References(NamedTuple):
+    """A clip's annotations by file name. A note list may be in both, for want of a contour."""
+
+    contours: dict[str, Melody]
+    note_lists: dict[str, Melody]
+
+    @property
+    def annotators(self) -> dict[str, Melody]:
+        """The annotations of one kind whose agreement can be measured; none without two."""
+        return next((kind for kind in self if len(kind) > 1), {})
+
+
+@dataclass(frozen=True)
+class FolderClip:
+    """A recording in a folder. `own_name` is its name there; `name` is unique among all folders."""
+
+    name: str
+    own_name: str
+    category: str
+    files: datasets.Clip
+    annotation_options: Mapping[str, Any]
+
+    def audio(self, sample_rate: int | None) -> tuple[np.ndarray, int]:
+        """Mono samples and their rate, which is the recording's own unless given."""
+        return read_audio(self.files.audio_path, sample_rate=sample_rate)
+
+    def references(self) -> References:
+        """Read every annotation."""
+        contours = self._read(self.files.reference_paths)
+        annotations = contours | self._read(self.files.note_paths)
+        note_lists = {
+            name: each for name, each in annotations.items() if each.own_notes is not None
+        }
+        return References(contours, note_lists)
+
+    def sha256(self) -> str:
+        """The digest by which a model's provenance would list this recording."""
+        return file_sha256(self.files.audio_path)
+
+    def _read(self, paths: Sequence[Path]) -> dict[str, Melody]:
+        names = Counter(path.name for path in paths)
+        return {
+            path.name if names[path.name] == 1 else str(path): read_annotation(
+                path, **self.annotation_options
+            )
+            for path in paths
+        }
+
+
+@dataclass(frozen=True)
+class CorpusClip:
+    """A clip of a prepared corpus. Its frames of unknown pitch are not scored."""
+
+    name: str
+    own_name: str
+    category: str
+    stored: corpus.Clip
+
+    def audio(self, sample_rate: int | None) -> tuple[np.ndarray, int]:
+        """Mono samples and their rate, which is the corpus's unless given."""
+        rate = sample_rate or corpus.SAMPLE_RATE_HZ
+        return resample(self.stored.audio(), corpus.SAMPLE_RATE_HZ, rate), rate
+
+    def references(self) -> References:
+        """The labels, as the one reference."""
+        f0_hz = self.stored.f0_hz()
+        known = np.flatnonzero(~np.isnan(f0_hz))
+        if not len(known):
+            raise ToplineError("no frame has a known label; leave the song out of the corpus")
+        return References(
+            {"labels": Melody.from_signed(known * corpus.LABEL_HOP_S, f0_hz[known])}, {}
+        )
+
+    def sha256(self) -> str:
+        """The digest by which a model's provenance would list this recording."""
+        return self.stored.source_sha256
+
+
+Clip = FolderClip | CorpusClip
+
+
+def as_folders(folders: Folders | None) -> list[Path]:
+    """One folder, several or none, as a list of absolute paths."""
+    if folders is None:
+        return []
+    listed = folders if isinstance(folders, list | tuple) else [folders]
+    # str, because a command line gives a folder called 2004 as a number.
+    return [Path(str(folder)).expanduser().absolute() for folder in listed]
+
+
+def folder_clips(
+    folders: Sequence[Path], annotation_options: Mapping[str, Any]
+) -> list[list[FolderClip]]:
+    """The clips of each folder. Among several, each is a category and prefixes its names."""
+    groups = []
+    for folder, prefix in zip(folders, distinct(folder.name for folder in folders), strict=True):
+        clips = [
+            FolderClip(files.name, files.name, files.category, files, annotation_options)
+            for files in _paired_files(folder)
+        ]
+        if len(folders) > 1:
+            clips = [replace(clip, name=f"{prefix}/{clip.name}", category=prefix) for clip in clips]
+        groups.append(clips)
+    return groups
+
+
+def corpus_clips(source: corpus.Corpus, split: str) -> list[CorpusClip]:
+    """The clips of one split, without their resampled copies."""
+    if split not in corpus.SPLITS:
+        raise UsageError(f"there is no split {split!r}; choose from {', '.join(corpus.SPLITS)}")
+    originals = [clip for clip in source.clips if clip.split == split and not clip.shift_semitones]
+    if not originals:
+        raise ToplineError(f"the corpus has no {split} clips; add songs, or choose another split")
+    names = distinct(clip.song for clip in originals)
+    return [
+        CorpusClip(name, name, clip.source, clip)
+        for name, clip in zip(names, originals, strict=True)
+    ]
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Number the repeats: a, a-2, a-3."""
+    taken: dict[str, None] = {}
+    for name in names:
+        candidate, count = name, 1
+        while candidate in taken:
+            count += 1
+            candidate = f"{name}-{count}"
+        taken[candidate] = None
+    return list(taken)
+
+
+def _paired_files(folder: Path) -> list[datasets.Clip]:
+    clips, unpaired = datasets.find_clips(folder)
+    if unpaired:
+        listing = ", ".join(str(path.relative_to(folder)) for path in unpaired)
+        warnings.warn(f"{folder}: left unpaired: {listing}", ToplineWarning, stacklevel=2)
+    if not clips:
+        raise ToplineError(
+            f"{folder}: no recording has a reference; name each pair like song.wav and songREF.txt"
+        )
+    return clips

@@ -1,0 +1,142 @@
+"""What can be scored: names, model files, MLflow runs, classes and folders of saved estimates."""
+
+import re
+import sys
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from topline.errors import UsageError
+from topline.lab.entry import instantiate
+from topline.lab.evaluation.clips import distinct
+from topline.lab.tracking import fetch_model
+from topline.models.model_file import ModelFile, shipped_model_path
+from topline.models.system import System
+from topline.systems import load_system, system_names, system_settings
+
+Entry = str | Path | System | Mapping[str, Any]
+
+_RUN_ID = re.compile(r"(?:runs:/+)?([0-9a-f]{32})(?:/.*)?")
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A recipe for a system, which any worker can follow, or a folder of saved estimates.
+
+    Attributes:
+        source: A built-in system's name, a `_target_`, a System, or the folder.
+        settings: Its keywords; for a folder, those of the annotation reader.
+        token: The same in every copy sent to a worker, so that the worker builds it once.
+    """
+
+    label: str
+    source: Any = field(compare=False)
+    settings: Mapping[str, Any] = field(compare=False)
+    token: uuid.UUID = field(default_factory=uuid.uuid4)
+
+    @property
+    def estimates_folder(self) -> Path | None:
+        """Where its estimates lie, if it is not run here."""
+        return self.source if isinstance(self.source, Path) else None
+
+    def training_digests(self) -> set[str]:
+        """The digests of the recordings that its model was trained on, if it has one."""
+        if not _is_built_in(self.source):
+            return set()
+        path = Path(self.settings.get("model_file") or shipped_model_path(self.source))
+        if not path.is_file():
+            return set()
+        return set(ModelFile.load(path).provenance.get("training_sha256", ()))
+
+
+def resolve_entrants(
+    entries: Sequence[Entry],
+    *,
+    settings: Mapping[str, Mapping[str, Any]],
+    tracking: Mapping[str, Any],
+) -> list[Entrant]:
+    """Give each entry a distinct label and its settings, which are keyed by system or by label."""
+    if not entries:
+        raise UsageError(f"no system to evaluate; choose from {', '.join(system_names())}")
+    labels, sources, own_settings = zip(*(_parse(each, tracking) for each in entries), strict=True)
+    entrants, reached = [], set()
+    for label, source, own in zip(distinct(labels), sources, own_settings, strict=True):
+        system = source if _is_built_in(source) else label
+        layers = [settings.get(system, {}), own, settings.get(label, {}) if label != system else {}]
+        entrants.append(Entrant(label, source, _merged(layers, owner=label)))
+        reached |= {system, label}
+    if unused := sorted(settings.keys() - reached):
+        choices = ", ".join(sorted(reached))
+        raise UsageError(f"settings.{unused[0]} is for no system here; choose from {choices}")
+    return entrants
+
+
+@lru_cache(maxsize=32)
+def build_system(entrant: Entrant) -> System:
+    """The entrant's system, built once in each process."""
+    if _is_built_in(entrant.source):
+        one_thread = {"threads": 1} if "threads" in system_settings(entrant.source) else {}
+        return load_system(entrant.source, **{**one_thread, **entrant.settings})
+    if not isinstance(entrant.source, str):
+        return load_system(entrant.source, **entrant.settings)
+    # Last on the path, so that the user's module is found but hides nothing installed.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    system = instantiate({"_target_": entrant.source, **entrant.settings})
+    if not callable(getattr(system, "extract", None)):
+        raise UsageError(f"{entrant.source} is not a system; give it extract(audio, sample_rate)")
+    return system
+
+
+def _is_built_in(source: Any) -> bool:
+    return isinstance(source, str) and source in system_names()
+
+
+def _parse(entry: Entry, tracking: Mapping[str, Any]) -> tuple[str, Any, dict[str, Any]]:
+    """An entry's label, source and own settings."""
+    settings = dict(entry) if isinstance(entry, Mapping) else {"system": entry}
+    name = settings.pop("name", None)
+    if "_target_" in settings:
+        target = str(settings.pop("_target_"))
+        return str(name or target.rpartition(".")[2]), target, settings
+    spec = settings.pop("system", name)
+    if spec is None:
+        raise UsageError(f"the entry {entry} names no system; give it `system` or `_target_`")
+    label, source, model_path = _locate(spec, tracking)
+    if model_path:
+        settings["model_file"] = str(model_path.absolute())
+    return str(name or label), source, settings
+
+
+def _locate(spec: Any, tracking: Mapping[str, Any]) -> tuple[str, Any, Path | None]:
+    """A label, the source, and the model file if `spec` stands for one."""
+    if callable(getattr(spec, "extract", None)):
+        return type(spec).__name__, spec, None
+    if _is_built_in(spec):
+        return spec, spec, None
+    path = Path(str(spec)).expanduser()
+    if path.is_dir():
+        return path.resolve().name, path.absolute(), None
+    if path.is_file():
+        return path.stem, ModelFile.load(path).system, path
+    if run := _RUN_ID.fullmatch(str(spec)):
+        path = fetch_model(tracking, run[1])
+        return f"{path.stem}-{run[1][:8]}", ModelFile.load(path).system, path
+    raise UsageError(
+        f"{spec} is no system, model file, run id or folder of estimates; "
+        f"check the path, or choose from {', '.join(system_names())}"
+    )
+
+
+def _merged(layers: Sequence[Any], *, owner: str) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        if not isinstance(layer, Mapping):
+            raise UsageError(f"the settings of {owner} need names: +settings.{owner}.NAME={layer}")
+        for key, value in layer.items():
+            nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+            merged[key] = _merged([merged[key], value], owner=owner) if nested else value
+    return merged

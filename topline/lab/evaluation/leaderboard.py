@@ -1,0 +1,186 @@
+"""An evaluation as tables, for the terminal and for the report."""
+
+import math
+
+from topline.lab.evaluation.results import SIGNIFICANCE, Evaluation
+from topline.metrics.display import GUESS_CONVENTION, MEASURES
+from topline.metrics.statistics import Interval, PairedTest
+from topline.tables import MISSING, Table, decimal
+
+MAX_CATEGORIES = 40
+MAX_ANNOTATED_CLIPS = 50
+_WITH_INTERVAL = {"overall_accuracy": "Overall", "raw_pitch_accuracy": "Raw pitch"}
+_PLAIN = {
+    "raw_chroma_accuracy": "Chroma",
+    "voicing_recall": "Recall",
+    "voicing_false_alarm": "False alarm",
+    "note_f1": "Note F1",
+}
+
+
+def leaderboard_text(evaluation: Evaluation) -> str:
+    """The leaderboard and whichever other tables apply, as Markdown."""
+    legend = (
+        f"Percent, mean over clips (95% interval), at {evaluation.tolerance_cents:g} cents. "
+        f"Speed is seconds of audio per CPU second.\n{GUESS_CONVENTION}"
+    )
+    others = (category_table(evaluation), gap_table(evaluation), rho_table(evaluation))
+    parts = [leaderboard_table(evaluation).markdown(), legend]
+    return "\n\n".join(parts + [table.markdown() for table in others if table])
+
+
+def headline_measures(evaluation: Evaluation) -> tuple[dict[str, str], dict[str, str]]:
+    """The short titles of the leaderboard's measures: those shown with intervals, and the rest."""
+    leading = {evaluation.rank_by: MEASURES[evaluation.rank_by].title} | _WITH_INTERVAL
+    return leading, {
+        key: title
+        for key, title in _PLAIN.items()
+        if key in evaluation.measures and key not in leading
+    }
+
+
+def leaderboard_table(evaluation: Evaluation) -> Table:
+    """One row a system, best first."""
+    leading, plain = headline_measures(evaluation)
+    leads = leads_over_next(evaluation)
+    rows = [
+        [
+            label,
+            clip_count(evaluation, label),
+            *(_with_interval(key, evaluation.intervals[label][key]) for key in leading),
+            *(MEASURES[key].format(evaluation.scores[label][key]) for key in plain),
+            speed_text(evaluation.scores[label]["times_real_time"]),
+            leads[label],
+        ]
+        for label in evaluation.ranking
+    ]
+    header = ["System", "Clips", *leading.values(), *plain.values(), "Speed", "Against the next"]
+    return Table("", header, rows)
+
+
+def clip_count(evaluation: Evaluation, label: str) -> str:
+    """How many clips the system was scored on, and of how many if it missed any."""
+    done, total = evaluation.scores[label]["clips"], len(evaluation.clips)
+    return f"{done}" if done == total else f"{done} of {total}"
+
+
+def speed_text(times_real_time: float) -> str:
+    """A multiple of real time."""
+    if math.isnan(times_real_time):
+        return MISSING
+    return f"{decimal(times_real_time, 1 if times_real_time < 10 else 0)}×"
+
+
+def leads_over_next(evaluation: Evaluation) -> dict[str, str]:
+    """For each system, whether the paired test tells it from the one ranked below."""
+    tests = {(c.first, c.second): c.test for c in evaluation.comparisons[evaluation.rank_by]}
+    following = [*evaluation.ranking[1:], ""]
+    return {
+        label: _verdict(evaluation.rank_by, tests.get((label, below)))
+        for label, below in zip(evaluation.ranking, following, strict=True)
+    }
+
+
+def category_table(evaluation: Evaluation) -> Table | None:
+    """The ranking measure for each category, if the clips fall into a few."""
+    categories = evaluation.by_category
+    if not 1 < len(categories) <= MAX_CATEGORIES:
+        return None
+    measure, labels = MEASURES[evaluation.rank_by], evaluation.ranking
+    rows = [
+        [
+            category,
+            str(max(means["clips"] for means in scores.values())),
+            *(measure.format(scores[label][evaluation.rank_by]) for label in labels),
+        ]
+        for category, scores in categories.items()
+    ]
+    return Table(f"{measure.title} by category", ["Category", "Clips", *labels], rows)
+
+
+def gap_table(evaluation: Evaluation) -> Table | None:
+    """The ranking measure on the tuning and the test data, if there are both."""
+    if not evaluation.test_clips:
+        return None
+    measure, sides = MEASURES[evaluation.rank_by], ("tuning", "test", "gap")
+    rows = [
+        [
+            label,
+            *(measure.format(evaluation.scores[label][f"{s}_{evaluation.rank_by}"]) for s in sides),
+        ]
+        for label in evaluation.ranking
+    ]
+    title = f"{measure.title} on tuning and test data"
+    return Table(title, ["System", "Tuning", "Test", "Gap"], rows)
+
+
+def rho_table(evaluation: Evaluation) -> Table | None:
+    """The annotators' κ and each system's ρ, for clips with several references."""
+    rows = [
+        [
+            result.clip.name,
+            f"{decimal(result.agreement['kappa'])} ({result.agreement['kappa_label']})",
+            *(
+                decimal(result.systems[label].scores["rho"]) if label in result.systems else MISSING
+                for label in evaluation.ranking
+            ),
+        ]
+        for result in evaluation.clips
+        if result.agreement
+    ]
+    if not rows:
+        return None
+    title = "Agreement on voicing: the annotators' kappa, and each system's rho"
+    if len(rows) > MAX_ANNOTATED_CLIPS:
+        title += f" (the first {MAX_ANNOTATED_CLIPS} of {len(rows)} clips)"
+    return Table(title, ["Clip", "Kappa", *evaluation.ranking], rows[:MAX_ANNOTATED_CLIPS], 2)
+
+
+def comparison_tables(evaluation: Evaluation) -> list[Table]:
+    """Every paired test, in one table a measure."""
+    header = ["First", "Second", "Clips", "Difference (95% interval)", "p", "p (Holm)"]
+    return [
+        Table(
+            MEASURES[key].title,
+            header,
+            [
+                [
+                    first,
+                    second,
+                    str(test.clips),
+                    _with_interval(key, Interval(test.difference, test.low, test.high), " to "),
+                    decimal(test.p_value, 4),
+                    decimal(holm_p_value, 4),
+                ]
+                for first, second, test, holm_p_value in comparisons
+            ],
+            text_columns=2,
+        )
+        for key, comparisons in evaluation.comparisons.items()
+        if comparisons
+    ]
+
+
+def measure_table(evaluation: Evaluation) -> Table:
+    """Every measure of every system."""
+    labels = evaluation.ranking
+    rows = [
+        [MEASURES[key].title, *(_with_interval(key, evaluation.intervals[s][key]) for s in labels)]
+        for key in evaluation.measures
+    ]
+    return Table("", ["Measure", *labels], rows)
+
+
+def _with_interval(key: str, interval: Interval, separator: str = "–") -> str:
+    mean, low, high = map(MEASURES[key].format, interval)
+    return mean if low == MISSING else f"{mean} ({low}{separator}{high})"
+
+
+def _verdict(key: str, test: PairedTest | None) -> str:
+    if test is None or not test.clips:
+        return MISSING
+    p_value = "p<0.001" if test.p_value < 0.001 else f"p={test.p_value:.3f}"
+    if test.p_value >= SIGNIFICANCE:
+        return f"unproven, {p_value}"
+    better = (test.difference < 0) == MEASURES[key].lower_is_better
+    return f"{'better' if better else 'worse'}, {p_value}"

@@ -1,0 +1,108 @@
+"""One tracked evaluation: scores, files, the report and MLflow."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from topline.data_prep.corpus import Corpus
+from topline.errors import UsageError
+from topline.lab.entry import Config
+from topline.lab.evaluation import Evaluation, evaluate
+from topline.lab.evaluation.clip_scoring import Failure
+from topline.lab.evaluation.clips import Folders, as_folders, distinct
+from topline.lab.evaluation.files import write_results
+from topline.lab.evaluation.leaderboard import leaderboard_text
+from topline.lab.evaluation.results import Scores
+from topline.lab.prepare import corpus_for
+from topline.lab.report import write_report
+from topline.lab.tracking import RUNS_DIR, Run, start_run
+
+_PASSED_ON = (
+    "split",
+    "test_dataset",
+    "settings",
+    "pitch_unit",
+    "time_unit",
+    "columns",
+    "segment_references",
+    "tolerance_cents",
+    "rank_by",
+    "jobs",
+    "cluster",
+    "tracking",
+)
+
+
+@dataclass(frozen=True)
+class EvaluationOutcome:
+    """A finished run. `scores` and `failures` are the `Evaluation`'s; `leaderboard` is text."""
+
+    run_id: str
+    scores: Scores
+    failures: list[Failure]
+    leaderboard: str
+    folder: Path
+    report_path: Path | None
+
+
+def run_evaluation(config: Config) -> EvaluationOutcome:
+    """Evaluate, write the results and log it all. `config` is a resolved `conf/evaluate.yaml`."""
+    title = _title(config)
+    with start_run(config["tracking"], name=f"evaluate {title}", kind="evaluate") as run:
+        run.log_config(config)
+        options = {key: config[key] for key in _PASSED_ON}
+        evaluation = evaluate(_entries(config), _dataset(config, run), **options)
+
+        folder = Path(str(config["output"] or RUNS_DIR / "evaluations" / run.id)).expanduser()
+        paths = write_results(evaluation, folder)
+        report_path = folder / "report.html" if config["report"] else None
+        if report_path:
+            write_report(
+                evaluation, report_path, title=title, jobs=config["jobs"], cluster=config["cluster"]
+            )
+            paths.append(report_path)
+        _log(run, evaluation, paths)
+    leaderboard = leaderboard_text(evaluation)
+    return EvaluationOutcome(
+        run.id, evaluation.scores, evaluation.failures, leaderboard, folder, report_path
+    )
+
+
+def _title(config: Config) -> str:
+    if bool(config["dataset"]) == bool(config.get("data")):
+        raise UsageError(
+            "give either dataset=FOLDER, of audio and references, or a corpus: data=NAME"
+        )
+    folders = as_folders(config["dataset"]) + as_folders(config["test_dataset"])
+    return ", ".join(folder.resolve().name for folder in folders) or f"{config['split']} split"
+
+
+def _dataset(config: Config, run: Run) -> Folders | Corpus:
+    if config["dataset"]:
+        return config["dataset"]
+    corpus = corpus_for(config)
+    run.log_params({"data_fingerprint": corpus.fingerprint})
+    return corpus
+
+
+def _entries(config: Config) -> list[Any]:
+    systems, baselines = _listed(config["systems"]), _listed(config["baselines"])
+    return systems + [baseline for baseline in baselines if baseline not in systems]
+
+
+def _listed(value: Any) -> list[Any]:
+    """One entry stands for a list of one, so that `-m systems=svm,hcs` sweeps."""
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
+
+
+def _log(run: Run, evaluation: Evaluation, paths: list[Path]) -> None:
+    # MLflow allows few characters in a metric's name, and a label may be any folder's name.
+    prefixes = distinct(re.sub(r"[^\w-]", "_", label)[:100] for label in evaluation.labels)
+    for prefix, scores in zip(prefixes, evaluation.scores.values(), strict=True):
+        run.log_metrics({f"{prefix}.{key}": value for key, value in scores.items()})
+    run.set_tags({"topline.failures": len(evaluation.failures)})
+    for path in paths:
+        run.log_file(path)

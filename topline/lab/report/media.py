@@ -1,0 +1,82 @@
+"""A clip's spectrogram, sound and contours, encoded for the page."""
+
+import base64
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+import soundfile
+from PIL import Image
+
+from topline.lab.evaluation.contours import CONTOUR_HOP_S
+from topline.lab.report.budget import Excerpt
+from topline.writers.picture import _spectrogram_db
+
+_RATE_HZ = 16000
+_RANGE_DB = 55
+_PICTURE_QUALITY = 40
+# libsndfile maps this to 32 kbit/s at the rate above.
+_MP3_COMPRESSION = 0.84
+_USUAL_MIDI_RANGE = (43, 88)
+
+
+def clip_media(excerpt: Excerpt) -> dict[str, Any]:
+    """What `viewer.js` draws and plays. Contours are base64 of little-endian `compact_contour`s."""
+    result = excerpt.result
+    with warnings.catch_warnings(action="ignore"):  # scoring has already reported them
+        audio, _ = result.clip.audio(_RATE_HZ)
+    frame_length = round(CONTOUR_HOP_S * _RATE_HZ)
+    audio = audio[excerpt.start * frame_length : excerpt.stop * frame_length]
+    frames = slice(excerpt.start, excerpt.stop, excerpt.stride)
+    references = {name: contour[frames] for name, contour in result.reference_contours.items()}
+    low, high = _midi_range(np.concatenate(list(references.values())))
+    return {
+        "start": excerpt.start * CONTOUR_HOP_S,
+        "length": max(len(audio) / _RATE_HZ, CONTOUR_HOP_S),
+        "hop": excerpt.stride * CONTOUR_HOP_S,
+        "low": low,
+        "high": high,
+        "picture": _picture_uri(audio, low, high, excerpt.picture_size),
+        "audio": _sound_uri(audio) if excerpt.has_audio and len(audio) else None,
+        "references": [[name, _packed(contour)] for name, contour in references.items()],
+        "contours": [
+            [label, _packed(each.contour[frames])] for label, each in result.systems.items()
+        ],
+    }
+
+
+def _midi_range(reference: np.ndarray) -> tuple[int, int]:
+    """The reference's range, with room for octave errors on either side."""
+    midi = reference[reference > 0] / 100
+    return (int(midi.min()) - 13, int(midi.max()) + 15) if len(midi) else _USUAL_MIDI_RANGE
+
+
+def _picture_uri(audio: np.ndarray, low: int, high: int, size: tuple[int, int]) -> str:
+    level_db = _spectrogram_db(audio, _RATE_HZ, low, high)
+    brightness = np.clip(1 + level_db[::-1] / _RANGE_DB, 0, 1) ** 2
+    picture = Image.fromarray((255 * brightness).astype(np.uint8)).resize(size)
+    encoded = io.BytesIO()
+    picture.save(encoded, "WEBP", quality=_PICTURE_QUALITY)
+    return f"data:image/webp;base64,{_base64(encoded.getvalue())}"
+
+
+def _sound_uri(audio: np.ndarray) -> str:
+    encoded = io.BytesIO()
+    soundfile.write(
+        encoded,
+        0.9 * audio / (np.abs(audio).max() or 1.0),
+        _RATE_HZ,
+        format="MP3",
+        bitrate_mode="CONSTANT",
+        compression_level=_MP3_COMPRESSION,
+    )
+    return f"data:audio/mpeg;base64,{_base64(encoded.getvalue())}"
+
+
+def _packed(contour: np.ndarray) -> str:
+    return _base64(contour.astype("<i2").tobytes())
+
+
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode("ascii")
