@@ -1,0 +1,30 @@
+# Tappert and Batke, in Gómez et al. (2006), section 3.2, after Goto's PreFEst.
+# Values are the report's unless marked "ours". See docs/prefest.md.
+name: prefest
+_target_: topline.models.rules.prefest.Prefest
+
+analysis_rate_hz: 16000
+hop_s: 0.01  # ours
+fmin_hz: 100.0  # ours
+fmax_hz: 2000.0  # ours
+bins_per_semitone: 1  # the equal-tempered scale
+melody_band_hz: [65.0, 520.0, 4200.0, 7200.0]  # ours: the corners of a trapezium
+em_iterations: 20  # ours
+voicing_threshold: 0.2  # ours: the winning tone's amplitude, relative to its mean
+
+filterbank:
+  branches: 5  # at Fs, Fs/2 ... Fs/16
+  fft_size: 4096
+  window_length: 256  # ours: samples, in every branch
+  passband: 0.9  # ours: the share of a branch's bandwidth that is used
+
+tone_model:  # ours
+  harmonics: 16
+  width_cents: 17.0
+  amplitude_spread: 5.5  # harmonic h has the amplitude exp(-((h - 1) / spread)² / 2)
+
+agents:
+  past_frames: 2
+  future_frames: 1
+  max_step_semitones: 1.0  # ours
+  min_probability: 0.02  # ours: a lower maximum is a gap

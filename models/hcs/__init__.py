@@ -1,0 +1,1 @@
+"""Harmonic coded structure (Joo, Park, Jo and Yoo, ISMIR 2011)."""
