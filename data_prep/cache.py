@@ -37,7 +37,7 @@ class ClipCache:
         self.folder = Path(root).expanduser().resolve() / f"corpus-v{FORMAT_VERSION}"
 
     def path(self, key: str, suffix: str) -> Path:
-        """Where an entry's `.npz`, `.png` or `.json` belongs."""
+        """Where an entry's `.npz`, `.json` or attachment belongs."""
         return self.folder / "clips" / key[:2] / f"{key}{suffix}"
 
     def find(self, key: str) -> Entry | None:
@@ -51,15 +51,14 @@ class ClipCache:
 
     def store(self, key: str, outcome: Example | UnsuitableError) -> Entry:
         """Write a clip, or the verdict that there is none."""
-        suffixes = []
+        suffixes = list(outcome.attachments)
         if isinstance(outcome, Example):
             with atomic_path(self.path(key, ".npz")) as partial, partial.open("wb") as stream:
                 np.savez(stream, allow_pickle=False, **_arrays(outcome))
             suffixes.append(".npz")
-        if outcome.plot_png:
-            with atomic_path(self.path(key, ".png")) as partial:
-                partial.write_bytes(outcome.plot_png)
-            suffixes.append(".png")
+        for suffix, content in outcome.attachments.items():
+            with atomic_path(self.path(key, suffix)) as partial:
+                partial.write_bytes(content)
         entry = Entry(
             sizes={suffix: self.path(key, suffix).stat().st_size for suffix in suffixes},
             details=outcome.details,

@@ -97,13 +97,14 @@ def _plan(config: DataConfig) -> tuple[list[_Task], list[Skipped]]:
         for recipe in source.recipes(seed=config.seed):
             try:
                 digests = [digest_of(path) for path in recipe.files]
+                aids = [digest_of(path) for path in recipe.aids]
             except ToplineError as error:
                 unreadable.append(Skipped(recipe.name, str(error), failed=True))
                 continue
             # The source's settings stay out of the seed, so that two of them can be compared on
             # the same excerpts.
             seed = stable_digest(config.seed, digests[:1], recipe.settings)
-            key = stable_digest(identity, digests, seed)[:_KEY_LENGTH]
+            key = stable_digest(identity, digests + aids, seed)[:_KEY_LENGTH]
             tasks.append(_Task(source, index, recipe, "".join(digests[:1]), key, int(seed, 16)))
     return tasks, unreadable
 

@@ -1,5 +1,6 @@
 """Write a song as a standard MIDI file."""
 
+import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,7 +19,13 @@ _PITCHED_CHANNELS = [number for number in range(16) if number != DRUM_CHANNEL]
 
 
 def write_midi(song: Song, path: str | Path) -> None:
-    """Write one track for each part, keeping time in seconds, to the millisecond.
+    """Write `midi_bytes` to a file."""
+    with atomic_path(path) as partial:
+        partial.write_bytes(midi_bytes(song))
+
+
+def midi_bytes(song: Song) -> bytes:
+    """A file with one track for each part, keeping time in seconds, to the millisecond.
 
     Each part has a channel of its own, on a further port where the 16 run out.
     """
@@ -33,8 +40,9 @@ def write_midi(song: Song, path: str | Path) -> None:
         for tick, message in sorted(_messages(part), key=lambda timed: timed[0]):
             track.append(message.copy(channel=channel, time=tick - now))
             now = tick
-    with atomic_path(path) as partial:
-        file.save(partial)
+    content = io.BytesIO()
+    file.save(file=content)
+    return content.getvalue()
 
 
 def _addresses(song: Song) -> Iterator[tuple[int, int]]:
@@ -70,4 +78,4 @@ def _messages(part: Part) -> Iterator[tuple[int, mido.Message]]:
 
 
 def _tick(time_s: float) -> int:
-    return round(time_s * _TICKS_PER_S)
+    return max(round(time_s * _TICKS_PER_S), 0)

@@ -21,7 +21,8 @@ class Recipe:
     Attributes:
         name: What messages and the manifest call it.
         song: Recipes with the same song, or the same singer, share a split.
-        files: Every file whose content shapes the clip, the song's own first.
+        files: The files that it is made from, the song's own first.
+        aids: Files that shape it but are shared by many songs, such as soundfonts.
         settings: All else that tells it from the source's other clips, as JSON values.
         split: Fixes its split.
         kind: Overrides the source's `kind`.
@@ -34,29 +35,37 @@ class Recipe:
     settings: dict[str, Any] = field(default_factory=dict)
     split: Split | None = None
     kind: str = ""
+    aids: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True)
 class Example:
-    """A clip as made: the arrays that `Clip` describes, and what a user may want to look at."""
+    """A clip as made: the arrays that `Clip` describes, and what a user may want to look at.
+
+    `details` go into the manifest; `attachments` are files, by ending, kept beside the clip.
+    """
 
     audio: np.ndarray
     f0_hz: np.ndarray
     lead: np.ndarray | None = None
     onsets_s: np.ndarray | None = None
     details: dict[str, Any] = field(default_factory=dict)
-    plot_png: bytes | None = None
+    attachments: dict[str, bytes] = field(default_factory=dict)
 
 
 class UnsuitableError(ToplineError):
     """A song was read, but would give bad labels. The verdict is cached like a clip."""
 
     def __init__(
-        self, reason: str, *, details: dict[str, Any] | None = None, plot_png: bytes | None = None
+        self,
+        reason: str,
+        *,
+        details: dict[str, Any] | None = None,
+        attachments: dict[str, bytes] | None = None,
     ) -> None:
         super().__init__(reason)
         self.details = details or {}
-        self.plot_png = plot_png
+        self.attachments = attachments or {}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,39 @@
+"""Songs composed on the spot, for a corpus that needs no files."""
+
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
+
+from topline.data_prep.composer import compose
+from topline.data_prep.midi.writer import midi_bytes
+from topline.data_prep.orchestration import reorchestrate
+from topline.data_prep.song import Song
+from topline.data_prep.sources.base import SELECTS, Example, Recipe
+from topline.data_prep.sources.rendered import RenderedSource
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComposedSource(RenderedSource):
+    """`songs` multi-track songs of `duration_s` each. Their MIDI files are kept in the cache."""
+
+    kind: ClassVar[str] = "composed"
+
+    songs: int = field(default=120, metadata=SELECTS)
+    duration_s: float = 15.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require("songs", self.songs > 0, "1 or more")
+        self.require("duration_s", 2 <= self.duration_s <= 600, "from 2 to 600")
+
+    def recipes(self, *, seed: int) -> list[Recipe]:
+        fonts = self.soundfont_files()
+        names = (f"composed-{seed}-{index:04}" for index in range(self.songs))
+        return [Recipe(name, name, aids=fonts, settings={"song": name}) for name in names]
+
+    def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
+        score = reorchestrate(compose(rng, duration_s=self.duration_s), rng)
+        example = self.perform(score, as_written=False, rng=rng)
+        lead = replace(score.lead, name="Melody", program=example.details["lead_program"])
+        return replace(example, attachments={".mid": midi_bytes(Song([lead, *score.backing]))})

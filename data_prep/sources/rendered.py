@@ -1,0 +1,97 @@
+"""What the sources that render MIDI share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from topline.data_prep.corpus import SAMPLE_RATE_HZ
+from topline.data_prep.fluid import load_fluidsynth
+from topline.data_prep.rendering import render_lead
+from topline.data_prep.score import Score
+from topline.data_prep.solo_labels import level_db
+from topline.data_prep.song import REVERB, Control, Part
+from topline.data_prep.soundfonts import DEFAULT_SOUNDFONT, find_soundfont
+from topline.data_prep.sources.base import Example, Source
+from topline.data_prep.synthesis import shared_synthesizer
+
+_PEAK = 0.9
+_MAX_REVERB_SEND = 70
+
+
+@dataclass(frozen=True, kw_only=True)
+class RenderedSource(Source):
+    """Scores played by FluidSynth.
+
+    Attributes:
+        soundfonts: Names or paths. Each clip draws one.
+        lead_to_backing_db: The range of the lead's level over the backing's, while it plays.
+            A song as written keeps its own balance within it; any other draws one from it.
+        effects: Add reverb and chorus to the mix. The lead alone is always stored dry.
+        backing: False leaves the lead unaccompanied.
+    """
+
+    version: ClassVar[int] = 1
+
+    soundfonts: Sequence[str] = (DEFAULT_SOUNDFONT,)
+    lead_to_backing_db: Sequence[float] = (-4.0, 8.0)
+    effects: bool = True
+    backing: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require("soundfonts", len(self.soundfonts) > 0, "at least one name or path")
+        levels = self.lead_to_backing_db
+        self.require(
+            "lead_to_backing_db", len(levels) == 2 and levels[0] <= levels[1], "[low,high]"
+        )
+
+    def soundfont_files(self) -> tuple[Path, ...]:
+        """The soundfonts, once it is certain that FluidSynth is there to play them."""
+        load_fluidsynth()
+        return tuple(find_soundfont(name) for name in self.soundfonts)
+
+    def perform(self, score: Score, *, as_written: bool, rng: np.random.Generator) -> Example:
+        """Render and mix a score."""
+        synthesizer = shared_synthesizer(self.soundfonts[rng.integers(len(self.soundfonts))])
+        lead = render_lead(score.lead, synthesizer, duration_s=score.duration_s)
+        reverb = [] if as_written else [Control(0.0, REVERB, int(rng.integers(_MAX_REVERB_SEND)))]
+
+        def play(parts: list[Part]) -> np.ndarray:
+            return synthesizer.render(
+                [replace(part, controls=reverb + part.controls) for part in parts],
+                duration_s=score.duration_s,
+                sample_rate=SAMPLE_RATE_HZ,
+                effects=self.effects,
+            )
+
+        mix = play([lead.part]) if self.effects else lead.audio
+        if self.backing and score.backing:
+            backing = play(score.backing)
+            own_db = _balance_db(mix, backing, lead.f0_hz != 0)
+            low_db, high_db = self.lead_to_backing_db
+            wanted_db = (
+                np.clip(own_db, low_db, high_db) if as_written else rng.uniform(low_db, high_db)
+            )
+            mix = mix + backing * 10 ** ((own_db - wanted_db) / 20)
+        gain = _PEAK / np.abs(mix).max()
+        return Example(
+            gain * mix,
+            lead.f0_hz,
+            lead=gain * lead.audio,
+            onsets_s=np.array([note.onset_s for note in score.lead.notes]),
+            details={
+                "soundfont": synthesizer.soundfont.name,
+                "lead_program": lead.part.program,
+                "lead_replaced": lead.part is not score.lead,
+                "yin_agreement": round(lead.agreement, 3),
+            },
+        )
+
+
+def _balance_db(lead: np.ndarray, backing: np.ndarray, lead_plays: np.ndarray) -> float:
+    """The lead's power over the backing's; the backing's rests and solos both count."""
+    lead_power = np.mean(10 ** (level_db(lead)[lead_plays] / 10))
+    return float(10 * np.log10(lead_power / np.mean(10 ** (level_db(backing) / 10)).clip(1e-9)))

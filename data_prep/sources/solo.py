@@ -1,0 +1,30 @@
+"""A folder of unaccompanied voices or instruments."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from topline.audio import read_audio
+from topline.data_prep.corpus import SAMPLE_RATE_HZ
+from topline.data_prep.solo_labels import YinSettings, solo_clip_labels
+from topline.data_prep.sources.base import Example, Recipe
+from topline.data_prep.sources.files import FolderSource
+from topline.folders import AUDIO_SUFFIXES, find_files
+
+
+@dataclass(frozen=True, kw_only=True)
+class SoloSource(FolderSource):
+    """Each recording is labelled by YIN, and is its own lead."""
+
+    kind: ClassVar[str] = "solo"
+
+    yin: YinSettings = field(default_factory=YinSettings)
+
+    def recipes(self, *, seed: int) -> list[Recipe]:
+        paths = find_files(self.root, AUDIO_SUFFIXES)
+        return self.sample_files(paths, seed=seed, wanted="audio files")
+
+    def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
+        audio, _ = read_audio(recipe.files[0], sample_rate=SAMPLE_RATE_HZ)
+        return self.excerpt(Example(audio, solo_clip_labels(audio, self.yin), lead=audio), rng)
