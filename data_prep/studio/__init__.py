@@ -1,0 +1,1 @@
+"""A generated recording studio: sung and played leads over arranged backings, exactly labelled."""

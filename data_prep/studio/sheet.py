@@ -1,0 +1,157 @@
+"""A lead sheet: an excerpt of a MIDI song, in a new key and tempo, ready to be arranged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from topline.data_prep.song import Song, SongNote
+
+_CHORD_SHAPES = ((0, 4, 7), (0, 3, 7))
+
+
+class Chord(NamedTuple):
+    """A triad's pitch classes, root first."""
+
+    onset_s: float
+    offset_s: float
+    pitch_classes: tuple[int, ...]
+
+    def tones(self, low_midi: int, high_midi: int) -> list[int]:
+        """Its notes from `low_midi` up to, but without, `high_midi`."""
+        return [midi for midi in range(low_midi, high_midi) if midi % 12 in self.pitch_classes]
+
+    def root(self, low_midi: int) -> int:
+        """Its lowest root from `low_midi` up."""
+        return low_midi + (self.pitch_classes[0] - low_midi) % 12
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Times run from 0 to `duration_s`. `melody` is one line; `chords` cover the whole time."""
+
+    melody: list[SongNote]
+    accompaniment: list[SongNote]
+    beats_s: np.ndarray
+    chords: list[Chord]
+    duration_s: float
+
+    def chord_at(self, time_s: float) -> Chord:
+        """The chord that sounds then."""
+        return next((chord for chord in self.chords if chord.offset_s > time_s), self.chords[-1])
+
+
+def transposed(notes: Sequence[SongNote], semitones: int) -> list[SongNote]:
+    """The same notes, higher or lower."""
+    return [note._replace(midi=note.midi + semitones) for note in notes]
+
+
+def cut_sheet(
+    song: Song,
+    lead_index: int,
+    *,
+    duration_s: float,
+    centre_midi: float,
+    slowdown: float,
+    rng: np.random.Generator,
+) -> Sheet:
+    """Cut an excerpt around a random note of the lead, and centre the lead on `centre_midi`."""
+    lead = song.parts[lead_index].notes
+    anchor_s = lead[rng.integers(len(lead))].onset_s
+    start_s = max(anchor_s - rng.uniform(0.1, 0.7) * duration_s / slowdown, 0.0)
+
+    def excerpt(notes: Sequence[SongNote]) -> list[SongNote]:
+        moved = [
+            SongNote(max(on - start_s, 0.0) * slowdown, (off - start_s) * slowdown, midi, velocity)
+            for on, off, midi, velocity in notes
+            if off > start_s and (on - start_s) * slowdown < duration_s - 0.1
+        ]
+        return sorted(note._replace(offset_s=min(note.offset_s, duration_s)) for note in moved)
+
+    melody = _top_line(excerpt(lead)) or [SongNote(1.0, 2.0, 60, 90)]
+    others = [p for index, p in enumerate(song.parts) if index != lead_index and not p.is_drum]
+    accompaniment = excerpt([note for part in others for note in part.notes])
+    shift = round(centre_midi - float(np.median([note.midi for note in melody])))
+    # The backing takes the same key in its own octave.
+    accompaniment = transposed(accompaniment, (shift + 6) % 12 - 6)
+    melody = [note for note in transposed(melody, shift) if 36 <= note.midi <= 94]
+
+    beats_s = (np.asarray(song.beats_s) - start_s) * slowdown
+    beats_s = beats_s[(beats_s >= 0) & (beats_s < duration_s)]
+    if len(beats_s) < 4:
+        beats_s = np.arange(0, duration_s, 0.6)
+    chords = _chords(accompaniment + melody, [0.0, *beats_s[1::2], duration_s])
+    return Sheet(melody, accompaniment, beats_s, chords, duration_s)
+
+
+def _top_line(notes: Sequence[SongNote]) -> list[SongNote]:
+    """One note at a time: the highest of those struck together, held until the next."""
+    line: list[SongNote] = []
+    for note in notes:
+        if line and note.onset_s - line[-1].onset_s < 0.06:
+            line[-1] = max(line[-1], note, key=lambda candidate: candidate.midi)
+            continue
+        if line:
+            line[-1] = line[-1]._replace(offset_s=min(line[-1].offset_s, note.onset_s))
+        line.append(note)
+    return [note for note in line if note.offset_s - note.onset_s > 0.04]
+
+
+def _chords(notes: Sequence[SongNote], edges_s: Sequence[float]) -> list[Chord]:
+    """The triad that covers most of what sounds between each two edges."""
+    triads = [
+        tuple((root + step) % 12 for step in shape) for shape in _CHORD_SHAPES for root in range(12)
+    ]
+    onsets, offsets, midis, _ = np.array(notes or [(0, 1, 60, 1)], dtype=float).T
+    chords: list[Chord] = []
+    for start_s, stop_s in pairwise(edges_s):
+        held_s = np.maximum(np.minimum(offsets, stop_s) - np.maximum(onsets, start_s), 0)
+        chroma = np.bincount(midis.astype(int) % 12, held_s, 12)
+        triad = triads[int(chroma[np.array(triads)].sum(axis=1).argmax())]
+        if chords and (triad == chords[-1].pitch_classes or not held_s.any()):
+            chords[-1] = chords[-1]._replace(offset_s=stop_s)
+        else:
+            chords.append(Chord(start_s, stop_s, triad))
+    return chords
+
+
+def phrased(sheet: Sheet, *, legato_s: float, hold: float, rng: np.random.Generator) -> Sheet:
+    """Close the melody's gaps of up to `legato_s`, then keep the share `hold` of each note."""
+    melody = []
+    for note, following in zip(sheet.melody, [*sheet.melody[1:], None], strict=False):
+        offset_s = note.offset_s
+        if following and following.onset_s - offset_s < legato_s * rng.uniform(0.5, 1.5):
+            offset_s = following.onset_s
+        length_s = offset_s - note.onset_s
+        melody.append(
+            note._replace(offset_s=note.onset_s + max(hold * length_s, min(length_s, 0.08)))
+        )
+    return replace(sheet, melody=melody)
+
+
+def with_rests(sheet: Sheet, rng: np.random.Generator) -> Sheet:
+    """Silence stretches of the melody, as in an intro or between phrases, but never all of it."""
+    melody = sheet.melody
+    for _ in range(rng.integers(3)):
+        length_s = rng.uniform(0.4, 3.5)
+        start_s = rng.uniform(-1, sheet.duration_s - 1)
+        melody = [n for n in melody if not start_s < n.onset_s < start_s + length_s] or melody
+    return replace(sheet, melody=melody)
+
+
+def with_runs(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
+    """Break some notes into quick steps, as an improviser or an ornamenting singer does."""
+    step_s = rng.uniform(0.09, 0.2)
+    melody = []
+    for note in sheet.melody:
+        count = min(int((note.offset_s - note.onset_s) / step_s), int(rng.integers(2, 7)))
+        if count < 2 or rng.random() > share:
+            melody.append(note)
+            continue
+        steps = np.cumsum([0, *rng.choice([-3, -2, -2, -1, 1, 2, 2, 3], count - 1)])[::-1]
+        edges_s = [*(note.onset_s + step_s * np.arange(count)), note.offset_s]
+        for (onset_s, offset_s), step in zip(pairwise(edges_s), steps, strict=True):
+            melody.append(SongNote(onset_s, offset_s, note.midi + int(step), note.velocity))
+    return replace(sheet, melody=melody)

@@ -1,0 +1,67 @@
+"""Levels and random curves on the label grid, which the whole studio works on."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+
+from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
+
+T = TypeVar("T")
+
+HOP_SAMPLES = round(LABEL_HOP_S * SAMPLE_RATE_HZ)
+
+
+def to_frame(time_s: float) -> int:
+    """The nearest label frame."""
+    return round(time_s / LABEL_HOP_S)
+
+
+def gain(level_db: float | np.ndarray) -> np.ndarray:
+    """Decibels as a factor on amplitude."""
+    return np.asarray(10.0 ** (level_db / 20.0), dtype=np.float32)
+
+
+def frame_levels_db(audio: np.ndarray, *, window_s: float = 0.025) -> np.ndarray:
+    """The level around each label frame, shape (samples // hop + 1,)."""
+    squares = np.square(np.append(audio, 0.0))
+    power = uniform_filter1d(squares, round(window_s * SAMPLE_RATE_HZ))[::HOP_SAMPLES]
+    return 10 * np.log10(np.maximum(power, 1e-14))
+
+
+def to_samples(per_frame: np.ndarray, samples: int) -> np.ndarray:
+    """Interpolate a curve from label frames to samples."""
+    frames = np.arange(len(per_frame)) * HOP_SAMPLES
+    return np.interp(np.arange(samples), frames, per_frame).astype(np.float32)
+
+
+def at_unit_level(audio: np.ndarray) -> np.ndarray:
+    """Scale to an RMS of 1 over the time in which it sounds. Silence stays silent."""
+    levels_db = frame_levels_db(audio, window_s=0.2)
+    if levels_db.max() < -100:
+        return np.zeros_like(audio)
+    sounding = levels_db[levels_db > levels_db.max() - 25]
+    return audio / np.float32(np.sqrt(np.mean(10 ** (sounding / 10))))
+
+
+def wander(rng: np.random.Generator, length: int, smoothness: float) -> np.ndarray:
+    """A random curve of about unit deviation that changes over `smoothness` steps."""
+    curve = gaussian_filter1d(rng.standard_normal(length), smoothness, mode="wrap")
+    return curve * np.sqrt(2 * np.sqrt(np.pi) * smoothness)
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """A draw in which each octave is as likely as the next."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def pick(rng: np.random.Generator, options: Sequence[T]) -> T:
+    """One of `options`, with its type kept."""
+    return options[rng.integers(len(options))]
+
+
+def pick_weighted(rng: np.random.Generator, weights: Mapping[T, float]) -> T:
+    """One key, as likely as its weight."""
+    shares = np.array(list(weights.values()), dtype=float)
+    return list(weights)[rng.choice(len(shares), p=shares / shares.sum())]

@@ -1,0 +1,1 @@
+"""Topline's own extractor: a small network over harmonically stacked spectra."""

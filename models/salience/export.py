@@ -1,0 +1,117 @@
+"""From PyTorch to an ONNX graph that is checked against it."""
+
+import io
+import logging
+import tempfile
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from onnxruntime import quantization
+from scipy.special import expit, softmax
+
+from topline.errors import ToplineError, ToplineWarning
+from topline.models.salience.inference import INPUT_NAME, OnnxNetwork
+from topline.models.salience.network import SalienceNetwork
+
+_MAX_EXPORT_ERROR = 1e-3
+_MAX_QUANTISATION_ERROR = 0.05
+_QUANTISED_OPERATORS = ["Conv", "Relu", "Add", "Concat", "Slice", "Resize", "Split"]
+
+
+def export_onnx(
+    network: SalienceNetwork, examples: Sequence[np.ndarray], *, quantise: bool
+) -> tuple[bytes, float]:
+    """Return the graph, and its `disagreement` with the network on the `examples` (spectra).
+
+    With `quantise` the convolutions run in 8 bits, over twice as fast, unless that changes the
+    result too much.
+    """
+    network = network.cpu().eval()
+    graph = _trace(network, examples[0])
+    # Another length than the traced one shows that the graph's time axis is free.
+    shorter = examples[-1][:, : examples[-1].shape[1] // 8 * 4]
+    error = disagreement(network, graph, [*examples[:4], shorter])
+    if not error <= _MAX_EXPORT_ERROR:
+        raise ToplineError(
+            f"the ONNX export differs from PyTorch by {error:.2g}; if training diverged, lower "
+            "model.train.learning_rate, else install the pinned torch and onnx"
+        )
+    if not quantise:
+        return graph, error
+    quantised = _quantise(graph, examples[::2])
+    quantised_error = disagreement(network, quantised, examples[1::2])
+    if quantised_error <= _MAX_QUANTISATION_ERROR:
+        return quantised, quantised_error
+    message = f"8-bit weights are off by {quantised_error:.2g}; keeping the slower 32-bit ones"
+    warnings.warn(message, ToplineWarning, stacklevel=2)
+    return graph, error
+
+
+def disagreement(network: SalienceNetwork, graph: bytes, examples: Sequence[np.ndarray]) -> float:
+    """The probability that moves in a mean frame: of pitch where voiced, voicing or onset."""
+    session = OnnxNetwork(graph)
+    errors = []
+    for example in examples:
+        with torch.no_grad():
+            pitch, voicing, onset = (out[0].numpy() for out in network(torch.tensor(example[None])))
+        pitch_onnx, voicing_onnx, onset_onnx = session.logits(example)
+        moved = np.abs(softmax(pitch, axis=1) - softmax(pitch_onnx, axis=1)).sum(axis=1) / 2
+        errors.append(
+            [
+                np.mean(moved * expit(voicing)),
+                np.mean(np.abs(expit(voicing) - expit(voicing_onnx))),
+                np.mean(np.abs(expit(onset) - expit(onset_onnx))),
+            ]
+        )
+    return float(np.mean(errors, axis=0).max())
+
+
+def _trace(network: SalienceNetwork, example: np.ndarray) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # The tracing exporter is deprecated, but only it leaves an LSTM's length free.
+        warnings.simplefilter("ignore")
+        torch.onnx.export(
+            network,
+            (torch.tensor(example[None]),),
+            buffer,  # type: ignore[arg-type]
+            dynamo=False,
+            opset_version=17,
+            input_names=[INPUT_NAME],
+            output_names=["pitch", "voicing", "onset"],
+            dynamic_axes={INPUT_NAME: {2: "frames"}},
+        )
+    return buffer.getvalue()
+
+
+class _Calibration(quantization.CalibrationDataReader):
+    def __init__(self, examples: Sequence[np.ndarray]) -> None:
+        self._feeds = ({INPUT_NAME: example[None]} for example in examples)
+
+    def get_next(self) -> dict[str, np.ndarray] | None:
+        return next(self._feeds, None)
+
+
+def _quantise(graph: bytes, examples: Sequence[np.ndarray]) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        exact, prepared, quantised = (Path(folder, f"{name}.onnx") for name in "abc")
+        exact.write_bytes(graph)
+        logging.disable(logging.WARNING)
+        try:
+            quantization.quant_pre_process(exact, prepared, skip_symbolic_shape=True)
+            quantization.quantize_static(
+                prepared,
+                quantised,
+                _Calibration(examples),
+                op_types_to_quantize=_QUANTISED_OPERATORS,
+                per_channel=True,
+                # Seven-bit weights cannot overflow on processors without VNNI.
+                reduce_range=True,
+                activation_type=quantization.QuantType.QUInt8,
+            )
+        finally:
+            logging.disable(logging.NOTSET)
+        return quantised.read_bytes()
