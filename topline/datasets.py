@@ -29,16 +29,16 @@ _CONTOUR_TAGS = (
     r"[-_. ]?ref(erence)?([-_. ]?[a-z]?\d+|[-_. ]\w+)?",
     r"_melody2",
     r"_melody1?",
-    r"",
     r"[-_ ](f0|pitch|gt)([-_. ]?[a-z]?\d*)|[-_. ](a|ann|annotator)[-_]?\d+",
+    r"",
     r"\.f0",
 )
 _NOTE_TAG = r"[-_. ]notes([-_. ]?\w+)?"
 # MedleyDB's `X_MIX.wav` and MIREX05's `train13MIDI.wav`.
 _AUDIO_TAG = r"(_mix|(?<=\d)midi)$"
 # Parts of MIR-1K and MedleyDB that are neither a mix nor its melody.
-_OTHER_FOLDERS = r"lyrics(wav)?|undividedwavfile|.+_(stems|raw|pitch)|pitch_annotations"
-_OTHER_FILES = r"(readme|licen[cs]e|copying).*|.+_(melody3|lyrics|ranking|intervals|sourceid)"
+_OTHER_FOLDERS = r"Lyrics(Wav)?|UndividedWavfile|.+_(STEMS|RAW|PITCH)|Pitch_Annotations"
+_OTHER_FILES = r"(?i:readme|licen[cs]e|copying)\.txt|.+_(MELODY3|RANKING|INTERVALS|SOURCEID)\.\w+"
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ def _key(path: Path) -> str:
 
 
 def _is_accessory(relative: Path) -> bool:
-    return bool(re.fullmatch(_OTHER_FILES, _key(relative))) or any(
-        re.fullmatch(_OTHER_FOLDERS, part.lower()) for part in relative.parent.parts
+    return bool(re.fullmatch(_OTHER_FILES, relative.name)) or any(
+        re.fullmatch(_OTHER_FOLDERS, part) for part in relative.parent.parts
     )
 
 
@@ -139,6 +139,11 @@ def _pair(
                 notes[audio].append(annotation)
             else:
                 ranked[audio][rank].append(annotation)
+    for audio, kinds in ranked.items():
+        if min(kinds) < len(_CONTOUR_TAGS) - 1:
+            # Beside a reference from elsewhere, these are most likely `topline extract`'s own.
+            estimates = (audio.with_suffix(".notes.csv"), audio.with_suffix(".mid"))
+            notes[audio] = [path for path in notes[audio] if path not in estimates]
     return {audio: kinds[min(kinds)] for audio, kinds in ranked.items()}, notes
 
 

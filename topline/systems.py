@@ -56,7 +56,14 @@ def load_system(spec: str | Path | System, /, **settings: Any) -> System:
             raise UsageError("settings cannot change a system once built; give its name instead")
         return spec
     system_class, keywords = _resolve(spec, settings)
-    return system_class(**keywords)
+    try:
+        return system_class(**keywords)
+    except TypeError as error:
+        if not settings:
+            raise
+        raise UsageError(
+            f"{spec} refuses a setting ({error}); give {', '.join(settings)} like the defaults"
+        ) from error
 
 
 def system_settings(spec: str | Path, /, **settings: Any) -> dict[str, Any]:
@@ -125,6 +132,8 @@ def _merge(
 
 
 def _kind(value: Any) -> str | None:
+    if value != value:
+        return "NaN"
     kinds: dict[str, Any] = {
         "true or false": bool,
         "a number": int | float,

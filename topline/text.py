@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -21,7 +22,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOKALIKES = {"\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-", "\xa0": " ", "\u202f": " "}
+_LOOKALIKES = {"\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-"}
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 2000
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
@@ -46,6 +47,7 @@ def read_text(path: str | Path) -> str:
     text = content.decode(_encoding(content), errors="replace")
     if "\0" in text:
         raise ToplineError(f"{path}: not a text file; export it as CSV")
+    text = unicodedata.normalize("NFKC", text)  # full-width digits, no-break spaces
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -65,7 +67,7 @@ def numbered_rows(
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield each row as in `read_rows` with its line number, comments included."""
     lines = read_text(path).split("\n")
-    sample = _sample_of_data(lines)
+    sample = _sample_of_data(lines) or lines[:_SAMPLE_LINES]
     try:
         delimiter = delimiter or _delimiter(sample)
         mark = _decimal_mark([cell for line in sample for cell in _split(line, delimiter)])

@@ -71,11 +71,13 @@ def guess_columns(values: np.ndarray, path: Path) -> list[Column]:
     filled = ~np.isnan(values).all(axis=0)
     # Sonic Annotator starts each row with a file name.
     start = 0 if filled[0] else 1
-    if not filled[start + 1] and values[:, start].tolist() != sorted(values[:, start]):
-        raise ToplineError(f"{path}: one column, so no times; add them, or name MIR-1K files *.pv")
+    if not filled[start + 1]:
+        if not (np.diff(values[:, start]) > 0).all():
+            raise ToplineError(f"{path}: one column, so no times; add them, or name it *.pv")
+        warnings.warn(f"{path}: has times but no pitches", ToplineWarning, stacklevel=1)
     roles = ["time", "pitch"]
     if filled[start + 2]:
-        roles = _three_roles(*values[:, start : start + 3].T, path=path)
+        roles = _three_roles(values[:, start : start + 3], path)
     return [Column(role) for role in [""] * start + roles]
 
 
@@ -86,7 +88,8 @@ def _column(name: str) -> Column:
     return Column(role, next((unit for unit, known in units.items() if words & known), None))
 
 
-def _three_roles(times: np.ndarray, second: np.ndarray, third: np.ndarray, path: Path) -> list[str]:
+def _three_roles(values: np.ndarray, path: Path) -> list[str]:
+    times, second, third = values.T
     steps = np.diff(times)
     step = typical(steps)
 
@@ -104,8 +107,8 @@ def _three_roles(times: np.ndarray, second: np.ndarray, third: np.ndarray, path:
     layouts = []
     if typical(np.abs(third)) >= _LOWEST_PITCH:
         if could_be_durations(second - times):
-            layouts.append(["time", "offset", "pitch"])
-        elif could_be_durations(second):
+            return ["time", "offset", "pitch"]
+        if could_be_durations(second):
             layouts.append(["time", "duration", "pitch"])
     if typical(np.abs(second)) >= _LOWEST_PITCH and could_be_durations(third):
         layouts.append(["time", "pitch", "duration"])

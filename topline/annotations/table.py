@@ -1,5 +1,6 @@
 """Read the numbers of an annotation table."""
 
+import warnings
 from array import array
 from collections.abc import Iterator
 from itertools import chain
@@ -10,7 +11,7 @@ import numpy as np
 
 from topline.annotations.columns import Column, guess_columns, header_columns, named_columns
 from topline.annotations.fields import Fields
-from topline.errors import ToplineError
+from topline.errors import ToplineError, ToplineWarning
 from topline.text import MISSING_CELLS, numbered_rows
 
 # MIR-1K's pitch vectors: one MIDI number a line, the first of them one hop in.
@@ -28,7 +29,8 @@ def read_table(path: Path, *, columns: str | None) -> Fields:
     is_pv = path.suffix.lower() == ".pv"
     rows = numbered_rows(path, delimiter=" " if is_pv else None)
     header, first_row = _skip_preamble(rows, is_pv=is_pv)
-    if first_row is None and header is None:
+    # A melody may have no notes, but not no frames.
+    if first_row is None and not {"offset", "duration"} & {each.role for each in header or ()}:
         raise ToplineError(f"{path}: no rows of times and pitches; give an annotation file")
     layout = header or given
     width = max(len(layout or ()), _MIN_WIDTH)
@@ -40,7 +42,7 @@ def read_table(path: Path, *, columns: str | None) -> Fields:
         return Fields(times, values[:, 0], time_unit="s", pitch_unit="hz" if in_hz else "midi")
     layout = layout or guess_columns(values, path)
     _refuse_text(path, stray_text, [index for index, each in enumerate(layout) if each.role])
-    return _fields(values, layout)
+    return _fields(values, layout, path)
 
 
 def _number(cell: str) -> float | None:
@@ -95,11 +97,15 @@ def _refuse_text(path: Path, stray_text: dict[int, tuple[int, str]], used: list[
         )
 
 
-def _fields(values: np.ndarray, layout: list[Column]) -> Fields:
+def _fields(values: np.ndarray, layout: list[Column], path: Path) -> Fields:
     index = {column.role: at for at, column in reversed(list(enumerate(layout)))}
-    values = values[~np.isnan(values[:, index["time"]])]
-    by_role = {role: values[:, at] for role, at in index.items()}
     pitch_role = "pitch" if "pitch" in index else "midi"
+    timeless = np.isnan(values[:, index["time"]])
+    if lost := np.count_nonzero(values[timeless, index[pitch_role]] > 0):
+        message = f"{path}: {lost} of its rows have a pitch but no time, and are left out"
+        warnings.warn(message, ToplineWarning, stacklevel=1)
+    by_role = {role: values[~timeless, at] for role, at in index.items()}
+    voiced = by_role.get("voiced")
     offsets = by_role.get("offset")
     if offsets is None and np.nan_to_num(by_role.get("duration", 0)).any():
         offsets = by_role["time"] + by_role["duration"]
@@ -109,7 +115,7 @@ def _fields(values: np.ndarray, layout: list[Column]) -> Fields:
         offsets=offsets,
         midi=by_role.get("midi") if pitch_role == "pitch" else None,
         confidence=by_role.get("confidence"),
-        voiced=by_role.get("voiced"),
+        voiced=None if voiced is None or np.isnan(voiced).all() else voiced,
         time_unit=layout[index["time"]].unit,
         pitch_unit=layout[index[pitch_role]].unit,
     )

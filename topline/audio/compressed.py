@@ -20,9 +20,9 @@ _OPTIONS = {
 # These state no length, so FFmpeg's figure is a guess from the bit rate.
 _BARE_STREAMS = ("aac", "ac3", "amr", "eac3", "mp3", "mpeg", "mpegts")
 # Samples that the usual encoder puts first, for files that have no field to say so.
-_UNDECLARED_DELAY = {"aac": 1024, "ac3": 256, "amr": 40, "eac3": 256, "mp3": 1105}
-_LAYER_2_DELAY = 481
+_UNDECLARED_DELAY = {"aac": 1024, "ac3": 256, "amr_nb": 40, "eac3": 256, "mp2": 481, "mp3": 1105}
 _OGG_LONGEST_PAGE = 65_307
+_UNREADABLE = "truncated, damaged or not audio; copy it again or convert it to WAV"
 
 
 @contextmanager
@@ -31,7 +31,7 @@ def open_compressed(path: Path) -> Iterator[Stream]:
     try:
         container = av.open(f"file:{path}", options=_OPTIONS, metadata_errors="ignore")
     except av.FFmpegError as error:
-        raise DecodeError("damaged, or not audio; copy it again or convert it to WAV") from error
+        raise DecodeError(_UNREADABLE) from error
     with container:
         track = container.streams.best("audio")
         if not isinstance(track, av.AudioStream):
@@ -41,9 +41,14 @@ def open_compressed(path: Path) -> Iterator[Stream]:
         track.codec_context.thread_count = 1
         stream = Stream(track.rate, iter(()), _declared_s(container, track))
         stream.damaged = container.format.name == "ogg" and not _ogg_is_whole(path)
-        frames = _frames(container, track, stream)
-        stream.blocks = _shifted(_blocks(frames, track), _delay(container, track))
-        yield stream
+        packets = _packets(container, track, stream)
+        if (first := next(packets, None)) is not None:
+            frames = _frames(chain([first], packets), stream)
+            stream.blocks = _shifted(_blocks(frames, track.rate), _delay(container, track, first))
+        try:
+            yield stream
+        except av.FFmpegError as error:
+            raise DecodeError(_UNREADABLE) from error
 
 
 def _declared_s(container: InputContainer, track: av.AudioStream) -> float | None:
@@ -58,35 +63,36 @@ def _declared_s(container: InputContainer, track: av.AudioStream) -> float | Non
     return None
 
 
-def _delay(container: InputContainer, track: av.AudioStream) -> int:
+def _delay(container: InputContainer, track: av.AudioStream, first: av.Packet) -> int:
     """Samples to drop from the start; negative where a video's sound starts after its picture."""
-    if container.format.name in _UNDECLARED_DELAY:
-        if track.start_time:  # declared, so FFmpeg drops it
-            return 0
-        is_layer_2 = track.codec_context.name.startswith("mp2")
-        return _LAYER_2_DELAY if is_layer_2 else _UNDECLARED_DELAY[container.format.name]
-    if container.streams.video and track.start_time and track.time_base:
+    if track.start_time and track.time_base:
         late_s = track.start_time * track.time_base - (container.start_time or 0) / av.time_base
         return -max(round(late_s * track.rate), 0)
-    return 0
+    if first.has_sidedata("skip_samples"):  # declared, so FFmpeg drops it
+        return 0
+    return _UNDECLARED_DELAY.get(track.codec_context.codec.canonical_name, 0)
 
 
-def _frames(
+def _packets(
     container: InputContainer, track: av.AudioStream, stream: Stream
-) -> Iterator[av.AudioFrame]:
-    """Decode to the end. A packet that will not decode becomes silence, to keep later times."""
-    frame = None
+) -> Iterator[av.Packet]:
     try:
-        for packet in container.demux(track):
-            try:
-                for frame in packet.decode():
-                    yield frame
-            except av.FFmpegError:
-                stream.damaged = True
-                if frame is not None:
-                    yield _silence_like(frame)
+        yield from container.demux(track)
     except av.FFmpegError:
         stream.damaged = True
+
+
+def _frames(packets: Iterator[av.Packet], stream: Stream) -> Iterator[av.AudioFrame]:
+    """Decode to the end. A packet that will not decode becomes silence, to keep later times."""
+    frame = None
+    for packet in packets:
+        try:
+            for frame in packet.decode():
+                yield frame
+        except av.FFmpegError:
+            stream.damaged = True
+            if frame is not None:
+                yield _silence_like(frame)
 
 
 def _silence_like(frame: av.AudioFrame) -> av.AudioFrame:
@@ -97,9 +103,9 @@ def _silence_like(frame: av.AudioFrame) -> av.AudioFrame:
     return silence
 
 
-def _blocks(frames: Iterator[av.AudioFrame], track: av.AudioStream) -> Iterator[np.ndarray]:
+def _blocks(frames: Iterator[av.AudioFrame], rate: int) -> Iterator[np.ndarray]:
     """Gather frames into float blocks at the first rate and layout, which joined files change."""
-    rate, layout = track.rate, None
+    layout = None
     for _, alike in groupby(frames, lambda f: (f.format.name, f.layout.name, f.sample_rate)):
         first = next(alike)
         layout = layout or first.layout

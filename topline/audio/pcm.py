@@ -15,14 +15,14 @@ from topline.audio.stream import BLOCK_FRAMES, DecodeError, Stream
 SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b".snd", b"caff", b"NIST")
 
 # How libsndfile's log reports a data chunk that is shorter than its header says.
-_SHORT_CHUNK = re.compile(r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)\)")
+_SHORT_CHUNK = re.compile(r"(?:data|SSND|Data Size|riff|Riff size) *: (\d+) \(should be (\d+)\)")
 # A recorder that writes to a pipe cannot go back to fill in the size, and leaves one of these.
 _UNKNOWN_SIZES = range(0x7FFF_0000, 0x8000_0001), range(0xFFFF_0000, 0x1_0000_0000)
 
 
 @contextmanager
 def open_pcm(path: Path) -> Iterator[Stream]:
-    """Open a file that starts with one of `SIGNATURES`."""
+    """Open a file that starts with one of `SIGNATURES`. FFmpeg may read what this refuses."""
     try:
         # As bytes, a name need not be valid in any encoding.
         file = soundfile.SoundFile(str(path) if sys.platform == "win32" else os.fsencode(path))
@@ -31,6 +31,8 @@ def open_pcm(path: Path) -> Iterator[Stream]:
     with file:
         if file.frames == 0 and path.stat().st_size > 4096:
             raise DecodeError("the header was never finished")
+        if file.subtype.startswith("MPEG"):
+            raise DecodeError("libsndfile would leave the codec's delay in")
         yield Stream(file.samplerate, _blocks(file), file.frames / file.samplerate, _is_cut(file))
 
 

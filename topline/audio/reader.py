@@ -164,7 +164,7 @@ def _mix(
             continue
         if not -_LARGEST_SAMPLE < block.min() <= block.max() < _LARGEST_SAMPLE:
             sound = np.abs(block) < _LARGEST_SAMPLE
-            survey.broken_samples += block.size - np.count_nonzero(sound)
+            survey.broken_samples += int(np.count_nonzero(~sound))
             block = np.where(sound, block, 0)
         mono = _weighted_sum(block, weights)
         survey.add(block, mono)

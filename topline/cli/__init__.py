@@ -7,6 +7,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from tqdm import tqdm
+
 from topline import __version__
 from topline.cli.console import Parser, one_line_warnings, report
 from topline.errors import ToplineError, UsageError
@@ -95,3 +97,4 @@ def _limit_threads(argv: list[str]) -> None:
     """Give each of `--jobs` one thread. NumPy sizes its pool on import, so this comes first."""
     if any(argument.partition("=")[0] == "--jobs" for argument in argv):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+        tqdm.monitor_interval = 0  # or each progress bar starts a thread to watch it

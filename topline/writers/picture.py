@@ -10,7 +10,6 @@ from topline.melody import Melody
 from topline.pitch import hz_to_midi, midi_to_hz
 
 _WINDOW_S = 0.096
-_MOST_COLUMNS = 3000
 _ROWS_PER_SEMITONE = 5
 _RANGE_DB = 55
 _USUAL_MIDI_RANGE = (43, 88)
@@ -29,7 +28,7 @@ def write_png(
     figure = Figure(figsize=(float(np.clip(duration_s / 2, 12, 30)), 5), layout="constrained")
     axes = figure.subplots()
     axes.imshow(
-        _spectrogram_db(audio, sample_rate, low, high),
+        spectrogram_db(audio, sample_rate, low, high),
         extent=(0, duration_s, low, high),
         origin="lower",
         aspect="auto",
@@ -65,12 +64,14 @@ def _pitch_range(contour: np.ndarray) -> tuple[int, int]:
     return int(np.nanmin(contour)) - 7, int(np.nanmax(contour)) + 15
 
 
-def _spectrogram_db(audio: np.ndarray, sample_rate: int, low: int, high: int) -> np.ndarray:
-    """Decibels below the peak, shape (pitches, columns). Its cost does not grow with length."""
+def spectrogram_db(
+    audio: np.ndarray, sample_rate: int, low: int, high: int, *, most_columns: int = 3000
+) -> np.ndarray:
+    """Decibels below the peak from MIDI number `low` to `high`, shape (pitches, columns)."""
     size = round(_WINDOW_S * sample_rate)
     if len(audio) == 0:
         audio = np.zeros(1, np.float32)
-    n_columns = int(np.clip(len(audio) / sample_rate / 0.01, 1, _MOST_COLUMNS))
+    n_columns = int(np.clip(len(audio) / sample_rate / 0.01, 1, most_columns))
     centres = ((np.arange(n_columns) + 0.5) * len(audio) / n_columns).astype(int)
     rows = low + (np.arange((high - low) * _ROWS_PER_SEMITONE) + 0.5) / _ROWS_PER_SEMITONE
     rows_hz, bins_hz = midi_to_hz(rows), np.fft.rfftfreq(2 * size, 1 / sample_rate)

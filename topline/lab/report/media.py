@@ -11,7 +11,7 @@ from PIL import Image
 
 from topline.lab.evaluation.contours import CONTOUR_HOP_S
 from topline.lab.report.budget import Excerpt
-from topline.writers.picture import _spectrogram_db
+from topline.writers.picture import spectrogram_db
 
 _RATE_HZ = 16000
 _RANGE_DB = 55
@@ -53,7 +53,7 @@ def _midi_range(reference: np.ndarray) -> tuple[int, int]:
 
 
 def _picture_uri(audio: np.ndarray, low: int, high: int, size: tuple[int, int]) -> str:
-    level_db = _spectrogram_db(audio, _RATE_HZ, low, high)
+    level_db = spectrogram_db(audio, _RATE_HZ, low, high)
     brightness = np.clip(1 + level_db[::-1] / _RANGE_DB, 0, 1) ** 2
     picture = Image.fromarray((255 * brightness).astype(np.uint8)).resize(size)
     encoded = io.BytesIO()
