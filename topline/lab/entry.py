@@ -15,6 +15,8 @@ from typing import Any, cast
 import hydra
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -55,6 +57,12 @@ def compose(config_name: str, overrides: Sequence[str] = ()) -> Config:
             return _resolved(hydra.compose(config_name, list(overrides)))
         with hydra.initialize_config_module(_CONFIG_PACKAGE, version_base=_HYDRA_VERSION):
             return _resolved(hydra.compose(config_name, list(overrides)))
+
+
+def parse_overrides(overrides: Sequence[str]) -> list[Override]:
+    """Read overrides, some of which may be sweeps."""
+    with _config_faults():
+        return OverridesParser.create().parse_overrides([str(each) for each in overrides])
 
 
 def instantiate(block: Mapping[str, Any]) -> Any:

@@ -1,6 +1,7 @@
 """The `topline prepare` command."""
 
 from topline.data_prep.corpus import Corpus
+from topline.errors import ToplineError
 from topline.lab.entry import Config, run_app
 
 
@@ -18,7 +19,6 @@ def corpus_for(config: Config) -> Corpus:
 
 def _prepare(config: Config) -> None:
     corpus = corpus_for(config)
-    for split in ("train", "validation", "test"):
-        clips = corpus.split(split)
-        print(f"{split}: {len({clip.song for clip in clips})} songs, {len(clips)} clips")
-    print(f"fingerprint: {corpus.fingerprint}")
+    print(corpus.summary())
+    if unreadable := sum(song.failed for song in corpus.skipped):
+        raise ToplineError(f"{unreadable} of the songs could not be read; mend or remove them")

@@ -1,19 +1,44 @@
 """What a model file records about its making. It names no time, run or folder of this machine,
 so the same config, data and seed give the same bytes anywhere."""
 
-import hashlib
-import json
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from topline import __version__
 from topline.data_prep.corpus import Corpus
+from topline.data_prep.hashing import stable_digest
+from topline.models.model_file import ModelFile
+from topline.systems import parse_yaml, system_names
 
 
-def provenance(config: Mapping[str, Any], corpus: Corpus) -> dict[str, Any]:
-    """The config, seed, data fingerprint and the digests of the training recordings."""
+def stamp(model: ModelFile, config: Mapping[str, Any], corpus: Corpus) -> ModelFile:
+    """Add the provenance, and any extraction settings that the config changed."""
+    changed = changed_settings(config["model"])
+    return replace(
+        model,
+        settings={**model.settings, "extraction": changed} if changed else model.settings,
+        provenance={**model.provenance, **_provenance(config, corpus)},
+    )
+
+
+def changed_settings(model: Mapping[str, Any]) -> dict[str, Any]:
+    """The extraction settings of a `model` block that differ from the built-in system's."""
+    if model["name"] not in system_names():
+        return {}
+    file = resources.files("topline.conf") / "model" / f"{model['name']}.yaml"
+    defaults = parse_yaml(file.read_text(encoding="utf-8"))
+    return {
+        key: value
+        for key, value in model.items()
+        if key not in ("_target_", "train", "model_file") and value != defaults.get(key)
+    }
+
+
+def _provenance(config: Mapping[str, Any], corpus: Corpus) -> dict[str, Any]:
     training = corpus.split("train")
     return {
         "topline_version": __version__,
@@ -27,21 +52,19 @@ def provenance(config: Mapping[str, Any], corpus: Corpus) -> dict[str, Any]:
 
 def training_key(config: Mapping[str, Any], corpus: Corpus) -> str:
     """A name that is the same for the same corpus, trainer settings and seed."""
-    recipe = json.dumps(
-        [corpus.fingerprint, config["model"]["train"], config["seed"]], sort_keys=True
-    )
-    return f"{config['model']['name']}-{hashlib.sha256(recipe.encode()).hexdigest()[:16]}"
+    digest = stable_digest(corpus.fingerprint, config["model"]["train"], config["seed"])
+    return f"{config['model']['name']}-{digest[:16]}"
 
 
 def _portable(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _portable(item) for key, item in value.items()}
+        return {key: _portable(item) for key, item in value.items() if key != "cache_dir"}
     if isinstance(value, list):
         return [_portable(item) for item in value]
     if isinstance(value, str) and value:
         root = os.environ.get("TOPLINE_DATA")
         if root and Path(value).is_relative_to(root):
-            return f"$TOPLINE_DATA/{Path(value).relative_to(root).as_posix()}"
+            return ("$TOPLINE_DATA" / Path(value).relative_to(root)).as_posix()
         if Path(value).is_absolute():
             return Path(value).name
     return value

@@ -1,7 +1,7 @@
 """One tracked training run, for any `Trainer`."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock
@@ -10,21 +10,22 @@ from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, UsageError
 from topline.lab.curves import plot_learning_curve, point_metrics
 from topline.lab.entry import Config, instantiate
+from topline.lab.held_out import held_out_scores
 from topline.lab.prepare import corpus_for
-from topline.lab.provenance import provenance, training_key
+from topline.lab.provenance import changed_settings, stamp, training_key
 from topline.lab.tracking import MODEL_ARTIFACT_DIR, RUNS_DIR, Run, model_dir, start_run
-from topline.models.model_file import SUFFIX
+from topline.models.model_file import SUFFIX, ModelFile
 from topline.models.training import Trainer, TrainingResult
+from topline.systems import load_system
 
 
 @dataclass(frozen=True)
 class TrainingOutcome:
-    """A finished run: where its model is, its final metrics, and what it was trained on."""
+    """A finished run: where its model is, and its final metrics."""
 
     run_id: str
     model_path: Path
     metrics: dict[str, float]
-    corpus: Corpus
 
 
 def run_training(config: Config) -> TrainingOutcome:
@@ -37,19 +38,12 @@ def run_training(config: Config) -> TrainingOutcome:
         run.log_params({"data_fingerprint": corpus.fingerprint})
 
         result, seconds = _fit(trainer, corpus, config)
-        model = replace(
-            result.model, provenance={**result.model.provenance, **provenance(config, corpus)}
-        )
-        path = model_dir(run.id) / f"{system}{SUFFIX}"
-        model.save(path)
-        run.log_file(path, folder=MODEL_ARTIFACT_DIR)
-        if config["output"]:
-            path = Path(str(config["output"])).expanduser()
-            model.save(path)
-
-        metrics = {**result.metrics, "training_seconds": seconds}
+        path = _save(stamp(result.model, config, corpus), run, config["output"])
+        curve_end = _log_result(run, result)
+        scores = held_out_scores(config["model"], path, corpus, seconds=config["scored_seconds"])
+        metrics = {**result.metrics, **scores, "training_seconds": seconds}
         run.log_metrics(metrics)
-        return TrainingOutcome(run.id, path, {**_log_result(run, result), **metrics}, corpus)
+    return TrainingOutcome(run.id, path, {**curve_end, **metrics})
 
 
 def _trainer(config: Config) -> Trainer:
@@ -60,6 +54,10 @@ def _trainer(config: Config) -> Trainer:
         raise UsageError(f"seed={seed} is not a seed; give a whole number from 0 to 2^32 - 1")
     if config["output"] and Path(str(config["output"])).is_dir():
         raise UsageError(f"output={config['output']} is a folder; name a file, ending in {SUFFIX}")
+    if not isinstance(config["scored_seconds"], int | float):
+        raise UsageError("scored_seconds is not a number; give seconds, or 0 to score nothing")
+    if changed := changed_settings(model):
+        load_system(model["name"], **changed)  # refuses a wrong one now, not after training
     return instantiate(model["train"])
 
 
@@ -73,6 +71,16 @@ def _fit(trainer: Trainer, corpus: Corpus, config: Config) -> tuple[TrainingResu
         started = time.perf_counter()
         result = trainer.fit(corpus, seed=config["seed"], work_dir=work_dir)
         return result, time.perf_counter() - started
+
+
+def _save(model: ModelFile, run: Run, output: str | None) -> Path:
+    path = model_dir(run.id) / f"{model.system}{SUFFIX}"
+    model.save(path)
+    run.log_file(path, folder=MODEL_ARTIFACT_DIR)
+    if output:
+        path = Path(str(output)).expanduser()
+        model.save(path)
+    return path
 
 
 def _log_result(run: Run, result: TrainingResult) -> dict[str, float]:

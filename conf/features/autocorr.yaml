@@ -1,0 +1,3 @@
+# The inverse transform of the magnitude.
+defaults: [stft, _self_]
+normalisation: autocorr

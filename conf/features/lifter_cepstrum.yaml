@@ -1,0 +1,3 @@
+# The cepstrum, with more weight on higher coefficients: "LiftCeps" in the paper.
+defaults: [stft, _self_]
+normalisation: lifter_cepstrum

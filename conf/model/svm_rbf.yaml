@@ -1,0 +1,7 @@
+# The N-way classifier with a Gaussian kernel. Its cost grows faster than the number of frames.
+defaults: [svm, _self_]
+
+train:
+  frames: 20000
+  kernel:
+    name: rbf

@@ -1,0 +1,49 @@
+"""One pass over a recording, shared by extraction and by the voicing SVM's training."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from topline.models.features import FrontEnd
+from topline.models.frames import block_ranges
+from topline.models.svm.classifier import NoteClassifier
+from topline.models.svm.voicing import frame_cues, voicing_features
+
+# 70 dB below the loudest frame.
+_SILENT_ENERGY = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What the front end and the note classifier make of each frame.
+
+    Attributes:
+        votes: `NoteClassifier.votes`, shape (frames, classes).
+        evidence: `NoteClassifier.evidence`, of the same shape.
+        voicing_features: Shape (frames, features).
+        audible: False where the frame is silent.
+    """
+
+    votes: np.ndarray
+    evidence: np.ndarray
+    voicing_features: np.ndarray
+    audible: np.ndarray
+
+
+def analyse(
+    audio: np.ndarray, sample_rate: int, front_end: FrontEnd, classifier: NoteClassifier
+) -> Analysis:
+    """Classify every frame, a block at a time so that the margins stay in the CPU's cache."""
+    spectrogram = front_end.spectrogram(audio, sample_rate)
+    votes = np.empty((len(spectrogram), len(classifier.notes)), dtype=np.float32)
+    evidence = np.empty_like(votes)
+    cues = []
+    for block in block_ranges(len(spectrogram)):
+        frames = slice(block.start, block.stop)
+        magnitudes = spectrogram.magnitudes(frames)
+        margins = classifier.margins(front_end.features(magnitudes))
+        votes[frames] = classifier.votes(margins)
+        evidence[frames] = classifier.evidence(margins)
+        cues.append(frame_cues(magnitudes, evidence[frames].max(axis=1)))
+    audible = spectrogram.energy > _SILENT_ENERGY
+    return Analysis(votes, evidence, voicing_features(np.concatenate(cues)), audible)

@@ -1,0 +1,82 @@
+"""From a frame's features to its note: by the vote of every pair, or by 12 chroma machines."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from topline.models.frames import block_ranges
+from topline.models.svm.machines import Bank, pair_table
+
+Classes = Literal["notes", "chroma"]
+
+# Chroma has no octave, so its notes are reported from C4 to B4.
+CHROMA_NOTES = np.arange(60, 72)
+
+
+@dataclass(frozen=True, eq=False)
+class NoteClassifier:
+    """A bank of SVMs and the meaning of their margins.
+
+    Attributes:
+        notes: The MIDI note of each class, ascending. Notes absent from training have no class.
+        centre: Subtracted from the features, shape (size,).
+        scale: One number that then divides them.
+    """
+
+    classes: Classes
+    notes: np.ndarray
+    centre: np.ndarray
+    scale: np.ndarray
+    bank: Bank
+
+    def margins(self, features: np.ndarray) -> np.ndarray:
+        """Every machine's decision value, shape (machines, frames)."""
+        return self.bank.margins((features - self.centre) / self.scale)
+
+    def votes(self, margins: np.ndarray) -> np.ndarray:
+        """Scores whose first maximum is the paper's decision, shape (frames, classes).
+
+        The pairwise contests that each note wins, with ties settled as in libsvm; for chroma,
+        the margins themselves.
+        """
+        if self.classes == "chroma":
+            return margins.T
+        wins = (margins > 0)[self._pairs] ^ self._is_second[:, :, None]
+        return wins.sum(axis=1, dtype=np.uint8).T.astype(np.float32)
+
+    def evidence(self, margins: np.ndarray) -> np.ndarray:
+        """Each class's margin over its strongest rival, shape (frames, classes).
+
+        Like the paper, we take a margin for a rough log posterior.
+        """
+        if self.classes == "chroma":
+            return margins.T
+        evidence = np.full((len(self.notes), margins.shape[1]), np.inf, dtype=np.float32)
+        for note, pairs in enumerate(self._pairs[:-1]):
+            against_higher = margins[pairs[note] : pairs[-1] + 1]
+            np.minimum(evidence[note], against_higher.min(axis=0), out=evidence[note])
+            np.minimum(evidence[note + 1 :], -against_higher, out=evidence[note + 1 :])
+        return evidence.T
+
+    def predict(self, features: np.ndarray) -> np.ndarray:
+        """The MIDI note of each frame, taken by itself."""
+        notes = np.empty(len(features), dtype=self.notes.dtype)
+        for block in block_ranges(len(features)):
+            votes = self.votes(self.margins(features[block.start : block.stop]))
+            notes[block.start : block.stop] = self.notes[votes.argmax(axis=1)]
+        return notes
+
+    @cached_property
+    def _pairs(self) -> np.ndarray:
+        return pair_table(len(self.notes))
+
+    @cached_property
+    def _is_second(self) -> np.ndarray:
+        return np.tri(len(self.notes), len(self.notes) - 1, -1, dtype=bool)
+
+
+def class_notes(notes: np.ndarray, classes: Classes) -> np.ndarray:
+    """The note that a classifier of this kind should report for each true note."""
+    return CHROMA_NOTES[notes % 12] if classes == "chroma" else notes

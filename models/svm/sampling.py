@@ -1,0 +1,52 @@
+"""Labelled frames drawn at random from a corpus."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from topline.data_prep.corpus import SAMPLE_RATE_HZ, Clip
+from topline.models.features import FrontEnd
+from topline.models.frames import block_ranges
+from topline.pitch import hz_to_midi
+
+NO_NOTE = -1
+
+
+def nearest_notes(f0_hz: np.ndarray) -> np.ndarray:
+    """Each label's nearest MIDI note, or `NO_NOTE` where there is no melody or it is unknown."""
+    return np.nan_to_num(np.rint(hz_to_midi(f0_hz)), nan=NO_NOTE).astype(np.int64)
+
+
+def even_shares(available: Sequence[int], total: int) -> np.ndarray:
+    """Divide `total` as evenly as what each has available allows."""
+    shares = np.zeros(len(available), dtype=np.int64)
+    for served, index in enumerate(np.argsort(available, kind="stable")):
+        shares[index] = min(available[index], total // (len(available) - served))
+        total -= int(shares[index])
+    return shares
+
+
+def sample_frames(
+    clips: Sequence[Clip], front_end: FrontEnd, *, frames: int, notes: range, seed: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield (features, notes) in small blocks: at most `frames` in all, evenly from the clips.
+
+    Only frames whose melody is one of `notes` are drawn, and the same ones for any front end.
+    """
+    rng = np.random.default_rng(seed)
+    available = [len(_usable(clip, notes)[0]) for clip in clips]
+    for clip, share in zip(clips, even_shares(available, frames), strict=True):
+        if share == 0:
+            continue
+        usable, labels = _usable(clip, notes)
+        spectrogram = front_end.spectrogram(clip.audio(), SAMPLE_RATE_HZ)
+        drawn = np.sort(rng.choice(usable, share, replace=False))
+        drawn = drawn[drawn < len(spectrogram)]
+        for block in block_ranges(len(drawn)):
+            chosen = drawn[block.start : block.stop]
+            yield front_end.features(spectrogram.magnitudes(chosen)), labels[chosen]
+
+
+def _usable(clip: Clip, notes: range) -> tuple[np.ndarray, np.ndarray]:
+    labels = nearest_notes(clip.f0_hz())
+    return np.flatnonzero((labels >= notes.start) & (labels < notes.stop)), labels

@@ -1,0 +1,97 @@
+"""The `svm` system."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from topline.errors import UsageError
+from topline.melody import Melody
+from topline.models.features import HOP_S, RATE_HZ
+from topline.models.model_file import shipped_model_path
+from topline.models.settings import Count, Positive, Share, parse_settings
+from topline.models.svm.analysis import Analysis, analyse
+from topline.models.svm.model import SYSTEM, SvmModel
+from topline.models.svm.smoothing import running_median, viterbi
+from topline.pitch import midi_to_hz
+
+# Under a frame of audio holds no pitch.
+_MIN_DURATION_S = 0.064
+# A squared-hinge margin m estimates 2p − 1; this slope gives the logistic the same tangent at 0.
+_CONFIDENCE_SLOPE = 2.0
+
+
+@dataclass(frozen=True)
+class _Settings:
+    smoothing: Literal["none", "median", "hmm"]
+    median_frames: Count
+    hmm_weight: Positive
+    voicing_threshold: Share
+    fmin_hz: Positive
+    fmax_hz: Positive
+
+
+class Svm:
+    """Classifies each 10 ms frame as a note, and as melody or not. See `conf/model/svm.yaml`."""
+
+    analysis_rate_hz = RATE_HZ
+
+    def __init__(self, *, model_file: str | Path | None = None, **settings: Any) -> None:
+        self._settings = parse_settings(_Settings, settings, name=SYSTEM)
+        if self._settings.median_frames % 2 == 0:
+            raise UsageError(
+                f"svm.median_frames is {settings['median_frames']}; give an odd number"
+            )
+        self._model = SvmModel.load(model_file or shipped_model_path(SYSTEM))
+        self._in_range = self._classes_in_range()
+
+    @property
+    def notes(self) -> np.ndarray:
+        """The MIDI note of each class. A chroma model has C4 to B4."""
+        return self._model.classifier.notes
+
+    def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
+        """The melody, in whole semitones. Unvoiced frames keep their note as a guess."""
+        if len(audio) < _MIN_DURATION_S * sample_rate:
+            return Melody.silent(len(audio) / sample_rate, hop_s=HOP_S)
+        analysis = self._analyse(audio, sample_rate)
+        frequencies = midi_to_hz(self._decode(analysis)) * analysis.audible
+        confidence = self._confidence(analysis) * analysis.audible
+        voiced = analysis.audible & (confidence >= self._settings.voicing_threshold)
+        return Melody(np.arange(len(voiced)) * HOP_S, frequencies, voiced, confidence)
+
+    def posteriorgram(self, audio: np.ndarray, sample_rate: int) -> np.ndarray:
+        """Each class's margin, a rough log posterior, every 10 ms: shape (frames, `notes`)."""
+        return self._analyse(audio, sample_rate).evidence
+
+    def _analyse(self, audio: np.ndarray, sample_rate: int) -> Analysis:
+        return analyse(audio, sample_rate, self._model.front_end, self._model.classifier)
+
+    def _decode(self, analysis: Analysis) -> np.ndarray:
+        settings, allowed = self._settings, self._in_range
+        if settings.smoothing == "hmm":
+            emissions = settings.hmm_weight * analysis.evidence[:, allowed]
+            path = viterbi(emissions, self._model.log_transitions[allowed, allowed])
+        else:
+            path = analysis.votes[:, allowed].argmax(axis=1)
+        if settings.smoothing == "median":
+            path = running_median(path, settings.median_frames)
+        return self.notes[allowed][path]
+
+    def _confidence(self, analysis: Analysis) -> np.ndarray:
+        (margin,) = self._model.voicing.margins(analysis.voicing_features)
+        if self._settings.smoothing != "none":
+            margin = running_median(margin, self._settings.median_frames)
+        return (1 + np.tanh(_CONFIDENCE_SLOPE * margin / 2)) / 2
+
+    def _classes_in_range(self) -> slice:
+        low, high = self._settings.fmin_hz, self._settings.fmax_hz
+        notes_hz = midi_to_hz(self.notes)
+        inside = np.flatnonzero((notes_hz >= low) & (notes_hz <= high))
+        if len(inside) == 0:
+            raise UsageError(
+                f"svm knows no note from {low:g} to {high:g} Hz; let fmin_hz and fmax_hz take in "
+                f"some of {notes_hz[0]:.0f} to {notes_hz[-1]:.0f} Hz"
+            )
+        return slice(inside[0], inside[-1] + 1)

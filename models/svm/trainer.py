@@ -1,0 +1,179 @@
+"""Train the `svm` system on a corpus."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
+
+from topline.data_prep.corpus import SAMPLE_RATE_HZ, SPLITS, Clip, Corpus, Split
+from topline.data_prep.hashing import stable_digest
+from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.models.features import HOP_S, FrontEnd
+from topline.models.settings import Count, Positive, parse_settings
+from topline.models.svm.analysis import analyse
+from topline.models.svm.classifier import Classes, NoteClassifier, class_notes
+from topline.models.svm.fitting import Solver, fit_classifier, fit_voicing
+from topline.models.svm.frame_store import FrameStore, open_store
+from topline.models.svm.machines import Kernel, LinearBank
+from topline.models.svm.model import LAYOUT_VERSION, SvmModel
+from topline.models.svm.plots import plot_confusion, plot_posteriorgram
+from topline.models.svm.sampling import NO_NOTE, nearest_notes, sample_frames
+from topline.models.svm.smoothing import learn_transitions
+from topline.models.training import LearningPoint, TrainingResult
+
+_CURVE_RATIO = 3  # each point of the learning curve has this many times the frames of the last
+_PLOTTED_S = 20
+_HIGHEST_MIDI = 127
+_VOICING_FRAMES_PER_CLIP = 1500
+_VOICING_STRIDE = 3  # frames overlap by 92%, so their neighbours add little
+
+
+@dataclass(frozen=True)
+class _Settings:
+    features: FrontEnd
+    classes: Classes
+    lowest_note: Count
+    highest_note: Count
+    frames: Count
+    kernel: Kernel
+    solver: Solver
+    curve_points: Count
+    scored_frames: Count
+    voicing_clips: Count
+    voicing_c: Positive
+
+
+class SvmTrainer:
+    """Fits the note classifier, the voicing SVM and the HMM. See `conf/model/svm.yaml`."""
+
+    def __init__(self, **settings: Any) -> None:
+        self.settings = parsed = parse_settings(_Settings, settings, name="model.train")
+        if not parsed.lowest_note < parsed.highest_note <= _HIGHEST_MIDI:
+            raise UsageError("model.train: give MIDI notes with lowest_note below highest_note")
+        parsed.solver.uses_smo(parsed.kernel)  # refuses a mismatch before any data is prepared
+
+    def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
+        """Train on the `train` split; the other two only measure."""
+        # The order of a threaded sum, and so the model's bytes, would depend on the cores.
+        with threadpool_limits(1):
+            stores = {
+                split: self.frame_store(corpus, split, seed=seed, work_dir=work_dir)
+                for split in SPLITS
+            }
+            classifier, curve = self._climb_curve(stores, seed)
+            model = SvmModel(
+                self.settings.features,
+                classifier,
+                self._fit_voicing(corpus.split("train"), classifier, seed),
+                self._transitions(corpus.split("train"), classifier),
+            )
+            metrics = {"training_frames": len(stores["train"]), "classes": len(classifier.notes)}
+            figures = self._figures(corpus, stores, classifier)
+        counts = {"frames_per_note": dict(stores["train"].counts)}
+        return TrainingResult(model.to_file(), curve, dict(metrics), figures, counts)
+
+    def frame_store(self, corpus: Corpus, split: Split, *, seed: int, work_dir: Path) -> FrameStore:
+        """A split's features, cached beside the corpus so that the trials of a sweep share them."""
+        settings, clips = self.settings, corpus.split(split)
+        frames = settings.frames if split == "train" else settings.scored_frames
+        notes = range(settings.lowest_note, settings.highest_note + 1)
+        recipe = ([clip.key for clip in clips], asdict(settings.features), frames, str(notes), seed)
+        cache = corpus.manifest.parents[1] if corpus.manifest else work_dir
+        folder = cache / f"features-v{LAYOUT_VERSION}" / stable_digest(*recipe)[:32]
+        blocks = sample_frames(clips, settings.features, frames=frames, notes=notes, seed=seed)
+        return open_store(folder, blocks)
+
+    def _climb_curve(
+        self, stores: dict[Split, FrameStore], seed: int
+    ) -> tuple[NoteClassifier, list[LearningPoint]]:
+        settings, whole = self.settings, stores["train"]
+        if len(whole.counts) < 2:
+            raise ToplineError(
+                f"the training clips hold under two notes from MIDI {settings.lowest_note} to "
+                f"{settings.highest_note}; check their labels, or raise model.train.frames"
+            )
+        curve = []
+        for step in reversed(range(settings.curve_points)):
+            part = whole.fraction(_CURVE_RATIO**-step)
+            if step and not _can_fit(part, settings.classes):
+                continue
+            classifier = fit_classifier(
+                part,
+                classes=settings.classes,
+                kernel=settings.kernel,
+                solver=settings.solver,
+                seed=seed,
+            )
+            scored = (self._scored_part(part), stores["test"], stores["validation"])
+            curve.append(LearningPoint(len(part), *(_error(classifier, each) for each in scored)))
+        return classifier, curve
+
+    def _scored_part(self, store: FrameStore) -> FrameStore:
+        part = store.fraction(min(1, self.settings.scored_frames / max(len(store), 1)))
+        return part if len(part) else store
+
+    def _fit_voicing(
+        self, clips: Sequence[Clip], classifier: NoteClassifier, seed: int
+    ) -> LinearBank:
+        rng = np.random.default_rng(seed)
+        features, voiced = [], []
+        for index in rng.permutation(len(clips))[: self.settings.voicing_clips]:
+            clip = clips[index]
+            analysis = analyse(clip.audio(), SAMPLE_RATE_HZ, self.settings.features, classifier)
+            f0_hz = clip.f0_hz()[: len(analysis.audible)]
+            known = np.flatnonzero(np.isfinite(f0_hz) & analysis.audible[: len(f0_hz)])
+            drawn = rng.permutation(known[::_VOICING_STRIDE])[:_VOICING_FRAMES_PER_CLIP]
+            features.append(analysis.voicing_features[drawn])
+            voiced.append(f0_hz[drawn] > 0)
+        labels = np.concatenate(voiced)
+        if labels.all():
+            message = "the training clips have no rests, so all will count as melody; add some"
+            warnings.warn(message, ToplineWarning, stacklevel=2)
+        return fit_voicing(np.concatenate(features), labels, c=self.settings.voicing_c)
+
+    def _transitions(self, clips: Sequence[Clip], classifier: NoteClassifier) -> np.ndarray:
+        labels = (nearest_notes(clip.f0_hz()) for clip in clips if clip.shift_semitones == 0)
+        melodies = (notes[notes != NO_NOTE] for notes in labels)
+        return learn_transitions(melodies, classifier.notes, chroma=classifier.classes == "chroma")
+
+    def _figures(
+        self, corpus: Corpus, stores: dict[Split, FrameStore], classifier: NoteClassifier
+    ) -> dict[str, Figure]:
+        split: Split = "test" if len(stores["test"]) else "train"
+        truth, predicted = _classify(classifier, self._scored_part(stores[split]))
+        clip, classes = corpus.split(split)[0], classifier.classes
+        labels = nearest_notes(clip.f0_hz())
+        start = int(np.argmax(labels != NO_NOTE))
+        shown = slice(start, start + round(_PLOTTED_S / HOP_S))
+        margins = analyse(clip.audio(), SAMPLE_RATE_HZ, self.settings.features, classifier).evidence
+        title = f"A {split} clip from its first note; labels in red"
+        return {
+            "confusion": plot_confusion(truth, predicted, classes=classes, title=f"{split} frames"),
+            "posteriorgram": plot_posteriorgram(
+                margins[shown], classifier.notes, labels[shown], classes=classes, title=title
+            ),
+        }
+
+
+def _can_fit(store: FrameStore, classes: Classes) -> bool:
+    if classes == "chroma":
+        return len({note % 12 for note in store.counts}) == 12
+    return len(store.counts) >= 2
+
+
+def _classify(classifier: NoteClassifier, store: FrameStore) -> tuple[np.ndarray, np.ndarray]:
+    """The true and the predicted class of each frame."""
+    features = store.read(store.counts) * np.float32(store.scale) + store.centre
+    return class_notes(store.labels(), classifier.classes), classifier.predict(features)
+
+
+def _error(classifier: NoteClassifier, store: FrameStore) -> float:
+    if len(store) == 0:
+        return float("nan")
+    truth, predicted = _classify(classifier, store)
+    return float(np.mean(truth != predicted))

@@ -1,0 +1,60 @@
+"""Run an experiment from conf/experiment as one MLflow run with children, and print its tables.
+
+With no name: prepare, train, and compare every system, on the real data if TOPLINE_DATA is set and
+otherwise on composed songs.
+"""
+
+import argparse
+import os
+from importlib import resources
+
+from topline.systems import parse_yaml
+
+EXAMPLES = """\
+topline experiment
+topline experiment --list
+topline experiment poliner_table1 --jobs 4
+topline experiment poliner_resampling seed=1 experiment.dataset=adc2004/
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the experiment; see --list")
+    parser.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="experiment.*, tracking.*, or an override for every training",
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
+    parser.add_argument("--list", action="store_true", help="list the experiments")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print each step's table as it ends, then where the results are."""
+    if args.list:
+        _list_experiments()
+        return 0
+    from topline.lab.entry import compose
+    from topline.lab.experiment import is_for_training, run_experiment
+
+    name, overrides = args.name, list(args.overrides)
+    if name and "=" in name:
+        name, overrides = None, [name, *overrides]
+    name = name or ("real_data" if os.environ.get("TOPLINE_DATA") else "composed_songs")
+    if args.jobs is not None:
+        overrides.append(f"jobs={args.jobs}")
+    own = [each for each in overrides if not is_for_training(each)]
+    config = compose("train", [f"experiment={name}", *own])
+    for text in run_experiment(config, name=name, overrides=overrides):
+        print(text, flush=True)
+    return 0
+
+
+def _list_experiments() -> None:
+    files = (resources.files("topline.conf") / "experiment").iterdir()
+    for file in sorted(files, key=lambda file: file.name):
+        if file.name.endswith(".yaml"):
+            description = parse_yaml(file.read_text(encoding="utf-8")).get("description", "")
+            print(f"{file.name.removesuffix('.yaml'):<26}{description.strip()}")

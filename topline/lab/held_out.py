@@ -1,0 +1,46 @@
+"""The finished system, extraction settings and all, scored on the corpus's held-out songs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from topline.data_prep.corpus import LABEL_HOP_S, Clip, Corpus
+from topline.data_prep.hashing import stable_fraction
+from topline.lab.entry import instantiate
+from topline.lab.evaluation import evaluate
+
+_MEASURES = (
+    "overall_accuracy",
+    "raw_pitch_accuracy",
+    "raw_chroma_accuracy",
+    "voicing_recall",
+    "voicing_false_alarm",
+)
+
+
+def held_out_scores(
+    model: Mapping[str, Any], model_path: Path, corpus: Corpus, *, seconds: float
+) -> dict[str, float]:
+    """MIREX's measures, as `validation_<measure>` and `test_<measure>`.
+
+    `model` is the config's block. Each split is scored on whole clips, until they last `seconds`.
+    """
+    block = {key: value for key, value in model.items() if key not in ("name", "train")}
+    system = instantiate({**block, "model_file": str(model_path)})
+    metrics = {}
+    for split in ("validation", "test"):
+        if clips := tuple(_some_clips(corpus.split(split), seconds)):
+            evaluation = evaluate([system], replace(corpus, clips=clips), split=split)
+            (scores,) = evaluation.scores.values()
+            metrics |= {f"{split}_{name}": scores[name] for name in _MEASURES if name in scores}
+    return metrics
+
+
+def _some_clips(clips: Sequence[Clip], seconds: float) -> Iterator[Clip]:
+    # The corpus lists one source after another, so its first clips would not stand for it.
+    for clip in sorted(clips, key=lambda clip: stable_fraction(clip.key)):
+        if seconds <= 0:
+            return
+        yield clip
+        seconds -= len(clip.f0_hz()) * LABEL_HOP_S
