@@ -1,0 +1,1 @@
+"""Measure the project's targets for accuracy, speed and memory."""
