@@ -20,6 +20,7 @@ segment_references: false  # cut reference contours into notes, for note F1 and 
 
 tolerance_cents: 50
 rank_by: overall_accuracy
+also_print: []  # more measures for the terminal, such as [contest_metric_1]; the files hold all
 
 output: null  # the folder for the results; null: runs/evaluations/<run id>
 report: true  # false skips the HTML page

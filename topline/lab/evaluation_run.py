@@ -17,6 +17,7 @@ from topline.lab.evaluation.results import Scores
 from topline.lab.prepare import corpus_for
 from topline.lab.report import write_report
 from topline.lab.tracking import RUNS_DIR, Run, start_run
+from topline.metrics.display import check_measure
 
 _PASSED_ON = (
     "split",
@@ -48,7 +49,9 @@ class EvaluationOutcome:
 
 def run_evaluation(config: Config) -> EvaluationOutcome:
     """Evaluate, write the results and log it all. `config` is a resolved `conf/evaluate.yaml`."""
-    title = _title(config)
+    title, also_print = _title(config), _listed(config["also_print"])
+    for measure in also_print:
+        check_measure(measure)
     with start_run(config["tracking"], name=f"evaluate {title}", kind="evaluate") as run:
         run.log_config(config)
         options = {key: config[key] for key in _PASSED_ON}
@@ -63,7 +66,7 @@ def run_evaluation(config: Config) -> EvaluationOutcome:
             )
             paths.append(report_path)
         _log(run, evaluation, paths)
-    leaderboard = leaderboard_text(evaluation)
+    leaderboard = leaderboard_text(evaluation, also_print=also_print)
     return EvaluationOutcome(
         run.id, evaluation.scores, evaluation.failures, leaderboard, folder, report_path
     )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from topline.errors import UsageError
 from topline.tables import Table, decimal, percent
 
 GUESS_CONVENTION = "Raw pitch, raw chroma and semitone accuracy credit guesses in unvoiced frames."
@@ -46,6 +47,12 @@ MEASURES = {
     "note_f1": Measure("Note F1"),
     "rho": Measure("ρ (agreement with annotators)", is_share=False),
 }
+
+
+def check_measure(name: object) -> None:
+    """Refuse a name that is not in `MEASURES`."""
+    if not isinstance(name, str) or name not in MEASURES:
+        raise UsageError(f"{name} is not a measure; choose from {', '.join(MEASURES)}")
 
 
 def agreement_tables(names: Sequence[str], scores: Mapping[str, Any]) -> list[Table]:

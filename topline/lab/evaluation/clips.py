@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,8 @@ from topline.audio import read_audio, resample
 from topline.data_prep import corpus
 from topline.digest import file_sha256
 from topline.errors import ToplineError, ToplineWarning, UsageError
-from topline.melody import Melody
+from topline.melody import Melody, Note
+from topline.pitch import hz_to_midi
 
 Folders = str | Path | Sequence[str | Path]
 
@@ -84,14 +85,17 @@ class CorpusClip:
         return resample(self.stored.audio(), corpus.SAMPLE_RATE_HZ, rate), rate
 
     def references(self) -> References:
-        """The labels, as the one reference."""
+        """The labels, with their notes where the source knows the onsets."""
         f0_hz = self.stored.f0_hz()
         known = np.flatnonzero(~np.isnan(f0_hz))
         if not len(known):
             raise ToplineError("no frame has a known label; leave the song out of the corpus")
-        return References(
-            {"labels": Melody.from_signed(known * corpus.LABEL_HOP_S, f0_hz[known])}, {}
-        )
+        labels = Melody.from_signed(known * corpus.LABEL_HOP_S, f0_hz[known])
+        onsets_s = self.stored.onsets_s()
+        if onsets_s is None:
+            return References({"labels": labels}, {})
+        with_notes = {"labels": replace(labels, own_notes=tuple(_notes_from(onsets_s, labels)))}
+        return References(with_notes, with_notes)
 
     def sha256(self) -> str:
         """The digest by which a model's provenance would list this recording."""
@@ -162,3 +166,14 @@ def _paired_files(folder: Path) -> list[datasets.Clip]:
             f"{folder}: no recording has a reference; name each pair like song.wav and songREF.txt"
         )
     return clips
+
+
+def _notes_from(onsets_s: np.ndarray, labels: Melody) -> Iterator[Note]:
+    """A note for each onset, made of the voiced labels before the next; none if there are none."""
+    times_s, f0_hz = labels.times[labels.voiced], labels.frequencies[labels.voiced]
+    edges = np.searchsorted(times_s, [*onsets_s, np.inf])
+    for onset_s, start, stop in zip(onsets_s, edges[:-1], edges[1:], strict=True):
+        if start < stop:
+            hz = float(np.median(f0_hz[start:stop]))
+            offset_s = float(times_s[stop - 1]) + corpus.LABEL_HOP_S
+            yield Note(float(onset_s), offset_s, round(float(hz_to_midi(hz))), hz)

@@ -1,6 +1,7 @@
 """An evaluation as tables, for the terminal and for the report."""
 
 import math
+from collections.abc import Sequence
 
 from topline.lab.evaluation.results import SIGNIFICANCE, Evaluation
 from topline.metrics.display import GUESS_CONVENTION, MEASURES
@@ -18,13 +19,15 @@ _PLAIN = {
 }
 
 
-def leaderboard_text(evaluation: Evaluation) -> str:
+def leaderboard_text(evaluation: Evaluation, *, also_print: Sequence[str] = ()) -> str:
     """The leaderboard and whichever other tables apply, as Markdown."""
     legend = (
         f"Percent, mean over clips (95% interval), at {evaluation.tolerance_cents:g} cents. "
         f"Speed is seconds of audio per CPU second.\n{GUESS_CONVENTION}"
     )
-    others = (category_table(evaluation), gap_table(evaluation), rho_table(evaluation))
+    others = [table(evaluation) for table in (category_table, gap_table, rho_table)]
+    if also_print:
+        others.append(chosen_table(evaluation, also_print))
     parts = [leaderboard_table(evaluation).markdown(), legend]
     return "\n\n".join(parts + [table.markdown() for table in others if table])
 
@@ -112,6 +115,19 @@ def gap_table(evaluation: Evaluation) -> Table | None:
     ]
     title = f"{measure.title} on tuning and test data"
     return Table(title, ["System", "Tuning", "Test", "Gap"], rows)
+
+
+def chosen_table(evaluation: Evaluation, measures: Sequence[str]) -> Table:
+    """The means of some measures, with tuning and test data apart if there are both."""
+    sides = ("tuning_", "test_") if evaluation.test_clips else ("",)
+
+    def cell(label: str, key: str) -> str:
+        means = (evaluation.scores[label].get(f"{side}{key}") for side in sides)
+        return " / ".join(map(MEASURES[key].format, means))
+
+    rows = [[label, *(cell(label, key) for key in measures)] for label in evaluation.ranking]
+    title = "Tuning / test data" if evaluation.test_clips else ""
+    return Table(title, ["System", *(MEASURES[key].title for key in measures)], rows)
 
 
 def rho_table(evaluation: Evaluation) -> Table | None:

@@ -11,7 +11,7 @@ from topline.lab.evaluation.clips import Clip, Folders, as_folders, corpus_clips
 from topline.lab.evaluation.entrants import Entrant, Entry, build_system, resolve_entrants
 from topline.lab.evaluation.results import Evaluation
 from topline.lab.evaluation.saved_estimates import SavedEstimate, find_estimates
-from topline.metrics.display import MEASURES
+from topline.metrics.display import check_measure
 from topline.metrics.frames import check_tolerance
 from topline.parallel import map_jobs
 
@@ -53,8 +53,7 @@ def evaluate(
         tracking: The MLflow store that holds the runs, as in `conf/tracking`.
     """
     check_tolerance(tolerance_cents)
-    if not isinstance(rank_by, str) or rank_by not in MEASURES:
-        raise UsageError(f"rank_by={rank_by} is not a measure; choose from {', '.join(MEASURES)}")
+    check_measure(rank_by)
     units = {"pitch_unit": pitch_unit, "time_unit": time_unit}
     columns = ",".join(columns) if isinstance(columns, list | tuple) else columns
     clips, test_clips = _gather_clips(dataset, split, test_dataset, {**units, "columns": columns})

@@ -67,7 +67,7 @@ class HeatMap {
       this.order = { column, sign: sorted ? -this.order.sign : 1 };
       this.render();
     };
-    const button = element("button", { onclick }, column.title);
+    const button = element("button", { onclick, title: column.title }, column.title);
     const heading = element("th", { className: column.isText ? "text" : "" }, button);
     if (sorted) heading.ariaSort = this.order.sign > 0 ? "ascending" : "descending";
     return heading;

@@ -3,6 +3,7 @@
 const PLOT = { left: 74, right: 10, top: 8, height: 360, axis: 22, strip: 15 };
 const PLOT_BACKGROUND = "#0c1016";
 const PLOT_TEXT = "#aab4c4";
+const PICTURE_TINT = "#6683b0";
 const LEAP_CENTS = 250;
 
 function errorKind(truth, estimate, tolerance) {
@@ -17,7 +18,7 @@ function errorKind(truth, estimate, tolerance) {
 class Plot {
   constructor(canvas, tolerance) {
     this.canvas = canvas;
-    this.pen = canvas.getContext("2d");
+    this.pen = canvas.getContext("2d", { willReadFrequently: true });
     this.tolerance = tolerance;
   }
 
@@ -93,9 +94,12 @@ class Plot {
 
   drawPicture() {
     const width = this.x(this.scene.clip.length) - this.x(0);
-    this.pen.globalAlpha = 0.62;
     this.pen.drawImage(this.scene.picture, this.x(0), PLOT.top, width, PLOT.height);
-    this.pen.globalAlpha = 1;
+    // The picture is grey; a tint sets it apart from the white reference.
+    this.pen.globalCompositeOperation = "multiply";
+    this.pen.fillStyle = PICTURE_TINT;
+    this.pen.fillRect(PLOT.left, PLOT.top, this.width, PLOT.height);
+    this.pen.globalCompositeOperation = "source-over";
   }
 
   *framesInView(contour) {
@@ -109,9 +113,9 @@ class Plot {
   drawContour({ contour, colour, isReference }) {
     const pen = this.pen;
     pen.fillStyle = pen.strokeStyle = colour;
-    pen.lineWidth = isReference ? 7 : 2;
+    pen.lineWidth = isReference ? 7 : 2.5;
     pen.lineCap = pen.lineJoin = "round";
-    pen.globalAlpha = isReference ? 0.6 : 1;
+    pen.globalAlpha = isReference ? 0.75 : 1;
     pen.beginPath();
     let previous = 0;
     for (const [frame, x] of this.framesInView(contour)) {

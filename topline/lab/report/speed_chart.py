@@ -44,11 +44,9 @@ def speed_chart(evaluation: Evaluation) -> SpeedChart | None:
     markers: list[Marker] = []
     for label, decade in decades.items():
         mean, low, high = evaluation.intervals[label]["overall_accuracy"]
-        bounds = (mean, mean) if math.isnan(low) else (low, high)
         x, y = x_of(decade), _y_of(mean)
-        markers.append(
-            Marker(label, x, y, *map(_y_of, bounds), *_label_place(label, x, y, markers))
-        )
+        ends = (y, y) if math.isnan(low) else (_y_of(low), _y_of(high))
+        markers.append(Marker(label, x, y, *ends, *_label_place(label, x, y, markers)))
     return SpeedChart(
         markers,
         [(x_of(decade), f"{10**decade:,}×") for decade in range(first, last + 1)],

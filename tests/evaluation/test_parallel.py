@@ -1,0 +1,133 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from time import sleep
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+from topline import parallel
+from topline.cli import main
+from topline.data_prep.prepare import prepare_corpus
+from topline.errors import ToplineError, ToplineWarning
+from topline.lab.entry import compose
+from topline.lab.evaluation import evaluate
+from topline.parallel import map_jobs
+
+START_TIMEOUT_S = 120
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """The address of a real scheduler with two workers, all bound to 127.0.0.1."""
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    folder = tmp_path_factory.mktemp("dask")
+    contact = folder / "scheduler.json"
+    shared = ["--host", "127.0.0.1", "--scheduler-file", contact]
+    shared += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", folder]
+    with ExitStack() as stack:
+        for role in (["scheduler", "--port", "0"], worker, worker):
+            command = [sys.executable, "-m", "dask", *role, *shared]
+            stack.callback(stack.enter_context(subprocess.Popen(command, cwd=folder)).kill)
+        for _ in range(10 * START_TIMEOUT_S):
+            if contact.exists() and contact.read_text().endswith("}"):
+                break
+            sleep(0.1)
+        address = json.loads(contact.read_text())["address"]
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=START_TIMEOUT_S)
+        yield address
+
+
+@pytest.fixture(params=["here", "processes", "cluster"])
+def place(request):
+    if request.param == "cluster":
+        return {"jobs": 1, "cluster": request.getfixturevalue("cluster")}
+    return {"jobs": 2 if request.param == "processes" else 1}
+
+
+def test_results_come_in_order_from_one_thread_in_the_callers_folder(place, tmp_path, monkeypatch):
+    def probe(item):
+        np.ones((2, 2)) @ np.ones(2)
+        threads = {pool["num_threads"] for pool in threadpool_info()}
+        return item, threads, Path.cwd(), os.getpid()
+
+    monkeypatch.chdir(tmp_path)
+    items = [(len, "looks like a Dask task"), *range(20)]
+    returned, threads, folders, pids = zip(
+        *map_jobs(probe, items, description="", **place), strict=True
+    )
+    assert list(returned) == items
+    assert set().union(*threads) == {1}
+    assert set(folders) == {tmp_path}
+    assert (os.getpid() in pids) == (place == {"jobs": 1})
+    assert map_jobs(probe, [], description="", **place) == []
+
+
+def test_warnings_and_errors_reach_the_caller(place):
+    def complain(item):
+        if item == "broken":
+            raise ToplineError(item)
+        warnings.warn(item, ToplineWarning, stacklevel=1)
+
+    with pytest.warns(ToplineWarning) as caught:
+        map_jobs(complain, ["first", "second"], description="", **place)
+    assert [str(each.message) for each in caught.list] == ["first", "second"]
+    with pytest.raises(ToplineError, match="broken"):
+        map_jobs(complain, ["broken", "broken"], description="", **place)
+
+
+def test_evaluation_equals_that_of_one_process(place, tones):
+    def scores(**options):
+        clips = evaluate(["constant", "salience"], "tones", **options).clips
+        return [{label: each.scores for label, each in clip.systems.items()} for clip in clips]
+
+    np.testing.assert_equal(scores(**place), scores())
+
+
+def test_preparation_on_the_cluster_equals_that_of_one_process(cluster, tmp_path):
+    def prepare(cache, **options):
+        sizes = ["data.composed.songs=3", "data.composed.duration_s=3"]
+        config = compose(
+            "prepare", ["data=composed", *sizes, f"data.cache_dir='{tmp_path / cache}'"]
+        )
+        corpus = prepare_corpus(config["data"], jobs=1, **options)
+        return corpus.fingerprint, [
+            (clip.split, clip.audio(), clip.f0_hz()) for clip in corpus.clips
+        ]
+
+    expected = prepare("here")
+    assert len(expected[1]) == 3
+    np.testing.assert_equal(prepare("there", cluster=cluster), expected)
+
+
+def test_extraction_on_the_cluster_equals_that_of_one_process(cluster, tones):
+    def extract(output, *options):
+        assert main(["extract", "tones", "--system", "salience", "-o", output, *options]) == 0
+        return {path.name: path.read_bytes() for path in Path(output).rglob("*.csv")}
+
+    expected = extract("here")
+    assert len(expected) == 4
+    assert extract("there", "--cluster", cluster) == expected
+
+
+def test_a_dead_process_is_reported_in_one_line():
+    with pytest.raises(ToplineError, match="fewer jobs"):
+        map_jobs(os._exit, [1, 1], jobs=2, description="")
+
+
+def test_a_silent_scheduler_is_reported_in_one_line(monkeypatch):
+    pytest.importorskip("distributed", reason="needs the dask extra")
+    monkeypatch.setattr(parallel, "CLUSTER_TIMEOUT_S", 0.3)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(ToplineError, match="no Dask scheduler answers"):
+            map_jobs(abs, [1], jobs=1, cluster=address, description="")
