@@ -1,6 +1,8 @@
 """Run one function over many items: in this process, in local processes or on a Dask cluster."""
 
 import os
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -18,6 +20,7 @@ Result = TypeVar("Result")
 
 ALL_CORES = -1
 CLUSTER_TIMEOUT_S = 30
+_PARENT_CHECK_S = 0.25
 
 
 def map_jobs(
@@ -110,7 +113,9 @@ def _in_processes(task: _Task, items: list[Any], processes: int) -> Iterator[_Ou
 
     from joblib import Parallel, delayed, parallel_config
 
-    with parallel_config(backend="loky", inner_max_num_threads=1):
+    with parallel_config(
+        backend="loky", inner_max_num_threads=1, initializer=_die_with, initargs=(os.getpid(),)
+    ):
         pool = Parallel(n_jobs=processes, return_as="generator", max_nbytes=None)
     try:
         yield from pool(delayed(task)(item) for item in items)
@@ -118,6 +123,19 @@ def _in_processes(task: _Task, items: list[Any], processes: int) -> Iterator[_Ou
         raise ToplineError(
             "a worker process died, most likely for lack of memory; run again with fewer jobs"
         ) from error
+
+
+def _die_with(parent_pid: int) -> None:
+    """A killed parent cannot stop its workers, and they would hold its output streams open."""
+
+    def watch() -> None:
+        while os.getppid() == parent_pid:
+            time.sleep(_PARENT_CHECK_S)
+        os._exit(1)
+
+    # Elsewhere, a launcher may stand between the two, and orphans keep their parent id.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_cluster(task: _Task, items: list[Any], address: str) -> Iterator[_Outcome]:

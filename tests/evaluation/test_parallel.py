@@ -123,6 +123,18 @@ def test_a_dead_process_is_reported_in_one_line():
         map_jobs(os._exit, [1, 1], jobs=2, description="")
 
 
+def test_workers_end_when_their_parent_is_killed():
+    script = (
+        "import time; from topline.parallel import map_jobs\n"
+        "nap = lambda seconds: (print(flush=True), time.sleep(seconds))\n"
+        "map_jobs(nap, [240] * 2, jobs=2, description=None)"
+    )
+    parent = subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE)
+    assert parent.stdout.readline() == b"\n"
+    parent.kill()
+    parent.communicate(timeout=120)  # returns once no worker holds the pipe open
+
+
 def test_a_silent_scheduler_is_reported_in_one_line(monkeypatch):
     pytest.importorskip("distributed", reason="needs the dask extra")
     monkeypatch.setattr(parallel, "CLUSTER_TIMEOUT_S", 0.3)
