@@ -3,6 +3,7 @@ import json
 import pytest
 
 from topline.cli import main
+from topline.lab.evaluation import evaluate
 
 
 def printed_json(capsys, *arguments):
@@ -59,3 +60,12 @@ def test_faults_take_one_line(tones, capsys, arguments, status):
     assert main(arguments) == status
     printed = capsys.readouterr()
     assert (printed.out, printed.err.count("\n")) == ("", 1)
+
+
+def test_singing_on_after_the_last_note_of_a_note_list_is_a_false_alarm(tones, capsys):
+    (tones / "high1REF.txt").rename("estimate.txt")
+    (tones / "high1_notes.csv").write_text("onset,offset,frequency\n0,0.25,1000\n")
+    scores = printed_json(capsys, "score", tones / "high1_notes.csv", "estimate.txt")
+    assert scores["overall_accuracy"] == pytest.approx(0.5)
+    in_folder = evaluate(["constant"], tones).per_clip("constant", "overall_accuracy")
+    assert in_folder[0] == pytest.approx(0.25, abs=0.01)

@@ -66,7 +66,7 @@ def test_modified_accuracy_lifts_the_ceiling_that_voicing_puts_on_plain_accuracy
 
 
 def test_order_length_and_frame_rate_of_the_references_do_not_matter():
-    short = melody([440] * 5 + [0], hop_s=0.02)
+    short = melody([440] * 5, hop_s=0.02)
     long = melody([440] * 10 + [0] * 10 + [440] * 10)
     expected = metrics.fleiss_kappa([[1, 0, 0], [1, 0, 1]])
     assert metrics.agreement_scores([short, long])["kappa"] == pytest.approx(expected)

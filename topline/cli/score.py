@@ -11,6 +11,7 @@ from topline.cli.console import show
 from topline.cli.options import add_annotation_arguments, annotation_options
 from topline.metrics import all_scores
 from topline.metrics.display import GUESS_CONVENTION, MEASURES
+from topline.metrics.frames import with_rest_until
 from topline.tables import Table, strict_json
 
 EXAMPLES = """\
@@ -44,7 +45,9 @@ def run(args: argparse.Namespace) -> int:
     """Print the scores."""
     reference = read_annotation(args.reference, **annotation_options(args))
     estimate = read_annotation(args.estimate, **annotation_options(args))
-    if args.segment_reference:
+    if reference.own_notes is not None:  # a note list leaves its last rest unsaid
+        reference = with_rest_until(reference, estimate.times.max(initial=0))
+    elif args.segment_reference:
         reference = replace(reference, own_notes=tuple(reference.notes()))
     scores = all_scores(reference, estimate, tolerance_cents=args.tolerance)
     if args.json:

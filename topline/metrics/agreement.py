@@ -8,7 +8,7 @@ import numpy as np
 
 from topline.errors import UsageError
 from topline.melody import Melody
-from topline.metrics.frames import Frames, align, check_tolerance, mean_where
+from topline.metrics.frames import Frames, align, check_tolerance, mean_where, with_rest_until
 
 TOLERANCES_CENTS = (1, 10, 20, 30, 40, 50)
 _KAPPA_SCALE = ((0.2, "slight"), (0.4, "fair"), (0.6, "moderate"), (0.8, "substantial"))
@@ -38,7 +38,9 @@ def agreement_scores(
         check_tolerance(tolerance_cents)
     longest = max(references, key=lambda melody: (melody.times.max(initial=0), len(melody.times)))
     annotations = [*references] if estimate is None else [*references, estimate]
-    tracks = [align(longest, annotation) for annotation in annotations]
+    # mir_eval would hold the last pitch of a shorter annotation to the end.
+    end_s = longest.times.max(initial=0)
+    tracks = [align(longest, with_rest_until(each, end_s)) for each in annotations]
     voiced = np.array([track.estimate_voiced for track in tracks])
 
     kappa = fleiss_kappa(voiced[: len(references)])

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import mir_eval
@@ -56,6 +57,17 @@ def align(reference: Melody, estimate: Melody) -> Frames:
             )
         )
     return Frames(reference_voicing > 0, reference_cents, estimate_voicing > 0, estimate_cents)
+
+
+def with_rest_until(melody: Melody, end_s: float) -> Melody:
+    """The melody with unvoiced frames added, at its own spacing, as far as `end_s`."""
+    if len(melody.times) < 2:
+        return melody
+    last_s, hop_s = melody.times[-1], np.median(np.diff(melody.times))
+    added_s = last_s + hop_s * np.arange(1, int((end_s - last_s) / hop_s + 1e-6) + 1)
+    signed_hz = np.append(melody.signed_frequencies, np.zeros(len(added_s)))
+    longer = Melody.from_signed(np.append(melody.times, added_s), signed_hz)
+    return replace(longer, own_notes=melody.own_notes)
 
 
 @contextmanager

@@ -77,10 +77,10 @@ class ClipJob:
         """Score the clip. Whatever fails is recorded, so that the rest of the batch finishes."""
         result = ClipResult(self.clip)
         with _each_warning_once(), _recording_failure(result, system=None):
-            references = self._references()
             audio, rate = self.clip.audio(None)
             result.duration_s, result.sha256 = len(audio) / rate, self.clip.sha256()
             del audio
+            references = self._references(result.duration_s)
             result.reference_contours = {
                 name: compact_contour(reference, result.duration_s)
                 for name, reference in (references.contours | references.annotators).items()
@@ -93,8 +93,8 @@ class ClipJob:
                     )
         return result
 
-    def _references(self) -> References:
-        references = self.clip.references()
+    def _references(self, duration_s: float) -> References:
+        references = self.clip.references(duration_s)
         if not self.segment_references or references.note_lists:
             return references
         segmented = {name: _with_notes(each) for name, each in references.contours.items()}

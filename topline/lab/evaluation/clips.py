@@ -16,6 +16,7 @@ from topline.data_prep import corpus
 from topline.digest import file_sha256
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.melody import Melody, Note
+from topline.metrics.frames import with_rest_until
 from topline.pitch import hz_to_midi
 
 Folders = str | Path | Sequence[str | Path]
@@ -47,14 +48,17 @@ class FolderClip:
         """Mono samples and their rate, which is the recording's own unless given."""
         return read_audio(self.files.audio_path, sample_rate=sample_rate)
 
-    def references(self) -> References:
-        """Read every annotation."""
+    def references(self, duration_s: float) -> References:
+        """Read every annotation. A note list rests from its last note to the recording's end."""
         contours = self._read(self.files.reference_paths)
-        annotations = contours | self._read(self.files.note_paths)
         note_lists = {
-            name: each for name, each in annotations.items() if each.own_notes is not None
+            name: with_rest_until(each, duration_s)
+            for name, each in (contours | self._read(self.files.note_paths)).items()
+            if each.own_notes is not None
         }
-        return References(contours, note_lists)
+        return References(
+            {name: note_lists.get(name, contours[name]) for name in contours}, note_lists
+        )
 
     def sha256(self) -> str:
         """The digest by which a model's provenance would list this recording."""
@@ -84,7 +88,7 @@ class CorpusClip:
         rate = sample_rate or corpus.SAMPLE_RATE_HZ
         return resample(self.stored.audio(), corpus.SAMPLE_RATE_HZ, rate), rate
 
-    def references(self) -> References:
+    def references(self, duration_s: float) -> References:
         """The labels, with their notes where the source knows the onsets."""
         f0_hz = self.stored.f0_hz()
         known = np.flatnonzero(~np.isnan(f0_hz))
