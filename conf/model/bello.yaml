@@ -37,5 +37,5 @@ octaves:  # a trajectory gives way to one that lies octaves above it,
   min_energy_ratio: 0.8  # with this share of its energy
 
 path:  # costs of a change of trajectory, in seconds of the recording's mean energy
-  cost_per_semitone_s: 0.005
+  cost_per_semitone_s: 0.015
   cost_per_db_s: 0.002

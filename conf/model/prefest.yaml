@@ -21,7 +21,7 @@ filterbank:
 tone_model:  # ours
   harmonics: 16
   width_cents: 17.0
-  amplitude_spread: 5.5  # harmonic h has the amplitude exp(-((h - 1) / spread)² / 2)
+  amplitude_spread: 2.7  # harmonic h has the amplitude exp(-((h - 1) / spread)² / 2)
 
 agents:
   past_frames: 2

@@ -1,0 +1,34 @@
+"""The codebook as a model file stores it: k codewords of harmonic amplitudes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from topline.errors import ToplineError
+from topline.models.model_file import ModelFile
+
+SYSTEM = "hcs"
+# Raise it whenever the array changes its meaning.
+LAYOUT_VERSION = 1
+
+
+def codebook_file(codebook: np.ndarray, trained_on: dict[str, object]) -> ModelFile:
+    """Wrap a codebook of shape (codewords, harmonics), and the settings of its spectra."""
+    settings = {"layout": LAYOUT_VERSION, "spectra": trained_on}
+    return ModelFile(SYSTEM, settings, {"codebook": codebook.astype(np.float32)})
+
+
+def load_codebook(path: str | Path) -> np.ndarray:
+    """Read a codebook, refusing a newer one, or one that holds no amplitudes."""
+    stored = ModelFile.load(path, system=SYSTEM)
+    layout, codebook = stored.settings.get("layout"), stored.arrays.get("codebook", np.empty(0))
+    if isinstance(layout, int) and layout > LAYOUT_VERSION:
+        raise ToplineError(f"{path}: made by a newer Topline; upgrade Topline")
+    is_table = codebook.dtype.kind == "f" and codebook.ndim == 2 and codebook.size > 0
+    if layout != LAYOUT_VERSION or not is_table or not _holds_amplitudes(codebook):
+        raise ToplineError(f"{path}: not a whole hcs model; train it anew")
+    return codebook
+
+
+def _holds_amplitudes(codebook: np.ndarray) -> bool:
+    return bool(np.isfinite(codebook).all() and codebook.min() >= 0 and codebook.any(axis=1).all())

@@ -1,0 +1,65 @@
+"""The spectra to which harmonic structures are fitted, in training and in extraction alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from topline.models.frames import frame_range
+from topline.models.settings import FrameSettings, NonNegative, Positive, Share
+
+ZERO_PADDING = 2
+# The envelope's floor, relative to its frame's peak: empty bands are not lifted without limit.
+_ENVELOPE_FLOOR = 1e-5
+_TINY = np.finfo(np.float32).tiny
+
+
+@dataclass(frozen=True)
+class Emphasis:
+    """The `emphasis` block of `conf/model/hcs.yaml`."""
+
+    high_pass_hz: NonNegative
+    whitening: Share
+    whitening_width_hz: Positive
+
+
+@dataclass(frozen=True)
+class SpectrumSettings(FrameSettings):
+    """All that a spectrum depends on."""
+
+    emphasis: Emphasis
+
+    @property
+    def bin_hz(self) -> float:
+        """The spacing of the bins."""
+        return self.analysis_rate_hz / (ZERO_PADDING * self.length)
+
+    @property
+    def bins(self) -> int:
+        """How many there are, from 0 to half the rate."""
+        return ZERO_PADDING * self.length // 2 + 1
+
+    def harmonic_bins(self, f0_hz: np.ndarray, harmonics: int) -> np.ndarray:
+        """Where the harmonics lie, as fractional bins: shape (F0s, harmonics)."""
+        return np.outer(f0_hz, np.arange(1, harmonics + 1)) / self.bin_hz
+
+
+def magnitude_spectra(
+    audio: np.ndarray, frames: range, settings: SpectrumSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return |S(ω, l)| at unit area (equation 4), shape (frames, bins), and each frame's energy."""
+    length, emphasis = settings.length, settings.emphasis
+    window = np.hanning(length + 1)[:-1].astype(np.float32)
+    windowed = frame_range(audio, frames, length=length, hop=settings.hop) * window
+    spectra = np.abs(scipy.fft.rfft(windowed, ZERO_PADDING * length))
+    if emphasis.high_pass_hz:
+        hz = np.arange(settings.bins) * settings.bin_hz
+        spectra *= hz / np.hypot(hz, emphasis.high_pass_hz)
+    power = np.square(spectra)
+    if emphasis.whitening:
+        reach = min(round(emphasis.whitening_width_hz / settings.bin_hz / 2), settings.bins)
+        envelope = uniform_filter1d(power, 2 * reach + 1, axis=1)
+        floor = _ENVELOPE_FLOOR * envelope.max(axis=1, keepdims=True) + _TINY
+        spectra /= np.maximum(envelope, floor) ** (emphasis.whitening / 2)
+    return spectra / (spectra.sum(axis=1, keepdims=True) + _TINY), power.sum(axis=1)

@@ -1,0 +1,87 @@
+"""The `hcs` system."""
+
+from dataclasses import dataclass
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from topline.errors import UsageError
+from topline.melody import Melody
+from topline.models.frames import standardise
+from topline.models.hcs.codebook import SYSTEM, load_codebook
+from topline.models.hcs.costs import CandidateFinder
+from topline.models.hcs.lines import choose_lines, trace_lines
+from topline.models.hcs.smoothing import smooth_line
+from topline.models.hcs.spectra import SpectrumSettings
+from topline.models.model_file import shipped_model_path
+from topline.models.settings import Count, NonNegative, Positive, Whole, parse_settings
+from topline.pitch import midi_to_hz
+
+
+@dataclass(frozen=True)
+class HcsSettings(SpectrumSettings):
+    """`conf/model/hcs.yaml`, which explains each setting."""
+
+    step_cents: Positive
+    neighbours: Whole
+    candidates: Count
+    lines: Count
+    max_step_cents: Positive
+    max_gap_s: NonNegative
+    max_leap_cents: Positive
+    leap_cost_s: NonNegative
+    max_spurious_s: NonNegative
+    voicing_threshold: NonNegative
+    voicing_window_s: Positive
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 1 <= self.step_cents <= 100:
+            raise UsageError(f"hcs.step_cents is {self.step_cents:g}; give a number from 1 to 100")
+
+
+class Hcs:
+    """Fits harmonic coded structures to each frame, and follows the line that they fit best."""
+
+    def __init__(self, *, model_file: str | Path | None = None, **settings: Any) -> None:
+        self.settings = given = parse_settings(HcsSettings, settings, name=SYSTEM)
+        self.analysis_rate_hz = given.analysis_rate_hz
+        codebook = load_codebook(model_file or shipped_model_path(SYSTEM))
+        self._finder = CandidateFinder(codebook, given, step_cents=given.step_cents)
+
+    def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
+        """Find the melody in mono audio."""
+        settings = self.settings
+        audio = standardise(audio, sample_rate, to_rate=self.analysis_rate_hz)
+        if len(audio) < settings.length or not audio.any():
+            return Melody.silent(len(audio) / self.analysis_rate_hz, hop_s=settings.grid_s)
+        candidates, to_energy = self._finder.find(
+            audio, count=settings.candidates, neighbours=settings.neighbours
+        )
+        max_step, max_leap = settings.max_step_cents / 100, settings.max_leap_cents / 100
+        max_gap = max(ceil(round(settings.max_gap_s / settings.grid_s, 6)) - 1, 0)  # "less than"
+        segments = trace_lines(candidates, lines=settings.lines, max_step=max_step, max_gap=max_gap)
+        midi, salience = choose_lines(
+            segments,
+            total_frames=len(to_energy),
+            max_leap=max_leap,
+            leap_cost=settings.leap_cost_s / settings.grid_s,
+        )
+        max_frames = round(settings.max_spurious_s / settings.grid_s)
+        midi = smooth_line(midi, max_step=max_step, max_leap=max_leap, max_frames=max_frames)
+        strength = self._strength(salience * to_energy) * np.isfinite(midi)
+        return Melody(
+            np.arange(len(midi)) * settings.grid_s,
+            midi_to_hz(midi),
+            strength > settings.voicing_threshold,
+            np.minimum(strength, 1.0),
+        )
+
+    def _strength(self, energy: np.ndarray) -> np.ndarray:
+        """The line's amplitude, median filtered, relative to its mean."""
+        window = self.settings.frames(self.settings.voicing_window_s) | 1
+        amplitude = median_filter(np.sqrt(energy), window, mode="nearest")
+        return amplitude / (amplitude.mean() or 1.0)
