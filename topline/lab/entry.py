@@ -4,9 +4,9 @@ import difflib
 import inspect
 import os
 import re
+import signal
 import sys
 import traceback
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,10 +20,11 @@ from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
-from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.cli.console import one_line_warnings, report
+from topline.errors import ToplineError, UsageError
 
 Config = dict[str, Any]
 
@@ -40,14 +41,8 @@ def run_app(task: Callable[[Config], object], *, config_name: str) -> None:
     # Hydra prints faults itself, as tracebacks, unless told to pass them on.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     app = hydra.main(f"pkg://{_CONFIG_PACKAGE}", config_name, _HYDRA_VERSION)(_as_job(task))
-    try:
-        with _config_faults():
-            app()
-    except ToplineError as error:
-        print(f"topline: error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, UsageError) else 1)
-    except KeyboardInterrupt:
-        sys.exit(130)
+    with _exit_on_fault():
+        app()
 
 
 def compose(config_name: str, overrides: Sequence[str] = ()) -> Config:
@@ -89,13 +84,14 @@ def describe_failure(error: Exception) -> str:
 
 def _as_job(task: Callable[[Config], object]) -> Callable[[DictConfig], None]:
     def job(config: DictConfig) -> None:
-        warnings.formatwarning = _format_warning
         runtime = HydraConfig.get()
-        if runtime.mode == RunMode.MULTIRUN:
-            shares_cores = not runtime.launcher._target_.endswith("BasicLauncher")
-            _Trial(task, " ".join(runtime.overrides.task), shares_cores).run(config)
-        else:
-            task(_resolved(config))
+        with one_line_warnings():
+            if runtime.mode == RunMode.MULTIRUN:
+                shares_cores = not runtime.launcher._target_.endswith("BasicLauncher")
+                _Trial(task, " ".join(runtime.overrides.task), shares_cores).run(config)
+            else:
+                with _exit_on_fault():  # from in here, or Hydra adds a line of its own to ours
+                    task(_resolved(config))
 
     return job
 
@@ -113,9 +109,8 @@ class _Trial:
             with _config_faults():
                 self._run(_resolved(config))
         except Exception as error:
-            failure = f"trial [{self.overrides}] failed: {describe_failure(error)}"
-            print(f"topline: {failure}", file=sys.stderr, flush=True)
-            raise ToplineError(f"the sweep ran to its end, but {failure}") from None
+            print(f"topline: [{self.overrides}] {describe_failure(error)}", file=sys.stderr)
+            raise ToplineError("the sweep ran to its end, but trials failed; see above") from None
 
     def _run(self, config: Config) -> None:
         if not self.shares_cores:
@@ -131,9 +126,17 @@ def _resolved(config: DictConfig) -> Config:
     return cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
 
 
-def _format_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> str:
-    kind = "warning" if issubclass(category, ToplineWarning) else category.__name__
-    return f"topline: {kind}: {message}\n"
+@contextmanager
+def _exit_on_fault() -> Iterator[None]:
+    try:
+        with _config_faults():
+            yield
+    except ToplineError as error:
+        report(f"error: {error}")
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except KeyboardInterrupt:
+        report("interrupted")
+        sys.exit(128 + signal.SIGINT)
 
 
 @contextmanager
@@ -162,6 +165,6 @@ def _explain(error: Exception) -> str:
         return f"{cause}: no such setting; list the settings with --cfg job, or add one with +"
     if cause.startswith("Ambiguous value"):
         return f"{cause}; add -m to sweep, write [a,b] for a list, or quote the value"
-    if cause.startswith("Missing mandatory value"):
-        return f"{cause}; give it as name=value"
+    if isinstance(error, MissingMandatoryValue):
+        return f"{error.full_key} has no default; give {error.full_key}=VALUE"
     return f"{cause}; overrides are written name=value (quote special characters), see --help"

@@ -1,10 +1,10 @@
 """Experiments: the steps of a file in `conf/experiment`, run as children of one MLflow run."""
 
 import csv
-import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -103,7 +103,7 @@ def _grid(config_name: str, overrides: Sequence[str]) -> list[Variant]:
     fixed = [str(each.input_line) for each in latest if not each.is_sweep_override()]
     swept = [each for each in latest if each.is_sweep_override()]
     variants = []
-    for values in itertools.product(*(each.sweep_string_iterator() for each in swept)):
+    for values in product(*(each.sweep_string_iterator() for each in swept)):
         chosen = list(zip(swept, values, strict=True))
         lines = [f"{each.get_key_element()}={value}" for each, value in chosen]
         varied = {each.key_or_group: value for each, value in chosen}

@@ -1,0 +1,77 @@
+import shutil
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+
+from topline import cli
+from topline.lab.tracking import start_run
+from topline.pitch import midi_to_hz
+
+
+@pytest.fixture(scope="session")
+def songs(tmp_path_factory):
+    """Eight short songs of noisy tones, with their references."""
+    folder = tmp_path_factory.mktemp("songs")
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        f0_hz = np.repeat(midi_to_hz(rng.permutation([60, 62, 64, 67, np.nan])), 30)
+        phase = 2 * np.pi * np.cumsum(np.repeat(f0_hz, 80)) / 8000
+        audio = 0.1 * np.sin(phase) * np.repeat(f0_hz > 0, 80) + rng.normal(0, 0.05, len(phase))
+        soundfile.write(folder / f"song{seed}.wav", audio, 8000)
+        np.savetxt(folder / f"song{seed}REF.txt", np.c_[np.arange(150) / 100, f0_hz], "%.2f")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def small(songs, tmp_path_factory):
+    """Overrides for a training that takes a moment."""
+    cache = tmp_path_factory.mktemp("cache")
+    return [
+        "data=annotated",
+        f"data.annotated.folder='{songs}'",
+        f"data.cache_dir='{cache}'",
+        "model.train.curve_points=2",
+        "model.train.solver.method=smo",
+    ]
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """A store with its schema, which takes seconds to build, and no `topline` experiment yet."""
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    with start_run({"uri": f"sqlite:///{path}", "experiment": "other"}, name="-", kind="-"):
+        return path
+
+
+@pytest.fixture
+def topline(tmp_path, monkeypatch, capsys, empty_store):
+    """Run a command in this process, in an empty folder. Gives (status, stdout, stderr)."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", list(sys.argv))
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
+    (tmp_path / "runs").mkdir()
+    shutil.copy(empty_store, tmp_path / "runs")
+
+    def run(*arguments):
+        try:
+            status = cli.main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def store(tmp_path, empty_store):
+    """Open a store, by default the test's own. Gives its client and its runs, oldest first."""
+    from mlflow import MlflowClient
+
+    def open_store(uri=f"sqlite:///{tmp_path}/runs/mlflow.db"):
+        client = MlflowClient(uri)
+        experiment = client.get_experiment_by_name("topline").experiment_id
+        return client, client.search_runs([experiment], order_by=["start_time"])
+
+    return open_store

@@ -1,0 +1,72 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from topline.digest import file_sha256
+from topline.lab.tracking import fetch_model
+from topline.models.model_file import ModelFile
+
+
+def test_a_run_logs_all_that_is_needed_to_judge_and_repeat_it(topline, small, store, songs):
+    status, out, _ = topline("train", *small, "seed=3", "jobs=1", "model.smoothing=median")
+    client, (run,) = store()
+    run_id, metrics = run.info.run_id, run.data.metrics
+    path = Path("runs/models", run_id, "svm.topline")
+    assert (status, run.info.status) == (0, "FINISHED")
+    assert out.endswith(f"run id: {run_id}\nmodel file: {path}\n")
+    assert os.environ["MLFLOW_DISABLE_TELEMETRY"] == "true"
+    assert sorted(entry.name for entry in Path().iterdir()) == ["runs"]
+
+    logged = {artifact.path for artifact in client.list_artifacts(run_id)}
+    assert logged >= {"config.yaml", "learning_curve.png", "confusion.png", "model"}
+    for series in ("train_error", "test_error", "validation_error"):
+        sizes = [point.step for point in client.get_metric_history(run_id, series)]
+        assert sizes == [metrics["training_frames"] / 3, metrics["training_frames"]]
+    gap = metrics["test_error"] - metrics["train_error"]
+    assert metrics["generalization_gap"] == pytest.approx(gap)
+    assert metrics["test_raw_pitch_accuracy"] > 0.9
+
+    model, params = ModelFile.load(path), run.data.params
+    assert (params["seed"], model.provenance["seed"]) == ("3", 3)
+    assert params["data_fingerprint"] == model.provenance["data_fingerprint"]
+    assert set(model.provenance["training_sha256"]) < set(map(file_sha256, songs.glob("*.wav")))
+    assert len(model.provenance["training_sha256"]) == metrics["training_frames"] / 120
+    assert model.settings["extraction"] == {"smoothing": "median"}
+    assert str(songs.parent) not in str(model.provenance)
+
+    content = path.read_bytes()
+    shutil.rmtree("runs/models")
+    assert fetch_model({}, run_id).read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("override", "remedy"),
+    [
+        ("features=local_nrom", "did you mean local_norm?"),
+        ("model.train.framez=5", "--cfg job"),
+        ("+model.train.framez=5", "choose from"),
+        ("model.train.frames=many", "whole number"),
+        ("model.smoothing=hmn", "hmm"),
+        ("seed=1,2", "add -m"),
+        ("seed=-1", "whole number"),
+        ("tracking.uri=mlruns", "sqlite:///"),
+        ("model=constant", "learns nothing"),
+        ("features", "name=value"),
+        ("data=annotated", "data.annotated.folder"),
+    ],
+)
+def test_a_mistyped_setting_gives_one_line(topline, override, remedy):
+    status, out, err = topline("train", override)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert remedy in err
+
+
+def test_prepare_lists_the_splits_and_fails_for_an_unreadable_song(topline, small, songs, tmp_path):
+    status, out, _ = topline("prepare", *small[:3], "jobs=1")
+    assert status == 0 and "validation" in out
+    broken = shutil.copytree(songs, tmp_path / "broken")
+    (broken / "song0.wav").write_text("not audio")
+    status, out, _ = topline("prepare", *small[:3], f"data.annotated.folder='{broken}'", "jobs=1")
+    assert status == 1 and "skipped song0" in out
