@@ -11,6 +11,7 @@ from topline.data_prep.studio.signals import pick, wander
 
 Layer = Callable[[Sheet, np.random.Generator], Part]
 
+BASSES = (32, 32, 33, 33, 34, 35, 36, 38, 39, 43, 58)
 _KICK, _RIM, _SNARE, _CLAP, _CRASH = 36, 37, 38, 39, 49
 _CYMBALS = (42, 42, 42, 46, 51, 51, 54, 70)
 _TOMS = (41, 43, 45, 47, 48, 50)
@@ -120,7 +121,7 @@ def bass(sheet: Sheet, rng: np.random.Generator) -> Part:
         _note(time_s, hold * length_s, sheet.chord_at(time_s).root(low) + pick(rng, steps), rng)
         for time_s, length_s in _rhythm(sheet, pick(rng, (1, 2, 2)), rng.uniform(0.3, 1.0), rng)
     ]
-    return Part(sorted(notes), pick(rng, (32, 32, 33, 33, 34, 35, 36, 38, 39, 43, 58)))
+    return Part(sorted(notes), pick(rng, BASSES))
 
 
 def drums(sheet: Sheet, rng: np.random.Generator) -> Part:

@@ -29,19 +29,19 @@ class Manner:
         looseness = rng.uniform(0.15, 1.0)
         return cls(
             glide_s=log_uniform(rng, 0.04, 0.2),
-            vibrato=rng.uniform(0.5, 1.9) if operatic else log_uniform(rng, 0.04, 0.9),
+            vibrato=rng.uniform(0.5, 2.1) if operatic else log_uniform(rng, 0.04, 0.9),
             vibrato_hz=rng.uniform(4.6, 7.0),
             vibrato_delay_s=rng.uniform(0.02, 0.12) if operatic else rng.uniform(0.1, 0.5),
-            scoop=3.0 * looseness,
+            scoop=6.0 * looseness**1.5,
             mistuning=0.3 * looseness,
             drift=0.22 * looseness,
         )
 
     @classmethod
     def of_player(cls, rng: np.random.Generator) -> "Manner":
-        """A wind or string player: steadier than a singer."""
+        """A wind or string player: steadier than a singer, though some slide as one does."""
         return cls(
-            glide_s=0.0,
+            glide_s=rng.uniform(0.04, 0.25) if rng.random() < 0.2 else 0.0,
             vibrato=log_uniform(rng, 0.03, 0.45),
             vibrato_hz=rng.uniform(4.5, 7.0),
             vibrato_delay_s=rng.uniform(0.03, 0.4),
@@ -75,10 +75,12 @@ def perform(
         before_rest = index == len(notes) - 1 or notes[index + 1].onset_s - note.offset_s > 0.08
         if rng.random() < (0.6 if after_rest else 0.25):
             settle_s = min(rng.uniform(0.02, 0.11), (note.offset_s - note.onset_s) / 3)
-            ornaments[span] -= manner.scoop * rng.uniform(-0.25, 1) * np.exp(-since_s / settle_s)
+            ornaments[span] -= (
+                manner.scoop * rng.triangular(-0.3, 0.15, 1) * np.exp(-since_s / settle_s)
+            )
         if before_rest and rng.random() < 0.4:
             fall = np.exp(-since_s[::-1] / rng.uniform(0.02, 0.09))
-            ornaments[span] -= 1.3 * manner.scoop * rng.uniform(-0.3, 1) * fall
+            ornaments[span] -= manner.scoop * rng.uniform(-0.3, 1) * fall
         growth = 1 - np.exp(-((since_s / manner.vibrato_delay_s) ** 2))
         vibrato_depth[span] = manner.vibrato * rng.uniform(0.5, 1.1) * growth
 

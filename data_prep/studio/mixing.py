@@ -80,13 +80,17 @@ def _compressed(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def produce(lead: np.ndarray, backing: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Mix two stems of one length, keeping their balance and their timing."""
+    """Mix two stems of one length, keeping their timing and, bass aside, their balance."""
     fft_length = scipy.fft.next_fast_len(len(lead) + _ROOM_SAMPLES, real=True)
     if rng.random() < 0.2:
         lead = _with_delay(lead, rng)
     wet_db = -60.0 if rng.random() < 0.25 else rng.triangular(-24, -10, 2)
     spectrum = _coloured(lead, fft_length, wet_db, rng)
-    spectrum += _coloured(backing, fft_length, rng.uniform(-18, 3), rng)
+    behind = _coloured(backing, fft_length, rng.uniform(-18, 3), rng)
+    if rng.random() < 0.35:
+        lows = np.clip(np.log2(rng.uniform(150, 300)) - _octaves(fft_length), 0, 1)
+        behind *= gain(rng.uniform(0, 12) * lows)
+    spectrum += behind
     spectrum *= _equaliser(fft_length, 1.5, rng)
     mix = scipy.fft.irfft(spectrum, fft_length)[: len(lead)]
     if rng.random() < 0.3:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
 from topline.data_prep.song import Bend, Part, SongNote
@@ -26,7 +27,7 @@ class Instrument(NamedTuple):
 
 # With how often each leads.
 LEADS = {
-    Instrument((65, 66, 66, 65, 67), (52, 72), True): 5,  # saxophones
+    Instrument((65, 66, 66, 65, 67), (50, 72), True): 5,  # saxophones
     Instrument((64, 68, 69, 71, 71), (62, 79), True): 3,  # high reeds
     Instrument((56, 56, 59, 61), (60, 76), True): 2,  # trumpets
     Instrument((57, 60, 70, 42, 42), (48, 65), True): 2,  # low winds and cello
@@ -34,8 +35,8 @@ LEADS = {
     Instrument((73, 73, 72, 74, 75, 77, 78, 79), (68, 86), True): 3,  # flutes
     Instrument((21, 22, 23, 16, 17, 18, 20, 111), (60, 79), True): 1.5,  # free reeds and organs
     Instrument((80, 81, 82, 83, 84, 85, 62, 52, 53, 54), (57, 81), True): 2.5,  # synthesizers
-    Instrument((29, 30), (55, 78), True): 1.5,  # driven guitars
-    Instrument((24, 25, 26, 26, 27, 27, 104, 105, 107), (54, 76), False): 3,  # plucked strings
+    Instrument((29, 30), (52, 78), True): 1.5,  # driven guitars
+    Instrument((24, 25, 26, 26, 27, 27, 104, 105, 107), (49, 76), False): 4,  # plucked strings
     Instrument((0, 1, 2, 4, 5, 6, 11, 11, 12, 46), (62, 83), False): 3,  # keys and mallets
 }
 _FADED_DB = -24.0
@@ -63,7 +64,7 @@ def play(
     """Perform one line. None where the preset does not sound the notes that it is given."""
     program = signals.pick(rng, instrument.programs)
     part, midi = Part(list(notes), program), written_midi(notes, frames)
-    if rng.random() < (0.7 if instrument.sustains else 0.2):
+    if rng.random() < (0.65 if instrument.sustains else 0.3):
         part, midi = expressive_part(notes, program, frames, rng)
     duration_s = (frames - 1) * LABEL_HOP_S
     audio = synthesizer.render([part], duration_s=duration_s, sample_rate=SAMPLE_RATE_HZ)
@@ -81,8 +82,11 @@ def play(
     f0_hz[refined] = heard_hz[refined]
 
     if instrument.sustains:
-        swell_db = rng.uniform(0, 3.5) * signals.wander(rng, frames, rng.uniform(12, 50))
-        audio *= signals.to_samples(signals.gain(swell_db), len(audio))
+        swell_db = rng.uniform(0, 5) * signals.wander(rng, frames, rng.uniform(12, 50))
+        # A softer note is a duller one too.
+        dull = uniform_filter1d(uniform_filter1d(audio, 3), 5)
+        loudness = signals.to_samples(signals.gain(swell_db), len(audio))
+        audio = loudness * (dull + loudness**0.7 * (audio - dull))
     return Take(audio, f0_hz, np.array([note.onset_s for note in notes]))
 
 

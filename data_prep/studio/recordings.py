@@ -23,7 +23,9 @@ from topline.errors import import_extra
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.spans import true_runs
 
-WORLD_FFT_LENGTH = 512
+_ANALYSIS_FFT_LENGTH = 512
+# Envelopes are smooth, so every other bin will do, and synthesis takes half the time.
+ENVELOPE_HZ = np.fft.rfftfreq(_ANALYSIS_FFT_LENGTH, 1 / SAMPLE_RATE_HZ)[::2]
 _MIN_SYLLABLE_FRAMES = 9
 _MAX_CONSONANT_FRAMES = 12
 
@@ -92,9 +94,9 @@ def read_syllables(path: Path) -> tuple[Syllable, ...]:
         np.where(voiced, midi_to_hz(midi), 0.0),
         frames * LABEL_HOP_S,
         SAMPLE_RATE_HZ,
-        fft_size=WORLD_FFT_LENGTH,
+        fft_size=_ANALYSIS_FFT_LENGTH,
     )
-    log_envelope = np.log(envelope + 1e-16).astype(np.float16)
+    log_envelope = np.log(envelope[:, ::2] + 1e-16).astype(np.float16)
 
     syllables, previous_stop = [], 0
     for run_start, run_stop in true_runs(voiced):
@@ -112,7 +114,7 @@ def read_syllables(path: Path) -> tuple[Syllable, ...]:
                         log_envelope[span],
                         recording.level_db[span] - peak_db,
                         recording.periodicity[span],
-                        np.clip(midi[span] - np.median(midi[start:stop]), -2, 2),
+                        np.clip(midi[span] - np.median(midi[start:stop]), -4, 3),
                     )
                 )
         previous_stop = run_stop

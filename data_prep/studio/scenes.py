@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +35,7 @@ from topline.data_prep.studio.signals import (
 )
 from topline.data_prep.studio.singer import Voice, sing
 from topline.data_prep.studio.take import Take
-from topline.data_prep.synthesis import Synthesizer
+from topline.data_prep.synthesis import Synthesizer, shared_synthesizer
 
 Scene = tuple[Take, np.ndarray]
 
@@ -50,8 +50,6 @@ _ENSEMBLES = (
     ((48, 52, 19), ((48, 52, 19), (48, 52, 19), (48, 52, 19))),
 )
 _ATTEMPTS = 6
-
-_synthesizer = cache(Synthesizer)
 
 
 @lru_cache(maxsize=64)
@@ -84,14 +82,14 @@ class Studio:
         """A synthetic singer, perhaps doubled or harmonised, over a band or an orchestra."""
         rng = self.rng
         operatic = rng.random() < 0.2
-        centre_midi = rng.uniform(50, 79) if operatic else rng.triangular(44, 62, 75)
+        centre_midi = rng.uniform(50, 79) if operatic else rng.triangular(43, 60, 76)
         nearby = {
             voice: weight * np.exp(-abs(centre_midi - 5 - voice.typical_midi) / 12)
             for voice, weight in self.voices.items()
         }
         voice = pick_weighted(rng, nearby)
         sheet = self._sheet(
-            centre_midi, rng.uniform(1.0, 2.2) if operatic else rng.uniform(0.7, 1.6)
+            centre_midi, log_uniform(rng, 0.55, 2.2) if operatic else log_uniform(rng, 0.6, 1.6)
         )
         sheet = phrased(sheet, legato_s=rng.uniform(0.15, 0.6), hold=1.0, rng=rng)
         sheet = with_runs(sheet, pick(rng, (0, 0, 0.1, 0.25)), rng)
@@ -100,8 +98,8 @@ class Studio:
         # Doubles and harmonies stay with the lead, so that no remix leaves a voice unlabelled.
         audio = take.audio
         for _ in range(0 if operatic else pick(rng, (0, 0, 0, 0, 0, 1, 1, 2))):
-            doubled = rng.random() < 0.5
-            notes = sheet.melody if doubled else _harmony_line(sheet, rng)
+            doubled = rng.random() < 0.4
+            notes = sheet.melody if doubled else _second_voice(sheet, centre_midi, rng)
             second = sing(notes, voice, frames=self._frames, rng=rng).audio
             audio = audio + second * gain(rng.uniform(-12, -4) if doubled else rng.uniform(-14, -6))
         if rng.random() < (0.4 if operatic else 0.15):
@@ -140,7 +138,9 @@ class Studio:
             sheet = phrased(sheet, legato_s=0, hold=pick(rng, (1, 1, 1, 0.9, 0.8, 0.55)), rng=rng)
             if take := self._play(sheet.melody, instrument):
                 backing = self._band(sheet, pick_weighted(rng, _PLAYED_STYLES))
-                return take, backing * gain(rng.uniform(-6, 1))
+                if rng.random() < 0.12:
+                    backing += self._counter_line() * gain(rng.uniform(-14, -6))
+                return take, backing * gain(rng.uniform(-7, 1))
         raise UnsuitableError("no preset played the melody in tune")
 
     def ensemble(self) -> Scene:
@@ -185,7 +185,7 @@ class Studio:
         return with_rests(sheet, self.rng) if rests else sheet
 
     def _synthesizer(self) -> Synthesizer:
-        return _synthesizer(pick_weighted(self.rng, self.soundfonts))
+        return shared_synthesizer(pick_weighted(self.rng, self.soundfonts))
 
     def _play(self, notes: list[SongNote], instrument: player.Instrument) -> Take | None:
         return player.play(
@@ -201,32 +201,39 @@ class Studio:
 
     def _band(self, sheet: Sheet, style: str) -> np.ndarray:
         rng = self.rng
-        mix = np.zeros(self._samples, np.float32)
+        chords, rhythm = np.zeros((2, self._samples), np.float32)
         for part in arranger.arrange(sheet, style, rng):
             audio = self._render(part)
             if part.program in (27, 28, 29, 30) and not part.is_drum and rng.random() < 0.5:
                 audio = at_unit_level(_overdriven(audio, log_uniform(rng, 0.5, 8)))
             level_db = rng.normal(0, 3.5) + rng.uniform(0, 3) * wander(rng, self._frames, 80)
-            mix += audio * to_samples(gain(level_db), self._samples)
-        return at_unit_level(mix)
+            section = rhythm if part.is_drum or part.program in arranger.BASSES else chords
+            section += audio * to_samples(gain(level_db), self._samples)
+        # Bass and drums can hold most of a mix's energy and yet hide little of the lead.
+        loudness = gain(rng.uniform(-5, 6))
+        return at_unit_level(chords) + at_unit_level(rhythm) * loudness
 
     def _song_backing(self, sheet: Sheet, style: str | None) -> np.ndarray:
         """Behind a voice even a solo instrument is backing, in the singer's rests too."""
         rng = self.rng
         if style is None and self.backings and rng.random() < 0.22:
-            backing = self._real_backing()
+            backing = self._real_backing() * gain(rng.uniform(0, 4))
         else:
             backing = self._band(sheet, style or pick_weighted(rng, _SONG_STYLES))
-        if rng.random() < 0.4:
-            instrument = pick_weighted(rng, player.LEADS)
-            line = self._sheet(rng.uniform(*instrument.register_midi), rng.uniform(0.8, 2.5))
-            line = phrased(line, legato_s=rng.uniform(0.1, 1), hold=1.0, rng=rng)
-            program = pick(rng, instrument.programs)
-            part = Part(line.melody, program)
-            if instrument.sustains and line.melody:
-                part, _ = player.expressive_part(line.melody, program, self._frames, rng)
-            backing = at_unit_level(backing + self._render(part) * gain(rng.uniform(-10, 0)))
-        return backing * gain(rng.uniform(-5, 3))
+        if rng.random() < 0.45:
+            backing += self._counter_line() * gain(rng.uniform(-11, -1))
+        return backing * gain(rng.uniform(-6, 3))
+
+    def _counter_line(self) -> np.ndarray:
+        """Another passage of the melody, on any lead instrument."""
+        rng = self.rng
+        instrument = pick_weighted(rng, player.LEADS)
+        line = self._sheet(rng.uniform(*instrument.register_midi), rng.uniform(0.8, 2.5))
+        notes = phrased(line, legato_s=rng.uniform(0.1, 1), hold=1.0, rng=rng).melody
+        part = Part(notes, pick(rng, instrument.programs))
+        if rng.random() < 0.7:
+            part, _ = player.expressive_part(notes, part.program, self._frames, rng)
+        return self._render(part)
 
     def _real_backing(self) -> np.ndarray:
         audio = _read_backing(pick(self.rng, self.backings))
@@ -239,8 +246,14 @@ class Studio:
         )
 
 
-def _harmony_line(sheet: Sheet, rng: np.random.Generator) -> list[SongNote]:
-    """The chord's nearest note a third or more above, or below, each note of the melody."""
+def _second_voice(sheet: Sheet, centre_midi: float, rng: np.random.Generator) -> list[SongNote]:
+    """A note held through each chord, or the chord's nearest a third or more from the melody."""
+    if rng.random() < 0.35:
+        low = round(centre_midi + rng.uniform(-7, 5))
+        return [
+            SongNote(chord.onset_s, chord.offset_s, chord.tones(low, 128)[0], 80)
+            for chord in sheet.chords
+        ]
     above = rng.random() < 0.5
     line = []
     for note in sheet.melody:

@@ -8,19 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
 from topline.data_prep.song import SongNote
 from topline.data_prep.studio import signals
 from topline.data_prep.studio.contour import Manner, perform
-from topline.data_prep.studio.recordings import WORLD_FFT_LENGTH, Syllable, read_syllables, world
+from topline.data_prep.studio.recordings import ENVELOPE_HZ, Syllable, read_syllables, world
 from topline.data_prep.studio.signals import gain, log_uniform, pick, to_frame, wander
 from topline.data_prep.studio.take import Take
 from topline.errors import ToplineError
 from topline.pitch import midi_to_hz
 
-_BIN_HZ = np.fft.rfftfreq(WORLD_FFT_LENGTH, 1 / SAMPLE_RATE_HZ)
 _SILENCE_DB = -90.0
 _AUDIBLE_DB = -30.0
 _NEPERS_PER_DB = np.log(10) / 10
@@ -38,7 +37,7 @@ class _Articulation:
     """What the mouth does in each label frame."""
 
     def __init__(self, frames: int) -> None:
-        self.log_envelope = np.full((frames, len(_BIN_HZ)), -20.0, dtype=np.float32)
+        self.log_envelope = np.full((frames, len(ENVELOPE_HZ)), -20.0, dtype=np.float32)
         self.level_db = np.full(frames, _SILENCE_DB)
         self.periodicity = np.zeros(frames)
         self.inflection_semitones = np.zeros(frames)
@@ -72,12 +71,15 @@ def sing(
     """Perform one line of notes, which must not overlap."""
     mouth = _articulate(notes, voice, frames, rng, operatic)
     midi = perform(notes, Manner.of_singer(rng, operatic=operatic), frames, rng)
-    midi += rng.uniform(0, 0.5) * gaussian_filter1d(mouth.inflection_semitones, 1.0)
+    midi += rng.uniform(0, 0.9) ** 2 * gaussian_filter1d(mouth.inflection_semitones, 1.0)
     f0_hz = np.where(mouth.voiced, midi_to_hz(midi), 0.0)
 
     log_envelope = _colour(mouth.log_envelope, midi, voice, rng, operatic)
+    jittered_hz = f0_hz * (1 + rng.uniform(0, 0.008) * rng.standard_normal(frames))
+    # WORLD pays by the pulse, and sends 500 a second through silence unless given a pitch.
+    resting = maximum_filter1d(mouth.level_db, 9) == _SILENCE_DB
     audio = world().synthesize(
-        f0_hz * (1 + rng.uniform(0, 0.006) * rng.standard_normal(frames)),
+        np.where(resting, 50.0, jittered_hz),
         np.ascontiguousarray(np.exp(log_envelope), dtype=np.float64),
         _aperiodicity(mouth, rng),
         SAMPLE_RATE_HZ,
@@ -85,7 +87,7 @@ def sing(
     )[: (frames - 1) * signals.HOP_SAMPLES]
 
     # The level is imposed afterwards: how loud an envelope sounds depends on the pitch.
-    level_db = mouth.level_db + rng.uniform(0.5, 4) * wander(rng, frames, 60)
+    level_db = mouth.level_db + rng.uniform(0.5, 5) * wander(rng, frames, 60)
     level_db += rng.uniform(0, 1.2) * wander(rng, frames, 3)
     level_db += rng.uniform(0, 0.5) * np.clip(midi - np.median(midi), -10, 10)
     correction_db = level_db - signals.frame_levels_db(audio, window_s=0.03)
@@ -149,7 +151,7 @@ def _articulate(
         source = consonant + _stretch(syllable.level_db[consonant:], stop - start)
         level_db = diction * np.interp(source, own_frames, syllable.level_db) + rng.normal(0, 2)
         progress = np.linspace(0, 1, len(source))
-        level_db -= rng.uniform(-3, 16) * min(len(source) / 100, 1) * progress ** rng.uniform(1, 4)
+        level_db -= rng.uniform(-3, 20) * min(len(source) / 100, 1) * progress ** rng.uniform(1, 4)
         mouth.place(syllable, source, start, level_db)
         previous = (start, stop)
     return mouth
@@ -179,21 +181,23 @@ def _colour(
     rng: np.random.Generator,
     operatic: bool,
 ) -> np.ndarray:
-    """Make another singer of the voice: move its formants with the register, and vary its effort."""
+    """Make another singer of the voice: formants move with the register, and effort varies."""
     scale = 2 ** ((np.median(midi) - voice.typical_midi) / 60) * rng.uniform(0.9, 1.1)
-    bins = np.minimum(np.round(np.arange(len(_BIN_HZ)) / scale), len(_BIN_HZ) - 12).astype(int)
+    bins = np.minimum(np.round(np.arange(len(ENVELOPE_HZ)) / scale), len(ENVELOPE_HZ) - 6).astype(
+        int
+    )
     coloured = log_envelope[:, bins] - log_envelope.max(axis=1, keepdims=True)
     # High voices open their vowels, which fills the valleys between formants.
     coloured *= rng.uniform(0.7, 1.05)
 
-    octaves = np.log2(np.maximum(_BIN_HZ, 200) / 500)
+    octaves = np.log2(np.maximum(ENVELOPE_HZ, 200) / 500)
     effort = rng.uniform(-3, 5) + 1.2 * wander(rng, len(midi), 40)
     change_db = effort[:, None] * octaves
     ring_db = rng.uniform(4, 20) if operatic else rng.uniform(-4, 8)
-    change_db += ring_db * np.exp(-(((_BIN_HZ - rng.uniform(2400, 3200)) / 450) ** 2))
+    change_db += ring_db * np.exp(-(((ENVELOPE_HZ - rng.uniform(2400, 3200)) / 450) ** 2))
     # From pressed and belted, with a weak fundamental, to a head voice that is little else.
     fundamental_db = rng.uniform(-12, 8) + 0.7 * np.maximum(midi - 66, 0) * rng.uniform(0, 2)
-    harmonic = _BIN_HZ / midi_to_hz(midi)[:, None]
+    harmonic = ENVELOPE_HZ / midi_to_hz(midi)[:, None]
     change_db += fundamental_db[:, None] * np.clip(3 - 1.6 * harmonic, 0, 1)
     return coloured + _NEPERS_PER_DB * change_db
 
@@ -202,7 +206,7 @@ def _aperiodicity(mouth: _Articulation, rng: np.random.Generator) -> np.ndarray:
     """Noise's share of the amplitude in each bin: it rises with frequency, as breath does."""
     breathiness = log_uniform(rng, 0.004, 0.22) * np.exp(0.4 * wander(rng, len(mouth.voiced), 15))
     lowest = np.clip(breathiness + 0.5 * (1 - mouth.periodicity) ** 2, 0.003, 0.6)
-    exponent = 1 - rng.uniform(0.15, 0.85) * _BIN_HZ / _BIN_HZ[-1]
+    exponent = 1 - rng.uniform(0.15, 0.85) * ENVELOPE_HZ / ENVELOPE_HZ[-1]
     return np.where(mouth.voiced[:, None], lowest[:, None] ** exponent, 1.0)
 
 

@@ -66,12 +66,14 @@ class _Recurrence(nn.Module):
 
 
 class _PassageContext(nn.Module):
-    """Rescales every pitch by what the whole passage holds: a lead keeps its timbre and level."""
+    """Rescales every pitch by what the whole passage holds: a lead keeps its timbre, level and
+    register."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
         self.recurrence = _Recurrence(2 * channels, channels)
         self.modulation = nn.Linear(4 * channels, 2 * channels)
+        self.register = nn.Conv2d(channels, channels, (1, 5), padding=(0, 2))
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         summary = torch.cat([features.amax(3), features.mean(3)], dim=1).transpose(1, 2)
@@ -79,7 +81,8 @@ class _PassageContext(nn.Module):
         passage = context.mean(1, keepdim=True).expand_as(context)
         modulation = self.modulation(torch.cat([context, passage], dim=2))
         gain, bias = modulation.transpose(1, 2).unsqueeze(3).chunk(2, dim=1)
-        return torch.addcmul(bias, features, 2 * gain.sigmoid()), modulation
+        modulated = torch.addcmul(bias, features, 2 * gain.sigmoid())
+        return modulated + self.register(modulated.mean(2, keepdim=True)), modulation
 
 
 class SalienceNetwork(nn.Module):
@@ -98,7 +101,7 @@ class SalienceNetwork(nn.Module):
         )
         # Six coarse steps in pitch are an octave.
         self.before_context = nn.ModuleList(
-            _convolution(coarse, coarse, dilation=dilation) for dilation in ((1, 1), (2, 6))
+            _convolution(coarse, coarse, dilation=dilation) for dilation in ((1, 1), (2, 6), (1, 2))
         )
         self.context = _PassageContext(coarse)
         self.after_context = nn.ModuleList(

@@ -23,7 +23,9 @@ SEMITONES = 64
 BIN_MIDI = LOWEST_MIDI + (np.arange(SEMITONES * BINS_PER_SEMITONE) - 1) / BINS_PER_SEMITONE
 # The network pools this many frames into one, so its input is a multiple of it.
 FRAME_MULTIPLE = 4
-_COMPRESSION = 60.0
+_COMPRESSION = 3.0
+# The level is taken from here up, so that a heavy bass does not turn the melody down.
+_LEVEL_LOWEST_MIDI = 52
 
 # Stored in each model file, which is refused if they are not these.
 SETTINGS = {
@@ -34,6 +36,7 @@ SETTINGS = {
     "spectrum_midi": [SPECTRUM_LOWEST_MIDI, SPECTRUM_SEMITONES],
     "output_midi": [LOWEST_MIDI, SEMITONES],
     "compression": _COMPRESSION,
+    "level_lowest_midi": _LEVEL_LOWEST_MIDI,
 }
 
 
@@ -68,10 +71,9 @@ def log_spectra(audio: np.ndarray, *, first_frame: int = 0, frames: int) -> np.n
         window = np.hanning(length + 1)[:-1].astype(np.float32)
         framed = sliding_window_view(excerpt[reach - length // 2 :], length)[::HOP_SAMPLES][:frames]
         padded = np.zeros((frames, fft_length), dtype=np.float32)
-        np.multiply(
-            framed, window * (_COMPRESSION * fft_length / window.sum()), out=padded[:, :length]
-        )
+        np.multiply(framed, window * (fft_length / window.sum()), out=padded[:, :length])
         # Only with a norm does numpy keep to single precision, which is twice as fast.
         magnitudes = np.abs(np.fft.rfft(padded, norm="forward")) @ _filterbank(fft_length)
         spectra.append(magnitudes.reshape(frames, BINS_PER_SEMITONE, -1).transpose(1, 0, 2))
-    return np.log(1 + np.concatenate(spectra))
+    level = max(spectra[0][..., _LEVEL_LOWEST_MIDI - SPECTRUM_LOWEST_MIDI :].mean(), 2e-3)
+    return np.log(1 + np.concatenate(spectra) * np.float32(_COMPRESSION / level))

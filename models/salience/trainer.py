@@ -4,6 +4,8 @@ import ctypes
 import math
 import pickle
 import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -85,13 +87,8 @@ class SalienceTrainer:
         scored_steps = {
             math.ceil(self.steps * (i + 1) / self.curve_points) for i in range(self.curve_points)
         }
-        for step in tqdm(
-            range(done, self.steps), "Training", self.steps, initial=done, disable=None
-        ):
-            # Each step has a seed of its own, so a resumed run equals an unbroken one.
-            batch = excerpts.batch(
-                self.batch_size, self._frames, np.random.default_rng([seed, step])
-            )
+        batches = self._batches(excerpts, seed, range(done, self.steps))
+        for step, batch in tqdm(batches, "Training", self.steps, initial=done, disable=None):
             optimiser.step(_loss(network, batch), step)
             if step + 1 in scored_steps:
                 errors = {split: _frame_error(network, samples.get(split)) for split in SPLITS}
@@ -107,6 +104,20 @@ class SalienceTrainer:
         )
         graph, error = export_onnx(network, list(calibration.spectra), quantise=self.quantise)
         return TrainingResult(_pack(network, shape, graph), curve, {"onnx_disagreement": error})
+
+    def _batches(self, excerpts: Excerpts, seed: int, steps: range) -> Iterator[tuple[int, Batch]]:
+        """Each is mixed while the one before trains, from a seed of its own, so that a resumed
+        run equals an unbroken one."""
+
+        def mix(step: int) -> Batch:
+            rng = np.random.default_rng([seed, step])
+            return excerpts.batch(self.batch_size, self._frames, rng)
+
+        with ThreadPoolExecutor(1) as mixer:
+            upcoming = mixer.submit(mix, steps.start)
+            for step in steps:
+                current, upcoming = upcoming, mixer.submit(mix, step + 1)
+                yield step, current.result()
 
     def _first_network(self) -> tuple[SalienceNetwork, dict[str, int]]:
         if not self.start_from:
