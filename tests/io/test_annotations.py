@@ -148,9 +148,16 @@ def test_crepe_is_voiced_where_it_is_confident(read, header):
     assert melody.confidence.tolist() == [0.1, 0.9, 0.6]
 
 
-def test_a_voiced_column_outranks_the_confidence(read):
-    melody = read("time,frequency,confidence,voiced\n0,200,0.9,False\n0.01,220,0.2,True\n")
+@pytest.mark.parametrize("header", ["time,frequency,confidence,voiced\n", ""])
+def test_a_voiced_column_outranks_the_confidence(read, header):
+    melody = read(header + "0,200,0.9,False\n0.01,220,0.2,True\n")
     assert melody.signed_frequencies.tolist() == [-200, 220]
+
+
+def test_gaps_are_rests_in_a_file_that_also_lists_some(read):
+    melody = read("1.00,220\n1.01,220\n1.02,0\n1.03,220\n2.00,220\n2.01,220\n")
+    assert np.flatnonzero(melody.voiced).tolist() == [100, 101, 103, 200, 201]
+    assert len(melody.times) == 203
 
 
 @pytest.mark.parametrize(
@@ -218,6 +225,7 @@ def test_units_leave_unambiguous_files_alone(read):
         ("time_s,hz\n0,220\n31536000,220\n", "limit of 6 hours"),
         ("onset,offset,midi\n0,31536000,60\n", "--time-unit"),
         ("onset,offset,midi\n1,0.5,60\n", "no end after its start"),
+        ("time,pitch (cents)\n0,5700\n", "in Hz"),
         ("time,midi\n0,440\n", "no pitch in midi"),
         ("0,300,500\n0.5,200,100\n2,300,400\n", "--columns"),
     ],

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+import soundfile
 
 from topline.annotations import read_annotation
 from topline.api import extract
@@ -132,3 +133,25 @@ def test_melodia_finds_a_real_melody_and_marks_its_guesses(data_root):
     scores = mirex_scores(read_annotation(folder / "daisy3REF.txt"), melody)
     assert scores["raw_pitch_accuracy"] > 0.8
     assert (melody.signed_frequencies < 0).any()
+
+
+def test_a_degraded_clip_scores_within_three_points_of_its_clean_form(data_root, tmp_path):
+    folder = data_root / "eval/adc2004_tuning"
+    reference = read_annotation(folder / "jazz3REF.txt")
+    clean, rate = soundfile.read(folder / "jazz3.wav")
+    forms = {
+        "clean.wav": clean,
+        "lossy.mp3": clean,
+        "quiet.wav": clean / 100,
+        "offset.wav": 0.7 * clean + 0.25,
+        "one_channel.wav": np.outer(clean, (0, 1)),
+        "opposed.wav": np.outer(clean, (1, -1)),
+    }
+    scores = []
+    for name, samples in forms.items():
+        soundfile.write(tmp_path / name, samples, rate)
+        scores.append(mirex_scores(reference, extract(tmp_path / name)))
+    for measure in ("raw_pitch_accuracy", "overall_accuracy"):
+        values = [score[measure] for score in scores]
+        assert values[0] > 0.7
+        assert values[1:] == pytest.approx([values[0]] * 5, abs=0.03)

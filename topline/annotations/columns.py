@@ -23,7 +23,7 @@ _ROLE_WORDS = {
 }
 _UNIT_WORDS = {
     "time": {"ms": {"ms", "msec", "millis", "milliseconds"}, "s": {"s", "sec", "secs", "seconds"}},
-    "pitch": {"hz": {"hz", "frequency", "frequencies", "freq"}},
+    "pitch": {"cents": {"cent", "cents"}, "hz": {"hz", "frequency", "frequencies", "freq"}},
     "midi": {"midi": _ROLE_WORDS["midi"]},
 }
 _LONGEST_HOP_S = 0.05
@@ -78,6 +78,11 @@ def guess_columns(values: np.ndarray, path: Path) -> list[Column]:
     roles = ["time", "pitch"]
     if filled[start + 2]:
         roles = _three_roles(values[:, start : start + 3], path)
+    if roles[-1] == "confidence":
+        is_flag = [np.isin(column, (0, 1)).all() for column in values.T[start + 2 : start + 4]]
+        roles[2:] = (
+            ["confidence", "voiced"] if is_flag[1] else ["voiced" if is_flag[0] else roles[2]]
+        )
     return [Column(role) for role in [""] * start + roles]
 
 

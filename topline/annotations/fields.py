@@ -15,7 +15,7 @@ class Fields:
         offsets: Note ends. None for a contour.
         midi: The note numbers, where a note list has them as well as frequencies.
         time_unit: "s" or "ms", where the file or its format states it.
-        pitch_unit: "hz" or "midi", likewise.
+        pitch_unit: "hz", "midi" or "cents", likewise.
     """
 
     times: np.ndarray

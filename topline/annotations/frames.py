@@ -15,8 +15,7 @@ NOTE_HOP_S = 0.01
 VOICED_CONFIDENCE = 0.5
 
 _FINEST_FILL_S = 0.002
-_SHORTEST_SURE_GAP_S = 0.06
-_LONGEST_HOP_S = 0.25
+_SURE_GAP_S = 0.06
 
 
 def contour_melody(fields: Fields, path: Path) -> Melody:
@@ -36,7 +35,7 @@ def contour_melody(fields: Fields, path: Path) -> Melody:
     rows, times = rows[times >= 0], times[times >= 0]
     if len(times) == 0:
         return Melody.silent(0)
-    rests = _rest_times(times, lists_rests=not (fields.pitches > 0).all())
+    rests = _rest_times(times, fields.pitches[rows] > 0)
     order = np.argsort(np.concatenate([times, rests]), kind="stable")
     frequencies, voiced, confidence = (
         np.pad(column[rows], (0, len(rests)))[order]
@@ -85,26 +84,23 @@ def _confidence(fields: Fields) -> np.ndarray | None:
     return np.where(np.isnan(values), fields.pitches > 0, values)
 
 
-def _rest_times(times: np.ndarray, *, lists_rests: bool) -> np.ndarray:
+def _rest_times(times: np.ndarray, has_pitch: np.ndarray) -> np.ndarray:
     """The frames that Sonic Visualiser and Tony leave out, which scoring would bridge.
 
     On a steady grid with no unvoiced rows, one missing row is a rest. Otherwise only a clear gap
     is, so that merely uneven times are left as they are.
     """
     steps = np.diff(times)
-    hop = min(typical(steps), _LONGEST_HOP_S) or NOTE_HOP_S
-    hop = typical(steps) if lists_rests and len(steps) else hop
+    hop = typical(steps) or NOTE_HOP_S
     is_steady = len(steps) > 0 and np.mean(np.abs(steps - hop) <= 0.25 * hop) >= 0.8
-    longest_step = (
-        1.6 * hop if is_steady and not lists_rests else max(4 * hop, _SHORTEST_SURE_GAP_S)
-    )
+    longest_step = 1.6 * hop if is_steady and has_pitch.all() else max(4 * hop, _SURE_GAP_S)
     hop = max(hop, _FINEST_FILL_S)
     rests = []
-    if times[0] > longest_step and not lists_rests:
+    if has_pitch[0] and times[0] > longest_step:
         rests.append(np.linspace(0, times[0], max(round(times[0] / hop), 1), endpoint=False))
     for row in np.flatnonzero(steps > longest_step):
         count = max(round(steps[row] / hop), 2)
         rests.append(np.linspace(times[row], times[row + 1], count, endpoint=False)[1:])
-    if rests and not lists_rests:
+    if has_pitch[-1] and rests:
         rests.append(times[-1:] + hop)
     return np.concatenate([[], *rests])

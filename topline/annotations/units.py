@@ -33,6 +33,8 @@ def in_seconds_and_hz(
         )
     pitches = np.nan_to_num(fields.pitches)
     unit = fields.pitch_unit or _pitch_unit(fields, path, pitch_unit)
+    if unit == "cents":
+        raise ToplineError(f"{path}: cents have no agreed zero; save the pitches in Hz")
     highest = np.abs(pitches).max(initial=0)
     if highest >= (_MIDI_NOTES if unit == "midi" else _HIGHEST_HZ):
         raise ToplineError(

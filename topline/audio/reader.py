@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
+from topline.audio.downmix import Downmix
 from topline.audio.pcm import SIGNATURES, array_stream, open_pcm
 from topline.audio.stream import DecodeError, Stream
 from topline.errors import ToplineError, ToplineWarning, UsageError
@@ -19,13 +19,7 @@ MAX_DURATION_S = 6 * 3600
 MAX_CHANNELS = 1024
 MAX_RATE_HZ = 10_000_000
 
-_LARGEST_SAMPLE = 1e12  # beyond it, squares overflow float32
-_OPPOSED_CORRELATION = -0.1
-_SILENT_CHANNEL_POWER = 1e-6  # of the loudest channel's
-_NEGLIGIBLE_OFFSET = 0.01  # of the RMS level
 _LENGTH_TOLERANCE_S = 0.25  # headers count codec padding in different ways
-# Every fifth frame tells the channels' relation as well as all of them.
-_COVARIANCE_STRIDE = 5
 
 
 def resample(audio: np.ndarray, from_rate: float, to_rate: float) -> np.ndarray:
@@ -94,94 +88,40 @@ def _open(path: Path) -> Iterator[Stream]:
         yield stream
 
 
-@dataclass
-class _Survey:
-    """What one pass learns about the channels."""
-
-    frames: int = 0
-    broken_samples: int = 0
-    lowest: float = np.inf
-    highest: float = -np.inf
-    sampled: int = 0
-    sums: np.ndarray | float = 0.0
-    products: np.ndarray | float = 0.0
-
-    def add(self, block: np.ndarray, mono: np.ndarray) -> None:
-        self.frames += len(mono)
-        self.lowest = min(self.lowest, float(mono.min()))
-        self.highest = max(self.highest, float(mono.max()))
-        if len(block) > 1:
-            sample = np.array(block[:, ::_COVARIANCE_STRIDE], dtype=np.float64, order="C")
-            self.sampled += sample.shape[1]
-            self.sums = self.sums + sample.sum(axis=1)
-            self.products = self.products + sample @ sample.T
-
-    def better_weights(self) -> np.ndarray | None:
-        """Weights for the channels, or None where their plain mean will do."""
-        if self.sampled == 0:
-            return None
-        covariance = self.products - np.outer(self.sums, self.sums) / self.sampled
-        power = np.maximum(np.diag(covariance), 0)
-        loudest = int(power.argmax())
-        opposed = covariance[loudest] < _OPPOSED_CORRELATION * np.sqrt(power * power[loudest])
-        signs = np.where(opposed, -1, 1) * (power >= _SILENT_CHANNEL_POWER * power[loudest])
-        if (signs == 1).all():
-            return None
-        signs *= signs[np.flatnonzero(signs)[0]]  # the first channel keeps its polarity
-        return (signs / np.count_nonzero(signs)).astype(np.float32)
-
-
 def _read(
     open_stream: Callable[[], AbstractContextManager[Stream]], name: str, sample_rate: int | None
 ) -> tuple[np.ndarray, int]:
     with open_stream() as stream:
         rate = sample_rate or round(stream.rate_hz)
-        audio, survey = _mix(stream, name, rate, weights=None)
+        audio, downmix = _mix(stream, name, rate, weights=None)
     # Only the whole recording shows that its mean cancels. That is rare, so it costs a second pass.
-    if (weights := survey.better_weights()) is not None:
+    if (weights := downmix.better_weights()) is not None:
         del audio
         with open_stream() as stream:
-            audio, survey = _mix(stream, name, rate, weights=weights)
-    _report_faults(stream, survey, name)
-    if survey.lowest >= survey.highest:
-        audio[:] = 0
-    else:
-        _remove_offset(audio)
+            audio, downmix = _mix(stream, name, rate, weights=weights)
+    _report_faults(stream, downmix, name)
+    downmix.remove_offset(audio)
     return audio, rate
 
 
 def _mix(
     stream: Stream, name: str, rate: int, *, weights: np.ndarray | None
-) -> tuple[np.ndarray, _Survey]:
+) -> tuple[np.ndarray, Downmix]:
     _check_length(stream.declared_s or 0, name)
     if stream.rate_hz > MAX_RATE_HZ:
         raise ToplineError(f"{name}: a rate of {stream.rate_hz} Hz is not audio; mend its header")
     resampler = soxr.ResampleStream(stream.rate_hz, rate, 1) if stream.rate_hz != rate else None
-    survey = _Survey()
+    downmix = Downmix(weights)
     result = bytearray()  # grows in place, where joining a list would need twice the memory
     for block in stream.blocks:
         if block.size == 0:
             continue
-        if not -_LARGEST_SAMPLE < block.min() <= block.max() < _LARGEST_SAMPLE:
-            sound = np.abs(block) < _LARGEST_SAMPLE
-            survey.broken_samples += int(np.count_nonzero(~sound))
-            block = np.where(sound, block, 0)
-        mono = _weighted_sum(block, weights)
-        survey.add(block, mono)
-        _check_length(survey.frames / stream.rate_hz, name)
+        mono = downmix.add(block)
+        _check_length(downmix.frames / stream.rate_hz, name)
         result += (resampler.resample_chunk(mono) if resampler else mono).data
     if resampler:
         result += resampler.resample_chunk(np.zeros(0, np.float32), last=True).data
-    return np.frombuffer(result, np.float32), survey
-
-
-def _weighted_sum(block: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    if weights is None:
-        weights = np.full(len(block), 1 / len(block), np.float32)
-    mono = block[0] * weights[0]
-    for channel, weight in zip(block[1:], weights[1:], strict=True):
-        mono += channel * weight
-    return mono
+    return np.frombuffer(result, np.float32), downmix
 
 
 def _check_length(duration_s: float, name: str) -> None:
@@ -191,22 +131,13 @@ def _check_length(duration_s: float, name: str) -> None:
         )
 
 
-def _report_faults(stream: Stream, survey: _Survey, name: str) -> None:
-    read_s = survey.frames / stream.rate_hz
+def _report_faults(stream: Stream, downmix: Downmix, name: str) -> None:
+    read_s = downmix.frames / stream.rate_hz
     if stream.damaged or read_s < (stream.declared_s or 0) - _LENGTH_TOLERANCE_S:
-        if survey.frames == 0:
+        if downmix.frames == 0:
             raise ToplineError(f"{name}: truncated or damaged, with no sound left; copy it again")
         message = f"{name}: truncated or damaged; using the {read_s:.2f} s that could be read"
         warnings.warn(message, ToplineWarning, stacklevel=4)
-    if survey.broken_samples:
-        message = f"{name}: {survey.broken_samples} samples are NaN or infinite; read as silence"
+    if downmix.broken_samples:
+        message = f"{name}: {downmix.broken_samples} samples are NaN or infinite; read as silence"
         warnings.warn(message, ToplineWarning, stacklevel=4)
-
-
-def _remove_offset(audio: np.ndarray) -> None:
-    """Subtract the mean in place, unless it is too small to be worth spoiling digital silence."""
-    if len(audio) == 0:
-        return
-    mean = audio.mean(dtype=np.float64)
-    if mean**2 > _NEGLIGIBLE_OFFSET**2 * np.dot(audio, audio) / len(audio):
-        audio -= mean

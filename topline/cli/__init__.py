@@ -46,6 +46,9 @@ topline extract --help
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Return 0 when done, 1 if an input failed and 2 for wrong usage."""
     argv = list(sys.argv[1:] if argv is None else argv)
+    if not argv:
+        _command_parser().print_help(sys.stderr)
+        return 2
     command = _command_parser().parse_args(argv[:1]).command
     if command in _HYDRA_COMMANDS:
         sys.argv = [f"topline {command}", *argv[1:]]

@@ -34,12 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "paths", nargs="*", type=Path, metavar="PATH", help="audio, video, or folders to search"
     )
-    _add_output_arguments(parser.add_argument_group("output").add_argument)
-    _add_system_arguments(parser.add_argument_group("system").add_argument)
-    _add_batch_arguments(parser.add_argument_group("batches").add_argument)
+    _add_output_arguments(parser)
+    _add_system_arguments(parser)
+    _add_batch_arguments(parser)
 
 
-def _add_output_arguments(add: Any) -> None:
+def _add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
     endings = ", ".join(f"{name} ({suffix})" for name, suffix in FORMAT_SUFFIXES.items())
     add("-o", "--output", type=Path, default=Path(), metavar="DIR", help="default: this folder")
     add(
@@ -59,7 +60,8 @@ def _add_output_arguments(add: Any) -> None:
     add("--pitch-bends", action="store_true", help="keep vibrato and slides in the MIDI file")
 
 
-def _add_system_arguments(add: Any) -> None:
+def _add_system_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("system").add_argument
     add(
         "--system",
         default=DEFAULT_SYSTEM,
@@ -81,7 +83,8 @@ def _add_system_arguments(add: Any) -> None:
     add("--show-settings", action="store_true", help="print the system's settings and stop")
 
 
-def _add_batch_arguments(add: Any) -> None:
+def _add_batch_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("batches").add_argument
     add(
         "--jobs",
         type=_job_count,
