@@ -10,7 +10,7 @@ from topline.data_prep.score import Score
 from topline.data_prep.song import Part
 from topline.data_prep.studio.arranger import STYLES, arrange
 from topline.data_prep.studio.player import LEADS, expressive_part
-from topline.data_prep.studio.sheet import Sheet, _chords, phrased
+from topline.data_prep.studio.sheet import Sheet, find_chords, phrased
 from topline.data_prep.studio.signals import pick, pick_weighted
 
 _PROGRAMS_PER_FAMILY = 8
@@ -50,7 +50,7 @@ def _sheet(score: Score) -> Sheet:
     beats_s = np.array(score.beats_s)
     if len(beats_s) < 4:
         beats_s = np.arange(0, max(score.duration_s, 4 * _FALLBACK_BEAT_S), _FALLBACK_BEAT_S)
-    chords = _chords(accompaniment + score.lead.notes, [0.0, *beats_s[2::2], score.duration_s])
+    chords = find_chords(accompaniment + score.lead.notes, [0.0, *beats_s[2::2], score.duration_s])
     return Sheet(score.lead.notes, accompaniment, beats_s, chords, score.duration_s)
 
 

@@ -1,4 +1,4 @@
-"""Boxes in time and frequency with which a user guides the tracker (Balke et al. 2016, section 2)."""
+"""Boxes in time and frequency that guide the tracker (Balke et al. 2016, section 2)."""
 
 import math
 import re
@@ -80,11 +80,11 @@ def read_regions(path: str | Path) -> list[Region]:
     give the columns in another order.
     """
     regions: list[Region] = []
-    columns = _COLUMNS
+    columns: tuple[str, ...] = _COLUMNS
     for line, cells in numbered_rows(path):
         if not regions and (named := _named_columns(cells)):
             columns = named
-        elif not cells[0].startswith("#") and (regions or any(map(_is_number, cells[:2]))):
+        elif not cells[0].startswith("#") and (regions or sum(map(_is_number, cells)) >= 2):
             try:
                 regions.append(_region(cells, columns))
             except UsageError as error:

@@ -100,7 +100,7 @@ def _syllables(melody: Melody, hop_s: float) -> list[tuple[int, int]]:
     )
     around = np.lib.stride_tricks.sliding_window_view(np.pad(strength, shortest), 2 * shortest + 1)
     is_onset = (strength > ONSET_THRESHOLD) & (around.argmax(axis=1) == shortest)
-    spans = []
+    spans: list[tuple[int, int]] = []
     for start, stop in true_runs(melody.voiced & (melody.frequencies > 0)):
         if stop - start >= shortest:
             cuts = start + shortest + np.flatnonzero(is_onset[start:stop][shortest:-shortest])

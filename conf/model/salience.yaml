@@ -11,7 +11,7 @@ regions: null  # a file of boxes that guide the tracker
 threads: null  # null: one a core
 
 train:
-  _target_: topline.models.salience.trainer.SalienceTrainer
+  _target_: topline.models.salience.training.trainer.SalienceTrainer
   start_from: null  # to fine-tune: salience (the weights that ship) or a model file
   steps: 2000
   batch_size: 4

@@ -67,7 +67,7 @@ def _with_delay(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
             rng.uniform(-9, -2),
         )
     else:
-        delay_s, level_db = rng.uniform(0.08, 0.4), rng.uniform(-20, -9)
+        delay_s, level_db = np.full(len(audio), rng.uniform(0.08, 0.4)), rng.uniform(-20, -9)
     delayed = np.interp(samples - delay_s * SAMPLE_RATE_HZ, samples, audio, left=0)
     return audio + gain(level_db) * delayed.astype(np.float32)
 

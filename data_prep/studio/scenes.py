@@ -114,7 +114,8 @@ class Studio:
         rng = self.rng
         solo = pick_weighted(rng, self.solos)
         shift = int(rng.integers(-3, 11 if solo.typical_midi < 54 else 6))
-        pieces, labels = [], []
+        pieces: list[np.ndarray] = []
+        labels: list[np.ndarray] = []
         while sum(map(len, labels)) < 2 * self._frames:
             recording = read_recording(pick(rng, solo.paths))
             audio = at_unit_level(shift_audio(recording.audio, shift))

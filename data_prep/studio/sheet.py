@@ -82,7 +82,7 @@ def cut_sheet(
     beats_s = beats_s[(beats_s >= 0) & (beats_s < duration_s)]
     if len(beats_s) < 4:
         beats_s = np.arange(0, duration_s, 0.6)
-    chords = _chords(accompaniment + melody, [0.0, *beats_s[1::2], duration_s])
+    chords = find_chords(accompaniment + melody, [0.0, *beats_s[1::2], duration_s])
     return Sheet(melody, accompaniment, beats_s, chords, duration_s)
 
 
@@ -99,12 +99,12 @@ def _top_line(notes: Sequence[SongNote]) -> list[SongNote]:
     return [note for note in line if note.offset_s - note.onset_s > 0.04]
 
 
-def _chords(notes: Sequence[SongNote], edges_s: Sequence[float]) -> list[Chord]:
+def find_chords(notes: Sequence[SongNote], edges_s: Sequence[float]) -> list[Chord]:
     """The triad that covers most of what sounds between each two edges."""
     triads = [
         tuple((root + step) % 12 for step in shape) for shape in _CHORD_SHAPES for root in range(12)
     ]
-    onsets, offsets, midis, _ = np.array(notes or [(0, 1, 60, 1)], dtype=float).T
+    onsets, offsets, midis, _ = np.array(notes or [SongNote(0, 1, 60, 1)], dtype=float).T
     chords: list[Chord] = []
     for start_s, stop_s in pairwise(edges_s):
         held_s = np.maximum(np.minimum(offsets, stop_s) - np.maximum(onsets, start_s), 0)

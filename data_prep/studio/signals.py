@@ -58,7 +58,7 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 def pick(rng: np.random.Generator, options: Sequence[T]) -> T:
     """One of `options`, with its type kept."""
-    return options[rng.integers(len(options))]
+    return options[int(rng.integers(len(options)))]
 
 
 def pick_weighted(rng: np.random.Generator, weights: Mapping[T, float]) -> T:

@@ -10,6 +10,7 @@ import numpy as np
 
 from topline.data_prep.corpus import Split
 from topline.data_prep.hashing import stable_digest, stable_fraction
+from topline.data_prep.lead import NoClearLeadError, choose_lead
 from topline.data_prep.midi import read_midi
 from topline.data_prep.song import Song
 from topline.data_prep.soundfonts import find_soundfont
@@ -164,4 +165,8 @@ def _read_song(path: Path) -> tuple[Song, int]:
     for index, part in enumerate(song.parts):
         if part.name.upper() == "MELODY" and part.notes:
             return song, index
-    raise UnsuitableError("no track is named MELODY")
+    try:
+        lead, _ = choose_lead(song)
+    except NoClearLeadError as error:
+        raise UnsuitableError(str(error)) from error
+    return song, song.parts.index(max(lead.line.parts, key=lambda part: len(part.notes)))

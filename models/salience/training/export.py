@@ -14,7 +14,7 @@ from scipy.special import expit, softmax
 
 from topline.errors import ToplineError, ToplineWarning
 from topline.models.salience.inference import INPUT_NAME, OnnxNetwork
-from topline.models.salience.network import SalienceNetwork
+from topline.models.salience.training.network import SalienceNetwork
 
 _MAX_EXPORT_ERROR = 1e-3
 _MAX_QUANTISATION_ERROR = 0.05

@@ -1,32 +1,32 @@
 """Train the network, with checkpoints, and pack it as a model file."""
 
-import ctypes
 import math
-import pickle
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
 from tqdm import tqdm
 
-from topline.atomic import atomic_path
 from topline.data_prep.corpus import SPLITS, Corpus
-from topline.errors import ToplineError, UsageError
+from topline.errors import UsageError
 from topline.models.model_file import ModelFile
 from topline.models.salience import spectra
-from topline.models.salience.batches import Augmentation, Batch, Excerpts
-from topline.models.salience.export import export_onnx
-from topline.models.salience.network import SalienceNetwork
-from topline.models.salience.optimisation import Optimiser, melody_loss
+from topline.models.salience.training.batches import Augmentation, Batch, Excerpts
+from topline.models.salience.training.checkpoints import restore_checkpoint, save_checkpoint
+from topline.models.salience.training.export import export_onnx
+from topline.models.salience.training.hardware import (
+    choose_device,
+    has_fast_bfloat16,
+    keep_freed_memory,
+)
+from topline.models.salience.training.network import SalienceNetwork
+from topline.models.salience.training.optimisation import Optimiser, melody_loss
 from topline.models.salience.weights import GRAPH, PARAMETER_PREFIX, load_model
 from topline.models.training import LearningPoint, TrainingResult
 
-_CHECKPOINT_VERSION = 1
 _CALIBRATION_EXCERPTS = 32
 
 
@@ -66,12 +66,12 @@ class SalienceTrainer:
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Train, going on from the checkpoint in `work_dir` if there is one."""
-        _keep_freed_memory()
+        keep_freed_memory()
         if self.threads:
             torch.set_num_threads(self.threads)
         torch.manual_seed(seed)
         network, shape = self._first_network()
-        network.to(_device(self.device), memory_format=torch.channels_last)  # type: ignore[call-overload]
+        network.to(choose_device(self.device), memory_format=torch.channels_last)  # type: ignore[call-overload]
         optimiser = Optimiser(
             network,
             learning_rate=self.fine_tuning_rate if self.start_from else self.learning_rate,
@@ -83,7 +83,7 @@ class SalienceTrainer:
         samples = self._samples(corpus, excerpts, seed)
 
         checkpoint = work_dir / "checkpoint.pt"
-        done, curve = _restore(checkpoint, network, optimiser)
+        done, curve = restore_checkpoint(checkpoint, network, optimiser)
         scored_steps = {
             math.ceil(self.steps * (i + 1) / self.curve_points) for i in range(self.curve_points)
         }
@@ -97,7 +97,7 @@ class SalienceTrainer:
                     LearningPoint(size, errors["train"], errors["test"], errors["validation"])
                 )
             if (step + 1) % self.checkpoint_steps == 0 or step + 1 == self.steps:
-                _save(checkpoint, network, optimiser, step + 1, curve)
+                save_checkpoint(checkpoint, network, optimiser, step + 1, curve)
 
         calibration = excerpts.batch(
             _CALIBRATION_EXCERPTS, self._frames, np.random.default_rng(seed)
@@ -145,33 +145,10 @@ class SalienceTrainer:
         }
 
 
-def _device(name: str) -> torch.device:
-    if name == "auto":
-        return torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
-    device = torch.device(name)
-    if device.type != "cpu" and not getattr(torch, device.type).is_available():
-        raise UsageError(f"there is no {name} device here; set model.train.device=auto")
-    return device
-
-
-def _has_fast_bfloat16(device: torch.device) -> bool:
-    if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning every large tensor to the system: that doubles a step's time."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt(trim_threshold, 1 << 30)
-        mallopt(mmap_threshold, 1 << 25)
-
-
 def _loss(network: SalienceNetwork, batch: Batch) -> torch.Tensor:
     device = next(network.parameters()).device
     inputs, *targets = (torch.as_tensor(array, device=device) for array in batch)
-    half = _has_fast_bfloat16(device)
+    half = has_fast_bfloat16(device)
     with torch.autocast(device.type, torch.bfloat16, enabled=half):
         outputs = network.train()(inputs.bfloat16() if half else inputs)
     return melody_loss(outputs, *targets)
@@ -188,41 +165,6 @@ def _frame_error(network: SalienceNetwork, batch: Batch | None) -> float:
     voiced = torch.cat([output[1] > 0 for output in outputs]).cpu().numpy()
     right = np.where(batch.voicing > 0, voiced & (np.abs(midi - batch.midi) <= 0.5), ~voiced)
     return float(1 - right[~np.isnan(batch.voicing)].mean())
-
-
-def _save(
-    path: Path,
-    network: SalienceNetwork,
-    optimiser: Optimiser,
-    step: int,
-    curve: list[LearningPoint],
-) -> None:
-    state = {
-        "version": _CHECKPOINT_VERSION,
-        "network": network.state_dict(),
-        "optimiser": optimiser.state(),
-        "step": step,
-        "curve": [vars(point) for point in curve],
-    }
-    with atomic_path(path) as partial, partial.open("wb") as stream:
-        torch.save(state, stream)
-
-
-def _restore(
-    path: Path, network: SalienceNetwork, optimiser: Optimiser
-) -> tuple[int, list[LearningPoint]]:
-    """The steps done and the curve so far."""
-    if not path.exists():
-        return 0, []
-    try:
-        state: dict[str, Any] = torch.load(path, map_location="cpu", weights_only=True)
-        if state["version"] > _CHECKPOINT_VERSION:
-            raise ToplineError(f"{path}: a newer Topline wrote this checkpoint; upgrade Topline")
-        network.load_state_dict(state["network"])
-        optimiser.restore(state["optimiser"])
-    except (pickle.UnpicklingError, EOFError, KeyError, OSError, RuntimeError) as error:
-        raise ToplineError(f"{path}: damaged checkpoint; delete it to start again") from error
-    return state["step"], [LearningPoint(**point) for point in state["curve"]]
 
 
 def _pack(network: SalienceNetwork, shape: dict[str, int], graph: bytes) -> ModelFile:

@@ -1,0 +1,46 @@
+# Extras to install as well, as in: make install EXTRAS=salience,melodia
+EXTRAS ?=
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
+	$$python -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null \
+	&& echo $$python && break; done)
+
+comma := ,
+BIN := .venv/bin
+WANTED := dev,dask,slurm$(if $(EXTRAS),$(comma)$(EXTRAS))
+INSTALLED := .venv/installed-$(subst $(comma),-,$(WANTED))
+
+.PHONY: install experiment test lint ui
+
+install: $(INSTALLED)
+	@sh scripts/install-fluidsynth.sh $(BIN)/python
+
+experiment: install
+	$(BIN)/topline experiment
+
+test: install
+	$(BIN)/pytest -n auto --dist loadfile
+
+# mypy cannot follow the folders that install under other names, so it reads a copy laid out
+# as they install.
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -Rp topline train.py evaluate.py build/typed
+	cp -Rp conf data_prep models build/typed/topline
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml \
+		--cache-dir ../../.mypy_cache topline train.py evaluate.py
+
+ui: $(INSTALLED)
+	mkdir -p runs
+	MLFLOW_DISABLE_TELEMETRY=true $(BIN)/mlflow ui --host 127.0.0.1 \
+		--backend-store-uri sqlite:///runs/mlflow.db
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Topline needs Python 3.11 to 3.13; install one, or set PYTHON" >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Topline and its pinned dependencies into .venv"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$(WANTED)]'
+	@touch $@

@@ -1,0 +1,49 @@
+import math
+
+import numpy as np
+import pytest
+
+from topline import Region, ToplineError
+from topline.regions import allowed, read_regions
+
+BOXES = [Region(1.5, 4, 200, 400), Region(5, 6.25, 0, math.inf, "absent")]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("1.5,4,200,400\n5,6.25,,,absent\n", "utf-8"),
+        ("start,end,fmin,fmax,kind\r\n1.5,4,200,400,melody\r\n\r\n5,6.25,,,Absent\r\n", "utf-16"),
+        ("My boxes\nStart (s);End (s);fmin;fmax;kind\n1,5;4;200;400\n5;6,25;;;absent", "utf-8-sig"),
+        ("# verse 1\n1.5 4 200 400\n5 6.25 absent\n", "utf-8"),
+        ("kind,fmax_hz,fmin_hz,start_s,end_s\nmelody,400,200,1.5,4\nabsent,,,5,6.25\n", "utf-8"),
+    ],
+)
+def test_regions_are_read_however_they_were_saved(tmp_path, text, encoding):
+    path = tmp_path / "boxes.csv"
+    path.write_bytes(text.encode(encoding))
+    assert read_regions(path) == BOXES
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1,2,100,200\n4,3,100,200\n", "line 2: 4 to 3 s"),
+        ("1,2,300,200\n", "300 to 200 Hz"),
+        ("1,2,100,200,absnet\n", "'absnet' is no kind"),
+        ("1,2,A3,A4\n", "cannot read"),
+        ("0:01,0:02,100,200\n3,4,100,200\n", "line 1: cannot read"),
+        ("start,end,fmin,fmax\n", "holds no region"),
+    ],
+)
+def test_a_wrong_row_is_named(tmp_path, text, cause):
+    path = tmp_path / "boxes.csv"
+    path.write_text(text)
+    with pytest.raises(ToplineError, match=f"boxes.csv.*{cause}"):
+        read_regions(path)
+
+
+def test_boxes_unite_and_absence_wins():
+    regions = [Region(0, 2, 100, 200), Region(1, 2, 400, 500), Region(2, 3, 0, 180, "absent")]
+    mask = allowed(regions, np.array([0.5, 1.5, 2.0, 2.5, 4.0]), np.array([150, 300, 450]))
+    assert mask.astype(int).tolist() == [[1, 0, 0], [1, 0, 1], [0, 0, 1], [0, 1, 1], [1, 1, 1]]

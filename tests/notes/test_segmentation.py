@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from topline.melody import Melody
+from topline.pitch import midi_to_hz
+from topline.segmentation import tuning_semitones
+
+
+def melody_of(midi, *, onsets_s=None, hop_s=0.01):
+    times = np.arange(len(midi)) * hop_s
+    hz = midi_to_hz(midi)
+    strength = None
+    if onsets_s is not None:
+        strength = np.zeros(len(times))
+        strength[np.round(np.array(onsets_s) / hop_s).astype(int)] = 1
+    return Melody(times, hz, hz > 0, np.full(len(hz), 0.8), onset_strength=strength)
+
+
+def names(melody):
+    return [note.midi for note in melody.notes()]
+
+
+@pytest.mark.parametrize("hop_s", [0.0029, 0.01, 0.02])
+def test_a_legato_scale_gives_its_notes_on_time(hop_s):
+    scale = [60, 62, 64, 65, 67]
+    frames = round(0.3 / hop_s)
+    notes = melody_of(np.repeat(scale, frames), hop_s=hop_s).notes()
+    assert [note.midi for note in notes] == scale
+    np.testing.assert_allclose([note.onset for note in notes], np.arange(5) * frames * hop_s)
+    assert notes[0].confidence == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize("depth", [0.3, 1.0, 1.8])
+@pytest.mark.parametrize("rate_hz", [4.5, 6, 7.5])
+def test_vibrato_stays_in_one_note(depth, rate_hz):
+    midi = 64 + depth * np.sin(2 * np.pi * rate_hz * np.arange(200) * 0.01)
+    assert names(melody_of(midi)) == [64]
+
+
+def test_a_semitone_step_is_found_under_wide_vibrato():
+    midi = np.repeat([64, 65], 100) + np.sin(2 * np.pi * 6 * np.arange(200) * 0.01)
+    assert names(melody_of(midi)) == [64, 65]
+
+
+def test_quick_alternating_notes_are_not_taken_for_vibrato():
+    assert names(melody_of(np.repeat([60, 62] * 4, 12))) == [60, 62] * 4
+
+
+def test_a_scoop_a_slide_and_a_fall_make_no_notes_of_their_own():
+    pieces = [np.linspace(57, 60, 12), np.full(40, 60), np.linspace(60, 67, 25), np.full(40, 67)]
+    assert names(melody_of(np.concatenate([*pieces, np.linspace(67, 63, 15)]))) == [60, 67]
+
+
+def test_repeated_notes_are_split_by_a_rest_or_an_onset():
+    assert names(melody_of(np.r_[np.full(30, 60), np.full(3, np.nan), np.full(30, 60)])) == [60, 60]
+    notes = melody_of(np.full(90, 60), onsets_s=[0, 0.3, 0.6]).notes()
+    assert [note.onset for note in notes] == pytest.approx([0, 0.3, 0.6])
+
+
+def test_a_flat_performance_is_named_in_its_own_tuning():
+    written = np.array([60, 62, 64, 65, 67, 69])
+    sung = written - 0.42 + np.array([0.15, -0.15, 0.1, -0.12, 0.05, -0.03])
+    notes = melody_of(np.repeat(sung, 30)).notes()
+    assert [note.midi for note in notes] == written.tolist()
+    assert tuning_semitones(notes) == pytest.approx(-0.42, abs=0.02)
+    np.testing.assert_allclose([note.frequency for note in notes], midi_to_hz(sung))
+
+
+@pytest.mark.parametrize("midi", [[], [60], [np.nan] * 50, [np.nan, 60, 60, np.nan]])
+def test_nothing_or_a_blip_gives_no_note(midi):
+    assert melody_of(np.array(midi, dtype=float)).notes() == []
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.lists(st.tuples(st.none() | st.floats(30, 100), st.integers(1, 30)), max_size=12))
+def test_notes_never_overlap_or_cover_a_rest(steps):
+    midi = np.repeat([np.nan if m is None else m for m, _ in steps], [n for _, n in steps] or 0)
+    melody = melody_of(midi)
+    previous_offset = 0.0
+    for note in melody.notes():
+        assert previous_offset <= note.onset < note.offset
+        assert melody.voiced[round(note.onset / 0.01) : round(note.offset / 0.01)].all()
+        previous_offset = note.offset
