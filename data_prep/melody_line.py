@@ -8,11 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from topline.data_prep.song import SUSTAIN, Control, Part, SongNote
+from topline.data_prep.song import CHORD_SPREAD_S, SUSTAIN, Control, Part, SongNote
 from topline.pitch import midi_to_hz
 
-# Notes struck within this time are one chord.
-CHORD_SPREAD_S = 0.04
 # An overlap up to this long is legato playing, not harmony.
 _LEGATO_S = 0.15
 # A pedal that is never lifted does not hold a note for ever.

@@ -153,6 +153,8 @@ def _make(clip_cache: ClipCache, task: _Task) -> Entry | str:
         outcome = verdict
     except ToplineError as failure:
         return str(failure)  # Not cached: the cause may be mended without the file changing.
+    except Exception as error:  # One odd song must not cost the rest of a long run.
+        return f"could not be made ({type(error).__name__}: {error})"
     return clip_cache.store(task.key, outcome)
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 MODULATION, VOLUME, PAN, EXPRESSION, SUSTAIN, REVERB, CHORUS = 1, 7, 10, 11, 64, 91, 93
+# Notes struck within this time are one chord.
+CHORD_SPREAD_S = 0.04
 
 
 class SongNote(NamedTuple):

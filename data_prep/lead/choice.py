@@ -1,5 +1,6 @@
 """Weigh the evidence, and choose a song's lead or say why it has none."""
 
+import math
 from dataclasses import dataclass
 
 from topline.data_prep.lead.evidence import doubles, lyric_points, musical_points, name_points
@@ -8,7 +9,11 @@ from topline.data_prep.lead.measures import Measures, measure
 from topline.data_prep.song import Song
 from topline.errors import ToplineError
 
-MIN_SCORE = -5.0
+_MIN_SCORE = -5.3
+# A line that is far ahead of all others may be less like a tune.
+_UNRIVALLED_MARGIN = 3.0
+_MIN_UNRIVALLED_SCORE = -6.8
+_HIGHEST_BASS_MIDI = 50
 
 _FAULTS = {
     "monophony": "plays chords",
@@ -16,6 +21,7 @@ _FAULTS = {
     "span_semitones": "spans too little or too much",
     "pitch_variety": "has few pitches",
     "coverage": "plays in little of the song",
+    "entry_s": "plays from the start",
     "notes_per_s": "is too slow or too fast",
     "steps": "seldom moves by step",
     "leaps": "leaps about",
@@ -48,7 +54,7 @@ class Candidate:
     def faults(self) -> str:
         """What counts most against it, in words."""
         worst = sorted(_FAULTS, key=self.points.__getitem__)[:2]
-        return " and ".join(_FAULTS[name] for name in worst if self.points[name] <= -1)
+        return " and ".join(_FAULTS[name] for name in worst if self.points[name] <= -0.5)
 
 
 def rank_lines(song: Song) -> list[Candidate]:
@@ -56,8 +62,9 @@ def rank_lines(song: Song) -> list[Candidate]:
     lines = [line for line in pitched_lines(song) if line.melody.notes]
     if not lines:
         return []
-    song_s = song.duration_s - min(part.notes[0].onset_s for part in song.parts if part.notes)
-    measured = [measure(line, song_s=song_s) for line in lines]
+    end_s = song.duration_s
+    start_s = min(part.notes[0].onset_s for part in song.parts if part.notes)
+    measured = [measure(line, start_s=start_s, end_s=end_s) for line in lines]
     loudest_db = max(measures.level_db for measures in measured)
     # In a type-0 file every line bears the song's title, which tells nothing.
     names_differ = len(lines) == 1 or len({line.whole.name for line in lines}) > 1
@@ -98,13 +105,21 @@ def choose_lead(
         return _overridden(candidates, track, channel), None
 
     best, *others = candidates
-    is_solo = len(song.parts) == len(best.line.parts) and best.measures.monophony > 0.5
-    if best.score < MIN_SCORE and not is_solo:
-        raise NoClearLeadError(f"no clear lead: the likeliest ({best.line}) {best.faults()}")
     rival = next((c for c in others if not doubles(best.line.melody, c.line.melody)), None)
-    if rival and best.score - rival.score < min_margin:
+    margin = best.score - rival.score if rival else math.inf
+    min_score = _MIN_UNRIVALLED_SCORE if margin >= _UNRIVALLED_MARGIN else _MIN_SCORE
+    if best.score < min_score and not (len(candidates) == 1 and _is_solo(best, song)):
+        raise NoClearLeadError(f"no clear lead: the likeliest ({best.line}) {best.faults()}")
+    if rival and margin < min_margin:
         raise NoClearLeadError(f"no clear lead: {best.line} and {rival.line} are about as likely")
     return best, rival
+
+
+def _is_solo(only: Candidate, song: Song) -> bool:
+    """Whether a song's one pitched line is single notes, and more than a bass under drums."""
+    has_drums = any(part.is_drum for part in song.parts)
+    is_bass = has_drums and only.measures.pitch <= _HIGHEST_BASS_MIDI
+    return only.measures.monophony > 0.5 and not is_bass
 
 
 def _overridden(

@@ -13,19 +13,22 @@ from topline.data_prep.song import Part
 
 # For each measure, (value, points) corners; points are linear between them and flat outside.
 _RULES: dict[str, list[tuple[float, float]]] = {
-    "monophony": [(0.0, -3.5), (0.5, -1.8), (0.92, 0.0)],
+    "monophony": [(0.0, -3.5), (0.5, -2.0), (0.9, -0.4), (0.98, 0.0)],
     "pitch": [(40, -8.0), (50, -2.5), (58, 0.0), (80, 0.0), (96, -2.5)],
-    "span_semitones": [(0, -2.0), (6, 0.0), (19, 0.0), (36, -2.0)],
+    # What a voice can reach.
+    "span_semitones": [(0, -2.0), (6, 0.0), (15, 0.0), (24, -0.9), (36, -2.0)],
     "pitch_variety": [(1, -3.0), (3, -1.0), (5, 0.0)],
     # A lead carries most of the song, but waits through the introduction and the breaks.
-    "coverage": [(0.0, -7.0), (0.2, -3.5), (0.45, -1.0), (0.7, 0.0), (0.93, 0.0), (1.0, -0.5)],
+    "coverage": [(0.0, -7.0), (0.2, -3.5), (0.45, -1.0), (0.7, 0.0), (0.93, 0.0), (1.0, -0.3)],
     # About the pace of sung syllables.
     "notes_per_s": [(0.25, -3.5), (0.7, -1.3), (1.3, 0.0), (3.8, 0.0), (8.0, -2.5)],
     "steps": [(0.0, -2.5), (0.25, -1.0), (0.55, 0.0)],
     "leaps": [(0.08, 0.0), (0.4, -2.0)],
-    "repeats": [(0.5, 0.0), (0.9, -2.0)],
+    # Words are set to repeated notes, which instrumental lines avoid.
+    "repeats": [(0.0, -0.5), (0.12, 0.0), (0.5, 0.0), (0.9, -2.0)],
     # Accompaniment figures run in even notes.
     "rhythm_changes": [(0.0, -1.5), (0.4, 0.0)],
+    "entry_s": [(0.0, -0.5), (3.0, 0.0)],
     "off_centre": [(0.15, 0.0), (0.6, -0.8)],
 }
 # Against the loudest line. The floor is shallow because karaoke files often mute the tune.

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from topline.data_prep.lead.lines import Line
-from topline.data_prep.melody_line import CHORD_SPREAD_S
-from topline.data_prep.song import EXPRESSION, PAN, VOLUME, Part
+from topline.data_prep.song import CHORD_SPREAD_S, EXPRESSION, PAN, VOLUME, Part
 
 # A longer wait for the next note is a pause between phrases.
 _PHRASE_GAP_S = 2.0
@@ -24,6 +23,7 @@ class Measures:
         span_semitones: From its 5th to its 95th percentile of pitch.
         pitch_variety: The perplexity of its pitch classes: in effect, how many it uses.
         coverage: The share of the song in which it is playing a phrase.
+        entry_s: How long after the song's first note it comes in.
         notes_per_s: Its pace within phrases.
         steps: The share of its moves that are a tone or less.
         leaps: The share of its intervals that are wider than a fifth.
@@ -38,6 +38,7 @@ class Measures:
     span_semitones: float
     pitch_variety: float
     coverage: float
+    entry_s: float
     notes_per_s: float
     steps: float
     leaps: float
@@ -47,8 +48,8 @@ class Measures:
     off_centre: float
 
 
-def measure(line: Line, *, song_s: float) -> Measures:
-    """Measure a line of a song that sounds for `song_s` seconds."""
+def measure(line: Line, *, start_s: float, end_s: float) -> Measures:
+    """Measure a line of a song that sounds from `start_s` to `end_s`."""
     onsets_s, offsets_s, midi, velocity = np.array(line.melody.notes).T
     waits_s = np.diff(onsets_s, append=offsets_s[-1])
     within_phrase = (waits_s < _PHRASE_GAP_S)[:-1]
@@ -65,7 +66,8 @@ def measure(line: Line, *, song_s: float) -> Measures:
         pitch=middle,
         span_semitones=high - low,
         pitch_variety=_perplexity(midi % 12),
-        coverage=min(phrase_s / song_s, 1.0),
+        coverage=min(phrase_s / (end_s - start_s), 1.0),
+        entry_s=onsets_s[0] - start_s,
         notes_per_s=len(midi) / phrase_s,
         steps=_share(intervals[intervals > 0] <= 2),
         leaps=_share(intervals > 7),

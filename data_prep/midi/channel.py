@@ -1,8 +1,6 @@
 """What one MIDI channel remembers: its keys, controllers and tuning."""
 
-from collections import defaultdict, deque
-from typing import NamedTuple
-
+from topline.data_prep.midi.keys import Keyboard, Voice
 from topline.data_prep.song import (
     CHORUS,
     EXPRESSION,
@@ -13,47 +11,31 @@ from topline.data_prep.song import (
     VOLUME,
     Bend,
     Control,
-    SongNote,
 )
 
 DRUM_CHANNEL = 9
-# A note that is never released ends with its track, but does not drone on for longer than this.
-MAX_UNRELEASED_S = 10.0
 
 _NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM, _WHEEL = 0x80, 0x90, 0xB0, 0xC0, 0xE0
 _BANK, _DATA, _DATA_FINE, _RESET_CONTROLLERS = 0, 6, 38, 121
 _NRPN_FINE, _NRPN, _RPN_FINE, _RPN = 98, 99, 100, 101
 _ALL_NOTES_OFF = {120, 123, 124, 125, 126, 127}
 _BEND_RANGE, _FINE_TUNING, _COARSE_TUNING, _NO_PARAMETER = (0, 0), (0, 1), (0, 2), (127, 127)
-# General MIDI 2 percussion, and XG's sound-effect and drum kits.
-_DRUM_BANKS = {120, 126, 127}
+_GM2_DRUM_BANKS = {120}
+# Outside Yamaha's XG, banks 126 and 127 hold pitched instruments.
+_XG_DRUM_BANKS = {120, 126, 127}
 # Portamento, mono mode and the like are left out: they would make the sound differ from the notes.
 _KEPT_CONTROLS = {MODULATION, VOLUME, PAN, EXPRESSION, SUSTAIN, REVERB, CHORUS}
-
-
-class Voice(NamedTuple):
-    """What tells the parts on one channel apart."""
-
-    track: int
-    program: int
-    is_drum: bool
-
-
-class _HeldKey(NamedTuple):
-    onset_s: float
-    velocity: int
-    voice: Voice
 
 
 class Channel:
     """Turns a channel's messages, fed in order of time from all tracks, into notes and bends."""
 
-    def __init__(self, *, is_drum: bool) -> None:
+    def __init__(self, *, is_drum: bool, is_xg: bool) -> None:
         self.is_drum = is_drum
-        self.notes: dict[Voice, list[SongNote]] = defaultdict(list)
+        self._drum_banks = _XG_DRUM_BANKS if is_xg else _GM2_DRUM_BANKS
+        self.keyboard = Keyboard()
         self.bends: list[Bend] = []
         self.controls: list[Control] = []
-        self._held: dict[tuple[int, int], deque[_HeldKey]] = defaultdict(deque)
         self._program = 0
         self._track_programs: dict[int, int] = {}
         self._drum_bank = False
@@ -68,10 +50,9 @@ class Channel:
         if kind == _NOTE_ON and data[1]:
             program = self._track_programs.get(track, self._program)
             voice = Voice(track, program, self.is_drum or self._drum_bank)
-            self._held[track, data[0]].append(_HeldKey(time_s, data[1], voice))
+            self.keyboard.strike(time_s, data[0], data[1], voice)
         elif kind in (_NOTE_ON, _NOTE_OFF):
-            if keys := self._held[track, data[0]]:
-                self._end(keys.popleft(), data[0], time_s)
+            self.keyboard.release(time_s, data[0], track)
         elif kind == _CONTROL:
             self._control(time_s, data[0], data[1])
         elif kind == _PROGRAM:
@@ -85,20 +66,11 @@ class Channel:
         self._master_semitones = semitones
         self._retune(time_s)
 
-    def finish(self, track_ends_s: list[float]) -> None:
-        """End the notes that were never released."""
-        for (track, midi), keys in self._held.items():
-            for key in keys:
-                self._end(key, midi, min(track_ends_s[track], key.onset_s + MAX_UNRELEASED_S))
-
-    def _end(self, key: _HeldKey, midi: int, time_s: float) -> None:
-        self.notes[key.voice].append(SongNote(key.onset_s, time_s, midi, key.velocity))
-
     def _control(self, time_s: float, number: int, value: int) -> None:
         if number in _KEPT_CONTROLS:
             self.controls.append(Control(time_s, number, value))
         elif number == _BANK:
-            self._drum_bank = value in _DRUM_BANKS
+            self._drum_bank = value in self._drum_banks
         elif number == _RPN:
             self._selected = (value, self._selected[1])
         elif number == _RPN_FINE:
@@ -115,10 +87,7 @@ class Channel:
             self._wheel, self._selected = 0.0, _NO_PARAMETER
             self._retune(time_s)
         elif number in _ALL_NOTES_OFF:
-            for (_, midi), keys in self._held.items():
-                for key in keys:
-                    self._end(key, midi, time_s)
-            self._held.clear()
+            self.keyboard.release_all(time_s)
 
     def _retune(self, time_s: float) -> None:
         range_semitones, range_cents = self._parameters[_BEND_RANGE]

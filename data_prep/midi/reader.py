@@ -12,6 +12,7 @@ from topline.errors import ToplineError, ToplineWarning
 
 MAX_FILE_BYTES = 32 * 2**20
 MAX_DURATION_S = 2 * 3600
+MAX_PARTS = 1024
 
 # Sequencers often release a drum at the very tick that strikes it.
 _DRUM_HIT_S = 0.05
@@ -50,19 +51,20 @@ def read_midi(path: str | Path) -> Song:
 def _interpret(file: EventFile) -> Song:
     clock = Clock(file)
     names = [_track_name(track) for track in file.tracks]
+    track_ends_s = [clock.seconds(track[-1].tick) if track else 0.0 for track in file.tracks]
     parts = [
         Part(
             notes,
             program=voice.program,
             is_drum=voice.is_drum,
             name=names[voice.track],
-            bends=list(channel.bends),
-            controls=list(channel.controls),
+            bends=channel.bends,
+            controls=channel.controls,
             track=voice.track + 1,
             channel=number + 1,
         )
         for (_, number), channel in _play(file, clock).items()
-        for voice, keyed in channel.notes.items()
+        for voice, keyed in channel.keyboard.notes(track_ends_s).items()
         if (notes := _audible(keyed, is_drum=voice.is_drum))
     ]
     song = Song(sorted(parts, key=lambda part: (part.track, part.channel, part.notes[0].onset_s)))
@@ -71,6 +73,8 @@ def _interpret(file: EventFile) -> Song:
             f"lasts {song.duration_s / 3600:,.1f} hours, past the limit of "
             f"{MAX_DURATION_S // 3600}; check its tempo, or split it into songs"
         )
+    if len(song.parts) > MAX_PARTS:
+        raise MidiFormatError(f"has more than {MAX_PARTS:,} parts, the limit; split it into songs")
     song.beats_s, song.downbeats_s = clock.beats(song.duration_s)
     song.lyrics_s = [clock.seconds(tick) for tick in _syllable_ticks(file)]
     return song
@@ -79,8 +83,9 @@ def _interpret(file: EventFile) -> Song:
 def _play(file: EventFile, clock: Clock) -> dict[tuple[int, int], Channel]:
     """Send every event to its channel, which is known by port and number."""
     ports = [_port(track) for track in file.tracks]
+    is_xg = any(_is_xg_message(event) for track in file.tracks for event in track)
     channels = {
-        (port, number): Channel(is_drum=number == DRUM_CHANNEL)
+        (port, number): Channel(is_drum=number == DRUM_CHANNEL, is_xg=is_xg)
         for port in sorted(set(ports))
         for number in range(16)
     }
@@ -98,9 +103,6 @@ def _play(file: EventFile, clock: Clock) -> dict[tuple[int, int], Channel]:
             for number in range(16):
                 channel = channels[port, number]
                 channel.set_master_tuning(clock.seconds(tick), sum(master_tuning.values()))
-    track_ends_s = [clock.seconds(track[-1].tick) if track else 0.0 for track in file.tracks]
-    for channel in channels.values():
-        channel.finish(track_ends_s)
     return channels
 
 
@@ -110,6 +112,10 @@ def _audible(notes: list[SongNote], *, is_drum: bool) -> list[SongNote]:
             note._replace(offset_s=max(note.offset_s, note.onset_s + _DRUM_HIT_S)) for note in notes
         ]
     return sorted(note for note in notes if note.offset_s > note.onset_s)
+
+
+def _is_xg_message(event: Event) -> bool:
+    return event.status == events.SYSEX and event.data[0:3:2] == b"\x43\x4c"
 
 
 def _gs_drum_switch(data: bytes) -> tuple[int, bool] | None:

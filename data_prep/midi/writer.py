@@ -37,8 +37,11 @@ def midi_bytes(song: Song) -> bytes:
             track.append(mido.MetaMessage("midi_port", port=port))
         now = 0
         # The sort is stable, so at one tick the order is that in which they are yielded.
-        for tick, message in sorted(_messages(part), key=lambda timed: timed[0]):
-            track.append(message.copy(channel=channel, time=tick - now))
+        for tick, kind, data in sorted(_messages(part), key=lambda timed: timed[0]):
+            # mido's checks take longer than rendering the song does.
+            track.append(
+                mido.Message(kind, skip_checks=True, channel=channel, time=tick - now, **data)
+            )
             now = tick
     content = io.BytesIO()
     file.save(file=content)
@@ -58,23 +61,23 @@ def _addresses(song: Song) -> Iterator[tuple[int, int]]:
             pitched += 1
 
 
-def _messages(part: Part) -> Iterator[tuple[int, mido.Message]]:
-    yield 0, mido.Message("program_change", program=part.program)
+def _messages(part: Part) -> Iterator[tuple[int, str, dict[str, int]]]:
+    yield 0, "program_change", {"program": part.program}
     widest = max((abs(bend.semitones) for bend in part.bends), default=0.0)
     bend_range = min(max(math.ceil(widest), _DEFAULT_BEND_RANGE), 127)
     if part.bends:
         for number, value in ((101, 0), (100, 0), (6, bend_range), (38, 0)):
-            yield 0, mido.Message("control_change", control=number, value=value)
+            yield 0, "control_change", {"control": number, "value": value}
     for note in part.notes:
         tick = max(_tick(note.offset_s), _tick(note.onset_s) + 1)
-        yield tick, mido.Message("note_off", note=note.midi)
+        yield tick, "note_off", {"note": note.midi}
     for time_s, number, value in part.controls:
-        yield _tick(time_s), mido.Message("control_change", control=number, value=value)
+        yield _tick(time_s), "control_change", {"control": number, "value": value}
     for time_s, semitones in part.bends:
         wheel = min(max(round(semitones / bend_range * 8192), -8192), 8191)
-        yield _tick(time_s), mido.Message("pitchwheel", pitch=wheel)
+        yield _tick(time_s), "pitchwheel", {"pitch": wheel}
     for note in part.notes:
-        yield _tick(note.onset_s), mido.Message("note_on", note=note.midi, velocity=note.velocity)
+        yield _tick(note.onset_s), "note_on", {"note": note.midi, "velocity": note.velocity}
 
 
 def _tick(time_s: float) -> int:

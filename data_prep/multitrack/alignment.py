@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from topline.audio import resample
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ, label_times_s
 from topline.data_prep.multitrack.dtw import warp_in_band, warp_with_jumps
-from topline.data_prep.multitrack.spectra import unit_rows, whitened_spectra
+from topline.data_prep.multitrack.spectra import change_similarity, unit_rows, whitened_spectra
 from topline.data_prep.solo_labels import sounding_frames
 from topline.spans import true_runs
 
@@ -26,6 +26,9 @@ _FINE_BEND_COST = 0.5
 _FINE_SMOOTHING_S = 0.7
 # Off by more than this, the partials of stem and mix no longer fall in the same bins.
 _NOTABLE_DRIFT = 0.006
+_MAX_SPEED_CORRECTIONS = 3
+_MIN_RELATIVE_MATCH = 0.3
+_CHANCE_MATCH = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +37,15 @@ class Alignment:
 
     Attributes:
         stem_times_s: NaN where the stem has no such passage.
-        similarity: The cosine of the two spectra; NaN where the stem is silent or missing.
+        match: The `change_similarity` of the two; NaN where the stem is silent or missing.
         speed: Seconds of stem for each second of mix.
         pitch_ratio: What to multiply the stem's frequencies by: `speed` if it was played at
             the wrong rate, as a record is, or 1 if it was stretched in time alone.
-        score: The mean similarity, scaled by the share of the singing that found a place.
+        score: From 0 to 1: the root of the mean match, where singing without a place counts 0.
     """
 
     stem_times_s: np.ndarray
-    similarity: np.ndarray
+    match: np.ndarray
     speed: float
     pitch_ratio: float
     score: float
@@ -67,35 +70,59 @@ class Alignment:
 def align(mix: np.ndarray, stem: np.ndarray) -> Alignment:
     """Align mono audio at `SAMPLE_RATE_HZ`, through any offset, drift and cuts in either."""
     mix_spectra = whitened_spectra(mix, label_times_s(len(mix)))
-    first = _align_once(mix_spectra, stem)
-    speed = first.speed
-    if abs(speed - 1) < _NOTABLE_DRIFT:
-        return replace(first, pitch_ratio=speed)
-    second = _align_once(mix_spectra, resample(stem, speed, 1.0))
-    if second.score <= first.score:
-        return first
-    total = speed * second.speed
-    return replace(second, stem_times_s=second.stem_times_s * speed, speed=total, pitch_ratio=total)
+    best = _align_once(mix_spectra, stem, pitch_ratio=1.0)
+    for _ in range(_MAX_SPEED_CORRECTIONS):
+        if abs(best.speed / best.pitch_ratio - 1) < _NOTABLE_DRIFT:
+            return replace(best, pitch_ratio=best.speed)
+        corrected = _align_once(mix_spectra, stem, pitch_ratio=best.speed)
+        if corrected.score <= best.score:
+            break
+        best = corrected
+    return best
 
 
-def _align_once(mix_spectra: np.ndarray, stem: np.ndarray) -> Alignment:
+def _align_once(mix_spectra: np.ndarray, stem: np.ndarray, *, pitch_ratio: float) -> Alignment:
+    """Align the stem as it sounds when played `pitch_ratio` times as fast."""
+    stem = resample(stem, pitch_ratio, 1.0)
     sounding = sounding_frames(stem)
-    stem_frames, similarity = np.full((2, len(mix_spectra)), np.nan)
-    for mix_frames, rough in _coarse_stretches(mix_spectra, stem, sounding):
-        refined = _refine(mix_spectra[mix_frames], stem, sounding, rough)
-        stem_frames[mix_frames] = refined
-    stem_frames[(stem_frames < 0) | (stem_frames > len(sounding) - 1)] = np.nan
+    stem_frames, match = np.full((2, len(mix_spectra)), np.nan)
+    for frames, rough in _coarse_stretches(mix_spectra, stem, sounding):
+        span = slice(frames[0], frames[-1] + 1)
+        refined = _refine(mix_spectra[span], stem, sounding, rough)
+        stem_frames[span] = np.where((refined < 0) | (refined > len(sounding) - 1), np.nan, refined)
+        alike = change_similarity(mix_spectra[span], whitened_spectra(stem, refined * LABEL_HOP_S))
+        match[span] = np.where(_at(sounding, refined) > 0.5, alike, np.nan)
+    _drop_weak_stretches(stem_frames, match)
 
-    placed = np.flatnonzero(~np.isnan(stem_frames))
-    sung = placed[sounding[np.round(stem_frames[placed]).astype(int)]]
-    score = 0.0
-    if len(sung):
-        stem_spectra = whitened_spectra(stem, stem_frames[sung] * LABEL_HOP_S)
-        similarity[sung] = np.einsum("ij,ij->i", mix_spectra[sung], stem_spectra)
-        # A mix that is only an excerpt has room for only a part of the singing.
-        expected = sounding.sum() * min(1.0, len(mix_spectra) / len(sounding))
-        score = max(0.0, float(similarity[sung].sum() / max(expected, len(sung))))
-    return Alignment(stem_frames * LABEL_HOP_S, similarity, _speed(stem_frames), 1.0, score)
+    # A mix that is only an excerpt has room for only a part of the singing.
+    sung_frames = sounding.sum() * min(1.0, len(mix_spectra) / len(sounding))
+    return Alignment(
+        stem_times_s=stem_frames * LABEL_HOP_S * pitch_ratio,
+        match=match,
+        speed=_speed(stem_frames) * pitch_ratio,
+        pitch_ratio=pitch_ratio,
+        score=_score(match, sung_frames),
+    )
+
+
+def _drop_weak_stretches(stem_frames: np.ndarray, match: np.ndarray) -> None:
+    """Unplace what matches far worse than the rest: a passage without a partner, forced on one."""
+    sung = ~np.isnan(match)
+    usual = match[sung].mean() if sung.any() else 0.0
+    for start, stop in true_runs(~np.isnan(stem_frames)):
+        own = match[start:stop][sung[start:stop]]
+        if not len(own) or own.mean() < _MIN_RELATIVE_MATCH * usual:
+            stem_frames[start:stop] = match[start:stop] = np.nan
+
+
+def _score(match: np.ndarray, sung_frames: float) -> float:
+    """The mean match over all the singing, less what warping gains by chance on so few frames."""
+    count = max(sung_frames, np.count_nonzero(~np.isnan(match)), 1)
+    return math.sqrt(max(np.nansum(match) / count - _CHANCE_MATCH / math.sqrt(count), 0.0))
+
+
+def _at(sounding: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    return np.interp(frames, np.arange(len(sounding)), sounding, left=0, right=0)
 
 
 def _coarse_stretches(
@@ -108,7 +135,8 @@ def _coarse_stretches(
     weights = _pool(sounding[:, None].astype(np.float32), size) / size
     # One more dimension subtracts the chance level from each product; silence scores 0 anywhere.
     rows = np.pad(unit_rows(_pool(mix_spectra, size)), ((0, 0), (0, 1)), constant_values=1.0)
-    columns = np.hstack([unit_rows(_pool(stem_spectra, size)), -_CHANCE_SIMILARITY * weights**0])
+    columns = unit_rows(_pool(stem_spectra, size))
+    columns = np.pad(columns, ((0, 0), (0, 1)), constant_values=-_CHANCE_SIMILARITY)
     paths = warp_with_jumps(
         rows, columns * weights, bend_cost=_COARSE_BEND_COST, jump_cost=_JUMP_COST
     )
@@ -135,7 +163,7 @@ def _refine(
     """Each mix frame's stem frame, found by warping within a band around the rough one."""
     margin = np.arange(1, _BAND_FRAMES + 1)
     widened = np.concatenate([rough[0] - margin[::-1], rough, rough[-1] + margin])
-    weights = np.interp(widened, np.arange(len(sounding)), sounding, left=0, right=0)
+    weights = _at(sounding, widened)
     stem_spectra = whitened_spectra(stem, widened * LABEL_HOP_S)
     stem_spectra *= weights[:, None]
     count = len(rough)
@@ -156,7 +184,7 @@ def _smooth(values: np.ndarray, sigma_s: float, weights: np.ndarray | None = Non
     weights = np.ones(len(values)) if weights is None else weights + 1e-3
     x = np.arange(len(values), dtype=float)
     total, sum_x, sum_y, sum_xx, sum_xy = gaussian_filter1d(
-        weights * np.stack([x**0, x, values, x * x, x * values]),
+        weights * np.stack([np.ones_like(x), x, values, x * x, x * values]),
         sigma_s / LABEL_HOP_S,
         mode="constant",
     )

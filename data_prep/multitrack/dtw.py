@@ -43,7 +43,7 @@ def warp_with_jumps(
 
 
 def _trace_back(moves: np.ndarray, best_lies: np.ndarray) -> list[np.ndarray]:
-    stretches = []
+    stretches: list[np.ndarray] = []
     row, column = moves.shape
     move = _JUMP
     while move == _JUMP:
@@ -51,7 +51,7 @@ def _trace_back(moves: np.ndarray, best_lies: np.ndarray) -> list[np.ndarray]:
         while (way := best_lies[row, column]) != _HERE:
             row, column = (row - 1, column) if way == _ABOVE else (row, column - 1)
         cells = [(row, column)]
-        while (move := moves[row, column]) < _JUMP:
+        while (move := int(moves[row, column])) < _JUMP:
             row, column = row - 1, column - {_DIAGONAL: 1, _STAY: 0, _SKIP: 2}[move]
             cells.append((row, column))
         stretches.append(np.array(cells[::-1]))

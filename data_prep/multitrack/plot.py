@@ -5,7 +5,7 @@ import io
 import numpy as np
 from matplotlib.figure import Figure
 
-from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ, label_times_s
+from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
 from topline.data_prep.multitrack.labelling import LabelledMix
 from topline.data_prep.multitrack.spectra import magnitudes
 
@@ -24,17 +24,16 @@ def alignment_png(labelled: LabelledMix, *, min_score: float) -> bytes:
 
     delay.plot(times_s, alignment.stem_times_s - times_s)
     delay.set_ylabel("Stem delay (s)")
-    match.plot(times_s, alignment.similarity, linewidth=0.5)
-    match.axhline(min_score, color="tab:red", linestyle="--", label="least mean accepted")
+    match.plot(times_s, alignment.match, linewidth=0.5)
+    match.axhline(0, color="grey", linewidth=0.5)
     match.set(ylabel="Spectral match", ylim=(-0.2, 1))
-    match.legend(loc="lower right")
 
     level = np.log10(magnitudes(labelled.mix, np.linspace(0, times_s[-1], _COLUMNS)) + 1e-9)
     extent = (0, times_s[-1], 0, SAMPLE_RATE_HZ / 2)
     pitch.imshow(
         level.T, origin="lower", aspect="auto", extent=extent, cmap="Greys", vmin=level.max() - 2.5
     )
-    f0_hz = labelled.f0_hz(LABEL_HOP_S)
+    f0_hz = labelled.f0_hz()
     pitch.plot(times_s, np.where(f0_hz > 0, f0_hz, np.nan), ".", markersize=2, color="tab:red")
     pitch.set(xlabel="Time in the mix (s)", ylabel="Labels (Hz)", ylim=(0, _TOP_HZ))
 

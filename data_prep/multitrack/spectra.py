@@ -9,6 +9,7 @@ from topline.data_prep.corpus import SAMPLE_RATE_HZ
 _WINDOW = 512
 _BINS = slice(8, 200)  # 125 Hz to 3.1 kHz
 _ENVELOPE_BINS = 15
+_CHANGE_FRAMES = 15
 _FRAMES_PER_BATCH = 2048
 
 
@@ -34,6 +35,18 @@ def whitened_spectra(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
         spectra[batch] = level - uniform_filter1d(level, _ENVELOPE_BINS, axis=1)
     spectra -= spectra.mean(axis=0)
     return unit_rows(spectra)
+
+
+def change_similarity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """For each frame, the cosine of how two runs of spectra depart from their last and next 70 ms.
+
+    Warping can line up the held notes of unrelated songs, but not their vibrato and consonants.
+    """
+    changes = [
+        unit_rows(spectra - uniform_filter1d(spectra, _CHANGE_FRAMES, axis=0))
+        for spectra in (first, second)
+    ]
+    return np.einsum("ij,ij->i", *changes)
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:

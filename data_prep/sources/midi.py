@@ -16,6 +16,8 @@ from topline.data_prep.sources.files import FolderSource, excerpt_start_s
 from topline.data_prep.sources.rendered import RenderedSource
 from topline.folders import MIDI_SUFFIXES, find_files
 
+_MIN_DURATION_S = 1.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class MidiSource(FolderSource, RenderedSource):
@@ -57,6 +59,8 @@ class MidiSource(FolderSource, RenderedSource):
         except NoClearLeadError as error:
             raise UnsuitableError(str(error)) from error
         score = Score.from_song(song, lead.line)
+        if score.duration_s < _MIN_DURATION_S:
+            raise UnsuitableError(f"it lasts under {_MIN_DURATION_S:g} s")
         start_s = 0.0
         if self.excerpt_s is not None:
             onsets_s = np.array([note.onset_s for note in score.lead.notes])

@@ -15,6 +15,7 @@ from topline.data_prep.solo_labels import level_db
 from topline.data_prep.song import REVERB, Control, Part
 from topline.data_prep.soundfonts import DEFAULT_SOUNDFONT, find_soundfont
 from topline.data_prep.sources.base import Example, Source
+from topline.data_prep.studio.signals import pick
 from topline.data_prep.synthesis import shared_synthesizer
 
 _PEAK = 0.9
@@ -55,7 +56,7 @@ class RenderedSource(Source):
 
     def perform(self, score: Score, *, as_written: bool, rng: np.random.Generator) -> Example:
         """Render and mix a score."""
-        synthesizer = shared_synthesizer(self.soundfonts[rng.integers(len(self.soundfonts))])
+        synthesizer = shared_synthesizer(pick(rng, self.soundfonts))
         lead = render_lead(score.lead, synthesizer, duration_s=score.duration_s)
         reverb = [] if as_written else [Control(0.0, REVERB, int(rng.integers(_MAX_REVERB_SEND)))]
 
