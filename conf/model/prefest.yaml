@@ -10,7 +10,7 @@ fmax_hz: 2000.0  # ours
 bins_per_semitone: 1  # the equal-tempered scale
 melody_band_hz: [65.0, 520.0, 4200.0, 7200.0]  # ours: the corners of a trapezium
 em_iterations: 20  # ours
-voicing_threshold: 0.2  # ours: the winning tone's amplitude, relative to its mean
+voicing_threshold: 0.5  # ours: the winning tone's amplitude, relative to its mean
 
 filterbank:
   branches: 5  # at Fs, Fs/2 ... Fs/16

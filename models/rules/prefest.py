@@ -79,6 +79,7 @@ class Prefest:
         self.analysis_rate_hz = given.analysis_rate_hz
         slowest = 2 ** (given.filterbank.branches - 1)  # the hop is whole in every branch
         self._hop = max(round(given.hop_s * self.analysis_rate_hz / slowest), 1) * slowest
+        self._longest_window = given.filterbank.window_length * slowest
         low_hz, *_, high_hz = given.melody_band_hz
         self._axis_midi = pitch_axis(low_hz, high_hz, given.bins_per_semitone)
         self._f0_midi = pitch_axis(given.fmin_hz, given.fmax_hz, given.bins_per_semitone)
@@ -89,7 +90,7 @@ class Prefest:
         """Find the melody in mono audio."""
         settings, hop_s = self.settings, self._hop / self.analysis_rate_hz
         audio = standardise(audio, sample_rate, to_rate=self.analysis_rate_hz)
-        if len(audio) < settings.filterbank.window_length or not audio.any():
+        if len(audio) < self._longest_window or not audio.any():
             return Melody.silent(len(audio) / self.analysis_rate_hz, hop_s=hop_s)
         probabilities, amplitude = self._f0_probabilities(audio)
         reach = round(settings.agents.max_step_semitones * settings.bins_per_semitone)

@@ -12,6 +12,7 @@ from topline.models.rules.peaks import Candidates
 from topline.models.settings import FrameSettings
 
 FULL_SALIENCE = 100.0
+_MIN_SALIENCE = 1.0  # below it are the filters ringing in silence
 _BLOCK_FRAMES = 64  # a block's spectra stay in the processor's cache
 
 
@@ -39,4 +40,6 @@ def detect_pitches(
         correlator.candidates(correlator.summary(frames), settings)
         for frames in cochleagram_frames(audio, ear, length=grid.length, hop=grid.hop)
     )
-    return Candidates(found.midi, found.salience * FULL_SALIENCE / (found.salience.max() or 1.0))
+    salience = found.salience * FULL_SALIENCE / (found.salience.max() or 1.0)
+    audible = salience >= _MIN_SALIENCE
+    return Candidates(np.where(audible, found.midi, np.nan), salience * audible)

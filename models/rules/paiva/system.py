@@ -13,7 +13,7 @@ from topline.models.frames import standardise
 from topline.models.rules.autocorrelation import PeakSettings
 from topline.models.rules.paiva import segmentation, smoothing
 from topline.models.rules.paiva.correlogram import FULL_SALIENCE, detect_pitches
-from topline.models.rules.paiva.ear import Ear, EarSettings
+from topline.models.rules.paiva.ear import Ear, EarSettings, design_cascade
 from topline.models.rules.paiva.false_positives import (
     FalsePositiveSettings,
     eliminate_false_positives,
@@ -79,6 +79,7 @@ class Paiva:
     def __init__(self, **settings: Any) -> None:
         self.settings = parse_settings(PaivaSettings, settings, name="paiva")
         self.analysis_rate_hz = self.settings.analysis_rate_hz
+        design_cascade(self.settings.ear, self.analysis_rate_hz)  # refuses a bad ear now
         self._min_frames = self.settings.frames(self.settings.min_note_s)
         self._onset_tolerance = self.settings.max_onset_distance_s / self.settings.grid_s
 
