@@ -1,6 +1,7 @@
 """Run one function over many items: in this process, in local processes or on a Dask cluster."""
 
 import os
+import sys
 import threading
 import time
 import warnings
@@ -114,7 +115,7 @@ def _in_processes(task: _Task, items: list[Any], processes: int) -> Iterator[_Ou
     from joblib import Parallel, delayed, parallel_config
 
     with parallel_config(
-        backend="loky", inner_max_num_threads=1, initializer=_die_with, initargs=(os.getpid(),)
+        backend="loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
     ):
         pool = Parallel(n_jobs=processes, return_as="generator", max_nbytes=None)
     try:
@@ -123,6 +124,14 @@ def _in_processes(task: _Task, items: list[Any], processes: int) -> Iterator[_Ou
         raise ToplineError(
             "a worker process died, most likely for lack of memory; run again with fewer jobs"
         ) from error
+
+
+def _start_worker(parent_pid: int) -> None:
+    from joblib.externals.loky import process_executor
+
+    # loky takes 300 MB of growth for a leak and restarts the worker; ours cache soundfonts.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+    _die_with(parent_pid)
 
 
 def _die_with(parent_pid: int) -> None:

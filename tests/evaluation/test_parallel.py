@@ -118,6 +118,17 @@ def test_extraction_on_the_cluster_equals_that_of_one_process(cluster, tones):
     assert extract("there", "--cluster", cluster) == expected
 
 
+def test_a_worker_that_fills_a_large_cache_is_not_restarted():
+    def fill_cache(step):
+        had_cache = hasattr(sys, "ballast")
+        if step >= 2 and not had_cache:
+            sys.ballast = b"x" * 320_000_000
+        sleep(1.1 if step < 4 else 0)  # loky looks at memory once a second
+        return os.getpid()
+
+    assert len(set(map_jobs(fill_cache, range(8), jobs=2, description=""))) <= 2
+
+
 def test_a_dead_process_is_reported_in_one_line():
     with pytest.raises(ToplineError, match="fewer jobs"):
         map_jobs(os._exit, [1, 1], jobs=2, description="")
