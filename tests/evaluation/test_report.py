@@ -134,6 +134,16 @@ def test_the_song_and_each_melody_can_be_heard(page):
     wait_until(page, "hears(262) && !hears(440) && !hears(1000)")
 
 
+def test_the_codec_does_not_shift_the_song_against_the_melodies(page):
+    page.click("#play")
+    wait_until(page, "Boolean(viewer.player.decoded)")
+    tone_end_s = page.evaluate(
+        """({ song } = viewer.player.decoded,
+        song.getChannelData(0).findLastIndex((sample) => sample > 0.3) / song.sampleRate)"""
+    )
+    assert tone_end_s == pytest.approx(6, abs=0.01)
+
+
 def test_dragging_zooms_and_playback_stops_at_the_edge(page):
     wait_until(page, "Boolean(viewer.plot.backdrop)")
     page.locator("#plot").drag_to(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 CONFIDENCE = 0.95
 RESAMPLES = 10_000
 # Resamples are drawn in blocks of about this many values, to bound memory on large sets.
-_BLOCK_VALUES = 1 << 20
+_BLOCK_VALUES = 1 << 16
 _TIE = 1e-12
 
 

@@ -35,11 +35,11 @@ def leaderboard_text(evaluation: Evaluation, *, also_print: Sequence[str] = ()) 
 def headline_measures(evaluation: Evaluation) -> tuple[dict[str, str], dict[str, str]]:
     """The short titles of the leaderboard's measures: those shown with intervals, and the rest."""
     leading = {evaluation.rank_by: MEASURES[evaluation.rank_by].title} | _WITH_INTERVAL
-    return leading, {
-        key: title
-        for key, title in _PLAIN.items()
-        if key in evaluation.measures and key not in leading
-    }
+    # A column of means over a few of the clips would pass for one over all.
+    everywhere = set.intersection(
+        *(set(scored.scores) for clip in evaluation.clips for scored in clip.systems.values())
+    )
+    return leading, {key: _PLAIN[key] for key in _PLAIN if key in everywhere - leading.keys()}
 
 
 def leaderboard_table(evaluation: Evaluation) -> Table:

@@ -14,9 +14,10 @@ from topline.lab.report.budget import Excerpt
 from topline.writers.picture import spectrogram_db
 
 _RATE_HZ = 16000
-_RANGE_DB = 55
+_RANGE_DB = 50
+_WHITE_PERCENTILE = 99.5
 _PICTURE_QUALITY = 40
-# libsndfile maps this to 32 kbit/s at the rate above.
+# libsndfile maps this to about 32 kbit/s at the rate above.
 _MP3_COMPRESSION = 0.84
 _USUAL_MIDI_RANGE = (43, 88)
 
@@ -49,11 +50,17 @@ def clip_media(excerpt: Excerpt) -> dict[str, Any]:
 def _midi_range(reference: np.ndarray) -> tuple[int, int]:
     """The reference's range, with room for octave errors on either side."""
     midi = reference[reference > 0] / 100
-    return (int(midi.min()) - 13, int(midi.max()) + 15) if len(midi) else _USUAL_MIDI_RANGE
+    if not len(midi):
+        return _USUAL_MIDI_RANGE
+    lowest, highest = np.percentile(midi, [1, 99])
+    return int(lowest) - 13, int(highest) + 15
 
 
 def _picture_uri(audio: np.ndarray, low: int, high: int, size: tuple[int, int]) -> str:
-    level_db = spectrogram_db(audio, _RATE_HZ, low, high)
+    # Twice the columns, so that shrinking the picture averages instead of skipping.
+    level_db = spectrogram_db(audio, _RATE_HZ, low, high, most_columns=2 * size[0])
+    # One loud note must not leave the rest in the dark.
+    level_db -= max(np.percentile(level_db, _WHITE_PERCENTILE), -_RANGE_DB)
     brightness = np.clip(1 + level_db[::-1] / _RANGE_DB, 0, 1) ** 2
     picture = Image.fromarray((255 * brightness).astype(np.uint8)).resize(size)
     encoded = io.BytesIO()
@@ -68,7 +75,8 @@ def _sound_uri(audio: np.ndarray) -> str:
         0.9 * audio / (np.abs(audio).max() or 1.0),
         _RATE_HZ,
         format="MP3",
-        bitrate_mode="CONSTANT",
+        # At a constant rate this low, the header that undoes the codec's delay does not fit.
+        bitrate_mode="AVERAGE",
         compression_level=_MP3_COMPRESSION,
     )
     return f"data:audio/mpeg;base64,{_base64(encoded.getvalue())}"
