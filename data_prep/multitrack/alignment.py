@@ -27,6 +27,11 @@ _FINE_SMOOTHING_S = 0.7
 # Off by more than this, the partials of stem and mix no longer fall in the same bins.
 _NOTABLE_DRIFT = 0.006
 _MAX_SPEED_CORRECTIONS = 3
+# Below this score the stem may be too far off speed to have been recognised.
+_SURE_SCORE = 0.25
+_OTHER_SPEEDS = (0.96, 1.04)
+_MIN_RETRIED_S = 15
+_BLOCK_FRAMES = 50
 _MIN_RELATIVE_MATCH = 0.3
 _CHANCE_MATCH = 0.8
 
@@ -41,7 +46,7 @@ class Alignment:
         speed: Seconds of stem for each second of mix.
         pitch_ratio: What to multiply the stem's frequencies by: `speed` if it was played at
             the wrong rate, as a record is, or 1 if it was stretched in time alone.
-        score: From 0 to 1: the root of the mean match, where singing without a place counts 0.
+        score: From 0 to 1, how well the singing matches; singing without a place counts as 0.
     """
 
     stem_times_s: np.ndarray
@@ -70,7 +75,18 @@ class Alignment:
 def align(mix: np.ndarray, stem: np.ndarray) -> Alignment:
     """Align mono audio at `SAMPLE_RATE_HZ`, through any offset, drift and cuts in either."""
     mix_spectra = whitened_spectra(mix, label_times_s(len(mix)))
-    best = _align_once(mix_spectra, stem, pitch_ratio=1.0)
+    best = _align_from(mix_spectra, stem, pitch_ratio=1.0)
+    # A few notes would fit some speed by chance.
+    is_long = min(len(mix), len(stem)) >= _MIN_RETRIED_S * SAMPLE_RATE_HZ
+    if best.score < _SURE_SCORE and is_long:
+        retries = (_align_from(mix_spectra, stem, pitch_ratio=ratio) for ratio in _OTHER_SPEEDS)
+        best = next((retry for retry in retries if retry.score >= _SURE_SCORE), best)
+    return best
+
+
+def _align_from(mix_spectra: np.ndarray, stem: np.ndarray, *, pitch_ratio: float) -> Alignment:
+    """Start from a guess at the stem's speed, and correct it while that helps."""
+    best = _align_once(mix_spectra, stem, pitch_ratio=pitch_ratio)
     for _ in range(_MAX_SPEED_CORRECTIONS):
         if abs(best.speed / best.pitch_ratio - 1) < _NOTABLE_DRIFT:
             return replace(best, pitch_ratio=best.speed)
@@ -116,9 +132,17 @@ def _drop_weak_stretches(stem_frames: np.ndarray, match: np.ndarray) -> None:
 
 
 def _score(match: np.ndarray, sung_frames: float) -> float:
-    """The mean match over all the singing, less what warping gains by chance on so few frames."""
-    count = max(sung_frames, np.count_nonzero(~np.isnan(match)), 1)
-    return math.sqrt(max(np.nansum(match) / count - _CHANCE_MATCH / math.sqrt(count), 0.0))
+    """The root of the typical block's match, less what warping gains by chance on so few frames.
+
+    A wrong stem can match a few notes very well, but only the right one matches throughout.
+    """
+    placed = match[~np.isnan(match)]
+    count = max(round(sung_frames), len(placed), 1)
+    blocks = np.array_split(
+        np.pad(placed, (0, count - len(placed))), math.ceil(count / _BLOCK_FRAMES)
+    )
+    typical = np.median([block.mean() for block in blocks])
+    return math.sqrt(max(typical - _CHANCE_MATCH / math.sqrt(count), 0.0))
 
 
 def _at(sounding: np.ndarray, frames: np.ndarray) -> np.ndarray:

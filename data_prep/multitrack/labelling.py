@@ -13,7 +13,7 @@ from topline.data_prep.solo_labels import YinSettings, label_solo
 from topline.errors import ToplineError
 from topline.spans import true_runs
 
-DEFAULT_MIN_SCORE = 0.15
+DEFAULT_MIN_SCORE = 0.1
 MAX_DURATION_S = 3600
 
 _MIN_DURATION_S = 1.0

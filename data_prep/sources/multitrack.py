@@ -21,6 +21,7 @@ class MultitrackSource(FolderSource):
     """
 
     kind: ClassVar[str] = "multitrack"
+    version: ClassVar[int] = 2
 
     yin: YinSettings = field(default_factory=YinSettings)
     min_score: float = DEFAULT_MIN_SCORE

@@ -4,7 +4,7 @@ max_songs: null
 excerpt_s: null
 singer_pattern: '(?:^|/)([^_ /-]+)[^/]*$'  # the first word of the song's name
 split: null
-min_score: 0.15  # of the alignment
+min_score: 0.1  # of the alignment
 yin:
   hop_s: 0.01
   fmin_hz: 100
