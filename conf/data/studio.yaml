@@ -1,4 +1,8 @@
 # Sung and played leads over arranged backings, from open data alone. See docs/salience.md.
+root: ${oc.env:TOPLINE_DATA,data}
+speech: /usr/share/asterisk/sounds  # from Debian's asterisk-core-sounds-{en,fr,it,ru}-wav
+seed: 0
+cache_dir: null
 studio:
   _target_: topline.data_prep.studio.source.StudioSource
   midi:
@@ -22,12 +26,10 @@ studio:
   backings:
     - ${data.root}/open/backing
   soundfonts: {FluidR3_GM: 4, MuseScore_General: 3, sf_GMbank: 2, OPL-3: 1}
-  scenes: {sung: 46, recorded: 13, played: 32, ensemble: 6, no_melody: 3}
+  scenes: {sung: 46, recorded: 13, played: 29, tutti: 3, ensemble: 6, no_melody: 3}
   scene_s: 12
-  scenes_per_song: 3
+  scenes_per_song: 4
   max_songs: null
   held_out_share: 0.04
-root: ${oc.env:TOPLINE_DATA}
-speech: /usr/share/asterisk/sounds
 sources:
   - ${data.studio}

@@ -49,6 +49,11 @@ _ENSEMBLES = (
     ((56, 64, 65), ((56, 60, 65), (57, 60, 66), (57, 58, 67))),
     ((48, 52, 19), ((48, 52, 19), (48, 52, 19), (48, 52, 19))),
 )
+_SECTIONS = (
+    player.Instrument((48, 48, 49, 44, 40), (60, 84), True),
+    player.Instrument((73, 68, 71, 48), (66, 84), True),
+    player.Instrument((56, 60, 61, 42), (54, 72), True),
+)
 _ATTEMPTS = 6
 
 
@@ -142,6 +147,24 @@ class Studio:
                 if rng.random() < 0.12:
                     backing += self._counter_line() * gain(rng.uniform(-14, -6))
                 return take, backing * gain(rng.uniform(-7, 1))
+        raise UnsuitableError("no preset played the melody in tune")
+
+    def tutti(self) -> Scene:
+        """Sections of an orchestra share the melody, in unison or an octave below."""
+        rng = self.rng
+        for _ in range(_ATTEMPTS):
+            section = pick(rng, _SECTIONS)
+            sheet = self._sheet(rng.uniform(*section.register_midi), log_uniform(rng, 0.6, 2.2))
+            sheet = phrased(sheet, legato_s=rng.uniform(0.2, 1.5), hold=1.0, rng=rng)
+            sheet = phrased(sheet, legato_s=0, hold=pick(rng, (1, 1, 1, 0.9, 0.6)), rng=rng)
+            if take := self._play(sheet.melody, section):
+                audio = take.audio
+                for _ in range(rng.integers(1, 3)):
+                    notes = transposed(sheet.melody, pick(rng, (0, -12)))
+                    part = Part(notes, pick(rng, pick(rng, _SECTIONS).programs))
+                    audio = audio + self._render(part) * gain(rng.uniform(-10, -2))
+                backing = self._band(sheet, "orchestral") * gain(rng.uniform(-5, 2))
+                return replace(take, audio=audio), backing
         raise UnsuitableError("no preset played the melody in tune")
 
     def ensemble(self) -> Scene:

@@ -23,7 +23,7 @@ from topline.digest import file_sha256
 from topline.errors import ToplineError
 from topline.pitch import hz_to_midi
 
-SCENES = ("sung", "recorded", "played", "ensemble", "no_melody")
+SCENES = ("sung", "recorded", "played", "tutti", "ensemble", "no_melody")
 _AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".mp3")
 _MAX_FILES_PER_VOICE = 120
 _PEAK = 0.9

@@ -10,6 +10,7 @@ from onnxruntime.capi import onnxruntime_pybind11_state as faults
 from topline.models.salience import spectra
 
 INPUT_NAME = "spectra"
+OUTPUT_NAMES = ["pitch", "voicing", "onset"]
 LOAD_ERRORS = (
     faults.Fail,
     faults.InvalidArgument,
@@ -45,7 +46,9 @@ class OnnxNetwork:
 
     def logits(self, log_spectra: np.ndarray) -> list[np.ndarray]:
         """Pitch, voicing and onset for one chunk."""
-        return [output[0] for output in self._session.run(None, {INPUT_NAME: log_spectra[None]})]
+        return [
+            output[0] for output in self._session.run(OUTPUT_NAMES, {INPUT_NAME: log_spectra[None]})
+        ]
 
     def activations(self, audio: np.ndarray) -> Iterator[Activations]:
         """Cover each frame of audio at the network's rate once, in order, cross-fading chunks."""

@@ -81,7 +81,9 @@ def test_labels_are_what_the_lead_sounds(source, scene):
         assert example.audio.shape == example.lead.shape == (48000,)
         heard_hz, periodicity = yin(example.lead, 8000, fmin_hz=60, fmax_hz=2000)
         clear = (example.f0_hz > 0) & (periodicity > 0.9)
-        right += list(np.abs(hz_to_midi(heard_hz) - hz_to_midi(example.f0_hz))[clear] < 0.5)
+        error = (hz_to_midi(heard_hz) - hz_to_midi(example.f0_hz))[clear]
+        # Of a melody played in octaves, YIN hears the lower.
+        right += list((np.abs(error) < 0.5) | ((scene == "tutti") & (np.abs(error + 12) < 0.5)))
     assert len(right) > 200
     assert np.mean(right) > 0.85
 

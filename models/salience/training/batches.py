@@ -15,7 +15,13 @@ from topline.pitch import hz_to_midi
 
 # Kinds of clip whose backing is exactly the mix less the lead, and whose backings may be swapped
 # within a group. An ensemble's is not swapped: its lead is the lead only by lying on top.
-_REMIX_GROUPS = {"sung": "voice", "recorded": "voice", "played": "instrument", "ensemble": None}
+_REMIX_GROUPS = {
+    "sung": "voice",
+    "recorded": "voice",
+    "played": "instrument",
+    "tutti": "instrument",
+    "ensemble": None,
+}
 _ONSET_SPREAD_S = 0.018
 
 
@@ -26,6 +32,7 @@ class Batch(NamedTuple):
     midi: np.ndarray
     voicing: np.ndarray
     onset: np.ndarray
+    sung: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -117,9 +124,10 @@ class Excerpts:
         times_s = first / spectra.SAMPLE_RATE_HZ + np.arange(frames) * spectra.HOP_S * speed
         midi, voicing = _labels_at(clip, times_s)
         onset = _onset_target(clip.onsets_s, times_s)
-        return Batch(
-            spectra.log_spectra(mix, frames=frames), midi + np.float32(shift), voicing, onset
-        )
+        known = clip.backing is not None and np.nansum(voicing) > 0
+        sung = np.full(frames, clip.group == "voice" if known else np.nan, dtype=np.float32)
+        log_spectra = spectra.log_spectra(mix, frames=frames)
+        return Batch(log_spectra, midi + np.float32(shift), voicing, onset, sung)
 
     def _varied(
         self,

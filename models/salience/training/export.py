@@ -13,7 +13,7 @@ from onnxruntime import quantization
 from scipy.special import expit, softmax
 
 from topline.errors import ToplineError, ToplineWarning
-from topline.models.salience.inference import INPUT_NAME, OnnxNetwork
+from topline.models.salience.inference import INPUT_NAME, OUTPUT_NAMES, OnnxNetwork
 from topline.models.salience.training.network import SalienceNetwork
 
 _MAX_EXPORT_ERROR = 1e-3
@@ -56,7 +56,9 @@ def disagreement(network: SalienceNetwork, graph: bytes, examples: Sequence[np.n
     errors = []
     for example in examples:
         with torch.no_grad():
-            pitch, voicing, onset = (out[0].numpy() for out in network(torch.tensor(example[None])))
+            pitch, voicing, onset, _ = (
+                out[0].numpy() for out in network(torch.tensor(example[None]))
+            )
         pitch_onnx, voicing_onnx, onset_onnx = session.logits(example)
         moved = np.abs(softmax(pitch, axis=1) - softmax(pitch_onnx, axis=1)).sum(axis=1) / 2
         errors.append(
@@ -81,7 +83,7 @@ def _trace(network: SalienceNetwork, example: np.ndarray) -> bytes:
             dynamo=False,
             opset_version=17,
             input_names=[INPUT_NAME],
-            output_names=["pitch", "voicing", "onset"],
+            output_names=[*OUTPUT_NAMES, "sung"],
             dynamic_axes={INPUT_NAME: {2: "frames"}},
         )
     return buffer.getvalue()

@@ -86,7 +86,11 @@ class _PassageContext(nn.Module):
 
 
 class SalienceNetwork(nn.Module):
-    """From `log_spectra` to the logits of pitch (batch, frames, bins), voicing and onset."""
+    """From `log_spectra` to the logits of pitch (batch, frames, bins), voicing, onset and "sung".
+
+    The last says whether the passage's lead is a voice. It is there to be trained: a network that
+    knows it can leave out the instrument that fills a singer's rests.
+    """
 
     def __init__(self, *, fine_channels: int = 32, coarse_channels: int = 64) -> None:
         super().__init__()
@@ -112,9 +116,9 @@ class SalienceNetwork(nn.Module):
         self.pitch = nn.Conv2d(fine, spectra.BINS_PER_SEMITONE, 1)
         self.context_cue = nn.Linear(2 * coarse, fine)
         self.activity = _Recurrence(3 * fine + 2, 48)
-        self.voicing_and_onset = nn.Linear(96, 2)
+        self.flags = nn.Linear(96, 3)
 
-    def forward(self, log_spectra: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(self, log_spectra: Tensor) -> tuple[Tensor, ...]:
         stack = self.stack(log_spectra)
         if self.training:
             stack = stack.contiguous(memory_format=torch.channels_last)
@@ -128,8 +132,7 @@ class SalienceNetwork(nn.Module):
         upsampled = functional.interpolate(self.up(coarse), scale_factor=_POOLING)
         features = self.head(fine + upsampled)
         pitch_logits = self.pitch(features).permute(0, 2, 3, 1).float()
-        voicing, onset = self._activity(features, pitch_logits, context).unbind(2)
-        return pitch_logits.flatten(2), voicing, onset
+        return pitch_logits.flatten(2), *self._activity(features, pitch_logits, context).unbind(2)
 
     def _activity(self, features: Tensor, pitch_logits: Tensor, context: Tensor) -> Tensor:
         """Judge voicing and onsets from the features under the pitch that was picked."""
@@ -143,4 +146,4 @@ class SalienceNetwork(nn.Module):
         cue = self.context_cue(context).transpose(1, 2)
         cue = functional.interpolate(cue, scale_factor=_POOLING[0]).transpose(1, 2)
         evidence = torch.cat([picked, left_behind, cue, certainty, movement], dim=2)
-        return self.voicing_and_onset(self.activity(evidence)).float()
+        return self.flags(self.activity(evidence)).float()

@@ -9,28 +9,23 @@ from torch.nn import functional
 from topline.models.salience import spectra
 
 _TARGET_SPREAD_SEMITONES = 0.7 / spectra.BINS_PER_SEMITONE
-_ONSET_WEIGHT = 2.0
+_FLAG_WEIGHTS = (1.5, 2.0, 0.3)  # voicing, onset, sung
 _WARM_UP_STEPS = 100
 
 
-def melody_loss(
-    outputs: tuple[Tensor, ...], midi: Tensor, voicing: Tensor, onset: Tensor
-) -> Tensor:
-    """Cross-entropy of pitch, to a Gaussian around the label, and of voicing and onsets.
+def melody_loss(outputs: tuple[Tensor, ...], midi: Tensor, *flags: Tensor) -> Tensor:
+    """Cross-entropy of pitch, to a Gaussian around the label, and of each flag.
 
     A NaN target, or a pitch outside the network's range, is left out.
     """
-    pitch_logits, voicing_logits, onset_logits = outputs
+    pitch_logits, *flag_logits = outputs
     bin_midi = torch.as_tensor(spectra.BIN_MIDI, dtype=torch.float32, device=midi.device)
     pitched = (midi >= bin_midi[0]) & (midi <= bin_midi[-1])
     distance = (bin_midi - midi[pitched].unsqueeze(1)) / _TARGET_SPREAD_SEMITONES
     # The clamp keeps far bins clear of denormal numbers, which are slow.
     target = (-0.5 * distance.clamp(-7, 7) ** 2).softmax(1)
     loss = functional.cross_entropy(pitch_logits[pitched], target, reduction="sum")
-    for logits, truth, weight in (
-        (voicing_logits, voicing, 1.0),
-        (onset_logits, onset, _ONSET_WEIGHT),
-    ):
+    for logits, truth, weight in zip(flag_logits, flags, _FLAG_WEIGHTS, strict=True):
         known = ~truth.isnan()
         loss = loss + weight * functional.binary_cross_entropy_with_logits(
             logits[known], truth[known], reduction="sum"
