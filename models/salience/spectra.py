@@ -41,15 +41,24 @@ SETTINGS = {
 
 
 @cache
-def _filterbank(fft_length: int) -> np.ndarray:
-    """Triangles from FFT bins to log bins, shape (FFT bins, sub-bin × semitone)."""
-    sub_bins = (np.arange(BINS_PER_SEMITONE)[:, None] - 1) / BINS_PER_SEMITONE
-    centres_hz = midi_to_hz(SPECTRUM_LOWEST_MIDI + np.arange(SPECTRUM_SEMITONES) + sub_bins).ravel()
+def _filterbank(fft_length: int) -> list[tuple[slice, np.ndarray]]:
+    """Triangles from FFT bins to log bins, in bands: the FFT bins of each, and their weights.
+
+    One matrix for all would be nearly all zeros.
+    """
+    bins = np.arange(SPECTRUM_SEMITONES * BINS_PER_SEMITONE)
+    centres_hz = midi_to_hz(SPECTRUM_LOWEST_MIDI + (bins - 1) / BINS_PER_SEMITONE)
     fft_hz = np.fft.rfftfreq(fft_length, 1 / SAMPLE_RATE_HZ)
     widths_hz = np.maximum(centres_hz * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1), fft_hz[1])
     weights = np.maximum(0, 1 - np.abs(fft_hz[:, None] - centres_hz) / widths_hz)
     # Halfway between a sum, which keeps a partial's height, and a mean, which keeps noise's.
-    return (weights / np.sqrt(np.maximum(weights.sum(axis=0), 1))).astype(np.float32)
+    weights /= np.sqrt(np.maximum(weights.sum(axis=0), 1))
+    bands = []
+    for band in np.array_split(weights.astype(np.float32), 8, axis=1):
+        used = np.flatnonzero(band.any(axis=1))
+        rows = slice(used[0], used[-1] + 1)
+        bands.append((rows, band[rows].copy()))
+    return bands
 
 
 def log_spectra(audio: np.ndarray, *, first_frame: int = 0, frames: int) -> np.ndarray:
@@ -73,7 +82,8 @@ def log_spectra(audio: np.ndarray, *, first_frame: int = 0, frames: int) -> np.n
         padded = np.zeros((frames, fft_length), dtype=np.float32)
         np.multiply(framed, window * (fft_length / window.sum()), out=padded[:, :length])
         # Only with a norm does numpy keep to single precision, which is twice as fast.
-        magnitudes = np.abs(np.fft.rfft(padded, norm="forward")) @ _filterbank(fft_length)
-        spectra.append(magnitudes.reshape(frames, BINS_PER_SEMITONE, -1).transpose(1, 0, 2))
+        magnitudes = np.abs(np.fft.rfft(padded, norm="forward"))
+        bands = np.hstack([magnitudes[:, rows] @ band for rows, band in _filterbank(fft_length)])
+        spectra.append(bands.reshape(frames, -1, BINS_PER_SEMITONE).transpose(2, 0, 1))
     level = max(spectra[0][..., _LEVEL_LOWEST_MIDI - SPECTRUM_LOWEST_MIDI :].mean(), 2e-3)
-    return np.log(1 + np.concatenate(spectra) * np.float32(_COMPRESSION / level))
+    return np.log(1 + np.float32(_COMPRESSION / level) * np.concatenate(spectra), order="C")

@@ -109,7 +109,7 @@ class SalienceSystem:
         mask = _widened(self._band).admits(_BIN_HZ) & allowed(widened, times_s, _BIN_HZ)
         candidates = decoding.pick_candidates(block.pitch * mask)
         left = np.minimum(candidates.probability.sum(axis=1) / _SHUT_OUT, 1)
-        return *candidates, block.voicing * left, block.onset
+        return *candidates, block.voicing * left, block.onset.copy()  # a view would hold the block
 
     def _confined(self, times_s: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
         """Move the pitch that lies between bins or frames into its box; 0 where there is none."""
