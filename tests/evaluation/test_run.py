@@ -80,6 +80,11 @@ def test_exactly_one_of_a_folder_and_a_corpus_is_needed(tones, overrides):
         run_evaluation(compose("evaluate", overrides))
 
 
+def test_a_setting_outside_settings_is_not_silently_ignored(tones):
+    with pytest.raises(UsageError, match=r"\+settings\.SYSTEM"):
+        run_evaluation(compose("evaluate", ["dataset=tones", "+constant.frequency_hz=300"]))
+
+
 def test_names_stay_text_in_the_csv_and_exact_in_the_json(tmp_path, write_clip):
     names = ["+1", "-2", "=SUM(A1)", "@home", 'a,"b"', "歌"]
     for name in names:

@@ -18,6 +18,7 @@ from topline.lab.prepare import corpus_for
 from topline.lab.report import write_report
 from topline.lab.tracking import RUNS_DIR, Run, start_run
 from topline.metrics.display import check_measure
+from topline.systems import system_names
 
 _PASSED_ON = (
     "split",
@@ -52,6 +53,9 @@ def run_evaluation(config: Config) -> EvaluationOutcome:
     title, also_print = _title(config), _listed(config["also_print"])
     for measure in also_print:
         check_measure(measure)
+    # Hydra advises a + for any unknown key, and would then let it be ignored.
+    if stray := sorted(config.keys() & {"model", *system_names()}):
+        raise UsageError(f"{stray[0]} is not read here; write +settings.SYSTEM.KEY=VALUE")
     with start_run(config["tracking"], name=f"evaluate {title}", kind="evaluate") as run:
         run.log_config(config)
         options = {key: config[key] for key in _PASSED_ON}

@@ -70,6 +70,7 @@ def _document(evaluation: Evaluation) -> dict[str, Any]:
         "version": FORMAT_VERSION,
         "topline_version": __version__,
         "tolerance_cents": evaluation.tolerance_cents,
+        "segment_references": evaluation.segment_references,
         "rank_by": evaluation.rank_by,
         "ranking": evaluation.ranking,
         "scores": evaluation.scores,

@@ -23,13 +23,19 @@ def leaderboard_text(evaluation: Evaluation, *, also_print: Sequence[str] = ()) 
     """The leaderboard and whichever other tables apply, as Markdown."""
     legend = (
         f"Percent, mean over clips (95% interval), at {evaluation.tolerance_cents:g} cents. "
-        f"Speed is seconds of audio per CPU second.\n{GUESS_CONVENTION}"
+        f"Speed is seconds of audio per CPU second.\n{conventions(evaluation)}"
     )
     others = [table(evaluation) for table in (category_table, gap_table, rho_table)]
     if also_print:
         others.append(chosen_table(evaluation, also_print))
     parts = [leaderboard_table(evaluation).markdown(), legend]
     return "\n\n".join(parts + [table.markdown() for table in others if table])
+
+
+def conventions(evaluation: Evaluation) -> str:
+    """What a reader must know before comparing these scores with any others."""
+    segmented = " Where a clip has no note list, its reference notes are cut from its contour."
+    return GUESS_CONVENTION + (segmented if evaluation.segment_references else "")
 
 
 def headline_measures(evaluation: Evaluation) -> tuple[dict[str, str], dict[str, str]]:

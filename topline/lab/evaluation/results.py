@@ -48,6 +48,7 @@ class Evaluation:
     failures: list[Failure]
     trained_on: dict[str, list[str]]
     test_clips: frozenset[str]
+    segment_references: bool
     tolerance_cents: float
     rank_by: str
 

@@ -80,6 +80,7 @@ def evaluate(
         failures=failures,
         trained_on=_training_overlap(entrants, scored),
         test_clips=frozenset(clip.name for clip in test_clips),
+        segment_references=segment_references,
         tolerance_cents=tolerance_cents,
         rank_by=rank_by,
     )

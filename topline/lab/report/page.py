@@ -14,7 +14,7 @@ from topline.lab.evaluation import Evaluation, leaderboard
 from topline.lab.report import speed_chart
 from topline.lab.report.budget import Excerpt, plan_excerpts
 from topline.lab.report.media import clip_media
-from topline.metrics.display import GUESS_CONVENTION, MEASURES, agreement_tables
+from topline.metrics.display import MEASURES, agreement_tables
 from topline.parallel import map_jobs
 from topline.tables import Table
 
@@ -64,7 +64,6 @@ def write_report(
         error_kinds=_ERROR_KINDS,
         colours=colours,
         chart=speed_chart,
-        convention=GUESS_CONVENTION,
         failures=evaluation.failures[:MAX_LISTED_FAILURES],
         agreements=_agreements(evaluation),
         audible_count=sum(excerpt.has_audio for excerpt in excerpts),
