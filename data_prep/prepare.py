@@ -57,7 +57,8 @@ def prepare_corpus(
     entries = {key: entry for key, entry in outcomes.items() if isinstance(entry, Entry)}
     made = [task for task in tasks if task.key in entries and not entries[task.key].rejection]
     left_out = [(task, _skipped(task, outcomes[task.key])) for task in tasks]
-    skipped = (*unreadable, *(song for _, song in left_out if song))
+    # The clips of one song are skipped for the same reason, which is worth saying once.
+    skipped = tuple(dict.fromkeys([*unreadable, *(song for _, song in left_out if song)]))
     if not made:
         example = f" ({skipped[0].name}: {skipped[0].reason})" if skipped else ""
         raise ToplineError(f"no usable song{example}; check the data's folder and settings")

@@ -1,5 +1,6 @@
 """A user's table of which line is the lead of which song."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,14 +25,14 @@ def read_overrides(path: str | Path, songs: Sequence[Path]) -> dict[Path, Overri
 
     by_name = defaultdict(list)
     for song in songs:
-        by_name[song.name.casefold()].append(song)
+        by_name[_folded(song.name)].append(song)
     overrides = {}
     for row in rows[start + 1 :]:
         cells = {name: cell for name, cell in zip(headers[start], row, strict=False) if cell}
         name = cells.get("file", "").replace("\\", "/")
-        ending = f"/{name}".casefold().replace("//", "/")
+        ending = _folded(f"/{name}").replace("//", "/")
         named = by_name[ending.rpartition("/")[2]]
-        matches = [song for song in named if f"/{song.as_posix()}".casefold().endswith(ending)]
+        matches = [song for song in named if _folded(f"/{song.as_posix()}").endswith(ending)]
         if len(matches) != 1:
             raise ToplineError(
                 f"{path}: {name!r} matches {len(matches)} songs; give one MIDI file's name or path"
@@ -43,8 +44,22 @@ def read_overrides(path: str | Path, songs: Sequence[Path]) -> dict[Path, Overri
 def _override(cells: dict[str, str], *, where: str) -> Override:
     override: Override = {}
     for name in cells.keys() & {"track", "channel"}:
-        whole = cells[name].removesuffix(".0")  # as spreadsheets may write it
-        override[name] = int(whole) if whole.isdecimal() else cells[name]
+        override[name] = _number_or_name(cells[name])
+    if not override:
+        raise ToplineError(f"{where}: has neither track nor channel; give one, or drop the row")
     if "channel" in override and override["channel"] not in range(1, 17):
         raise ToplineError(f"{where}: channel is {cells['channel']!r}; give one from 1 to 16")
     return override
+
+
+def _number_or_name(cell: str) -> int | str:
+    try:
+        number = float(cell)
+    except ValueError:
+        return cell
+    return int(number) if number.is_integer() else cell
+
+
+def _folded(name: str) -> str:
+    """macOS spells accents in file names with separate marks."""
+    return unicodedata.normalize("NFC", name).casefold()

@@ -46,10 +46,11 @@ class MidiSource(FolderSource, RenderedSource):
         overrides = read_overrides(self.leads_file, paths) if self.leads_file else {}
         songs = self.sample_files(paths, seed=seed, wanted="MIDI files")
         fonts = self.soundfont_files()
+        clips_differ = self.reorchestrate or self.excerpt_s is not None
         return [
             replace(song, aids=fonts, settings={"clip": clip, "lead": overrides.get(song.files[0])})
             for song in songs
-            for clip in range(self.clips_per_song)
+            for clip in range(self.clips_per_song if clips_differ else 1)
         ]
 
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:

@@ -193,13 +193,13 @@ def test_bad_midi_songs_are_listed_and_an_override_brings_one_back(config, band,
     write_midi(band, tmp_path / "songs/good.MID")
     write_midi(Song(band.parts[:2]), tmp_path / "songs/backing.mid")
     (tmp_path / "songs/broken.mid").write_text("no")
-    options = [f"midi.folder={tmp_path / 'songs'}", "midi.excerpt_s=4", "midi.clips_per_song=1"]
+    options = [f"midi.folder={tmp_path / 'songs'}", "midi.excerpt_s=4"]
     with pytest.warns(ToplineWarning, match="2 skipped"):
         corpus = prepare_corpus(config("midi", *options), jobs=1)
     assert [(s.name, s.failed) for s in corpus.skipped] == [("backing", False), ("broken", True)]
     assert "skipped backing: no clear lead" in corpus.summary()
-    (clip,) = corpus.clips
-    labelled = hz_to_midi(clip.f0_hz()[clip.f0_hz() > 0])
+    f0_hz = np.concatenate([clip.f0_hz() for clip in corpus.clips])
+    labelled = hz_to_midi(f0_hz[f0_hz > 0])
     assert {67, 69, 71} <= set(labelled.round(3)) <= {64, 67, 69, 71, 72}
 
     (tmp_path / "songs/broken.mid").unlink()

@@ -157,6 +157,7 @@ def test_a_table_of_overrides(tmp_path):
     for content, message in [
         ("file,track\none.mid,2\n", "matches 2 songs"),
         ("file,channel\na/one.mid,17\n", "from 1 to 16"),
+        ("file,track\na/one.mid,\n", "neither track nor channel"),
         ("a/one.mid,2\n", "no header"),
     ]:
         table.write_text(content)

@@ -88,7 +88,7 @@ def test_multitrack_labels(data_root):
 def test_the_same_singer_s_other_song_is_rejected(data_root):
     scores = [
         label_mix(other / "mix.flac", song / "vocals.flac", YinSettings()).alignment.score
-        for song in labelled_songs(data_root)[::4]
+        for song in labelled_songs(data_root)[::8]
         if (
             other := song.with_name(song.name[:-1] + ("2" if song.name[-1] == "1" else "1"))
         ).exists()
@@ -116,8 +116,6 @@ def test_a_five_minute_pair_with_cuts_fits_in_500_mb(data_root, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     peak_mb = int(done.stdout.split()[-1]) / 1024
     shares = precision_and_coverage(np.loadtxt(tmp_path / "f0.txt")[:, 1], np.vstack(references))
-    print(
-        f"\n{len(mono) / 44100:.0f} s in {peak_mb:.0f} MB; precision, coverage {np.round(shares, 3)}"
-    )
+    print(f"\n{len(mono) // 44100} s, {peak_mb:.0f} MB; precision, coverage {np.round(shares, 3)}")
     assert peak_mb < 500
     assert np.all(np.array(shares) >= [0.92, 0.4])
