@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from topline.melody import Melody, Note
 from topline.pitch import hz_to_midi, midi_to_hz
@@ -16,6 +17,8 @@ from topline.spans import true_runs
 
 MIN_NOTE_S = 0.06
 ONSET_THRESHOLD = 0.3
+MIN_DIP = 0.4
+_DIP_REACH_S = 0.15
 # A new step must remove this much misfit, in semitone-seconds. It takes more where a system that
 # reports onsets heard none.
 STEP_COST = 0.06
@@ -92,14 +95,21 @@ def _is_swing(midi: np.ndarray, hop_s: float) -> bool:
     return bool(np.abs(np.diff(midi)).max() <= max(3 * size / (len(midi) - 1), 10 * hop_s))
 
 
+def _onset_evidence(melody: Melody, hop_s: float) -> np.ndarray:
+    """Above 1 where a note starts: the system's onsets, or else brief dips in its confidence."""
+    if melody.onset_strength is not None:
+        return melody.onset_strength / ONSET_THRESHOLD
+    reach = max(round(_DIP_REACH_S / hop_s), 1)
+    highest = sliding_window_view(np.pad(melody.confidence, reach), reach + 1).max(axis=1)
+    return (np.minimum(highest[:-reach], highest[reach:]) - melody.confidence) / MIN_DIP
+
+
 def _syllables(melody: Melody, hop_s: float) -> list[tuple[int, int]]:
     """The voiced stretches that are long enough for a note, cut at onsets."""
     shortest = max(round(MIN_NOTE_S / hop_s), 1)
-    strength = (
-        np.zeros(len(melody.times)) if melody.onset_strength is None else melody.onset_strength
-    )
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(strength, shortest), 2 * shortest + 1)
-    is_onset = (strength > ONSET_THRESHOLD) & (around.argmax(axis=1) == shortest)
+    evidence = _onset_evidence(melody, hop_s)
+    around = sliding_window_view(np.pad(evidence, shortest), 2 * shortest + 1)
+    is_onset = (evidence > 1) & (around.argmax(axis=1) == shortest)
     spans: list[tuple[int, int]] = []
     for start, stop in true_runs(melody.voiced & (melody.frequencies > 0)):
         if stop - start >= shortest:

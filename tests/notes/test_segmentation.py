@@ -59,6 +59,12 @@ def test_repeated_notes_are_split_by_a_rest_or_an_onset():
     assert [note.onset for note in notes] == pytest.approx([0, 0.3, 0.6])
 
 
+def test_a_dip_in_confidence_splits_a_note_where_a_system_reports_no_onsets():
+    melody = melody_of(np.full(80, 60))
+    melody.confidence[38:43] = [0.6, 0.4, 0.2, 0.4, 0.6]
+    assert [note.onset for note in melody.notes()] == pytest.approx([0, 0.4])
+
+
 def test_a_flat_performance_is_named_in_its_own_tuning():
     written = np.array([60, 62, 64, 65, 67, 69])
     sung = written - 0.42 + np.array([0.15, -0.15, 0.1, -0.12, 0.05, -0.03])
