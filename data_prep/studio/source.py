@@ -21,10 +21,10 @@ from topline.data_prep.studio.signals import pick_weighted
 from topline.data_prep.studio.singer import Voice
 from topline.digest import file_sha256
 from topline.errors import ToplineError
+from topline.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
 from topline.pitch import hz_to_midi
 
 SCENES = ("sung", "recorded", "played", "tutti", "ensemble", "no_melody")
-_AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".mp3")
 _MAX_FILES_PER_VOICE = 120
 _PEAK = 0.9
 
@@ -71,13 +71,13 @@ class StudioSource(Source):
 
     def identity(self) -> dict[str, Any]:
         people = [entry["path"] for entry in (*self.voices, *self.solos, *self.held_out_voices)]
-        files = [file for path in (*people, *self.backings) for file in _audio_files(path)]
+        files = [file for path in (*people, *self.backings) for file in _files(path)]
         files += [find_soundfont(name) for name in self.soundfonts]
         return super().identity() | {"files": stable_digest([file_sha256(file) for file in files])}
 
     def recipes(self, *, seed: int) -> list[Recipe]:
         world()  # A missing extra is one fault, not one for each scene.
-        songs = [path for folder in self.midi for path in _files(Path(folder), (".mid", ".midi"))]
+        songs = [path for folder in self.midi for path in _files(folder, MIDI_SUFFIXES)]
         songs.sort(key=lambda path: stable_fraction("studio song", seed, path.name))
         recipes = []
         for path in songs[: self.max_songs]:
@@ -100,7 +100,7 @@ class StudioSource(Source):
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
         held_out = recipe.settings["held_out"]
         song, lead_index = _read_song(recipe.files[0])
-        backings = [file for folder in self.backings for file in _audio_files(folder)]
+        backings = [file for folder in self.backings for file in _files(folder)]
         studio = Studio(
             song=song,
             lead_index=lead_index,
@@ -123,24 +123,20 @@ class StudioSource(Source):
         return "validation" if draw < self.held_out_share / 2 else "test"
 
 
-def _files(path: Path, suffixes: Sequence[str]) -> list[Path]:
-    found = [path] if path.is_file() else sorted(path.rglob("*"))
-    if matching := [file for file in found if file.suffix.lower() in suffixes]:
-        return matching
-    raise ToplineError(
-        f"{path}: holds no {' or '.join(suffixes)} file; docs/salience.md says where to get them"
-    )
-
-
 @cache
-def _audio_files(path: str) -> list[Path]:
-    return _files(Path(path), _AUDIO_SUFFIXES)
+def _files(path: str, suffixes: frozenset[str] = AUDIO_SUFFIXES) -> list[Path]:
+    if Path(path).is_file():
+        return [Path(path)]
+    if Path(path).is_dir() and (found := find_files(path, suffixes)):
+        return found
+    kind = "MIDI" if suffixes == MIDI_SUFFIXES else "audio"
+    raise ToplineError(f"{path}: no {kind} there; docs/salience.md says what the studio needs")
 
 
 @cache
 def _voice(path: str) -> Voice:
     """A sample of the person's files; the small ones among prompts are mostly beeps."""
-    files = _audio_files(path)
+    files = _files(path)
     median_bytes = np.median([file.stat().st_size for file in files])
     files = [
         file
