@@ -1,6 +1,9 @@
 # @package _global_
-# Rehearses a Slurm sweep on this machine; needs the slurm extra. submitit starts a whole batch
-# at once, so hydra.sweeper.max_batch_size=N limits the trials running together.
+# Rehearses a Slurm sweep on this machine; needs the slurm extra.
 defaults:
   - serial
   - override /hydra/launcher: submitit_local
+
+hydra:
+  sweeper:
+    max_batch_size: 2  # trials at a time; submitit would otherwise start them all

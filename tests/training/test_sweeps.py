@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from topline.lab.entry import _Trial
+from topline.lab.entry import _on_one_core
 from topline.lab.tracking import fetch_model
 
 GRID = "model.train.solver.c=-1,1,2"
@@ -95,6 +95,13 @@ def test_submitit_trials_log_to_a_server(topline, small, store, server, tmp_path
     assert downloaded == model_from_one_process(topline, small)
 
 
+def test_a_failed_trial_does_not_stop_later_batches(topline, small):
+    batches = ["model.train.solver.c=-1,1", "hydra.sweeper.max_batch_size=1", "jobs=1"]
+    status, out, err = topline("train", "-m", *small, *batches)
+    assert (status, out.count("model file: ")) == (1, 1)
+    assert "1 of the sweep's trials failed" in err
+
+
 def test_a_trial_that_shares_the_cores_takes_one(monkeypatch):
     monkeypatch.setattr(os, "environ", dict(os.environ, OMP_NUM_THREADS="8"))
     seen = []
@@ -104,7 +111,7 @@ def test_a_trial_that_shares_the_cores_takes_one(monkeypatch):
         seen.append((config["jobs"], threads, os.environ["OMP_NUM_THREADS"]))
 
     with threadpool_limits(2):
-        _Trial(task, "", shares_cores=True)._run({"jobs": None})
+        _on_one_core(task, {"jobs": None})
     assert seen == [(1, {1}, "1")]
 
 

@@ -63,6 +63,12 @@ def test_a_mistyped_setting_gives_one_line(topline, override, remedy):
     assert remedy in err
 
 
+def test_a_damaged_store_is_named(topline):
+    Path("runs/mlflow.db").write_text("not a database " * 20)
+    status, _, err = topline("train")
+    assert (status, err.count("\n")) == (1, 1) and "mlflow.db: file is not a database" in err
+
+
 def test_prepare_lists_the_splits_and_fails_for_an_unreadable_song(topline, small, songs, tmp_path):
     status, out, _ = topline("prepare", *small[:3], "jobs=1")
     assert status == 0 and "validation" in out

@@ -3,15 +3,13 @@
 import argparse
 import importlib
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
 from tqdm import tqdm
 
 from topline import __version__
-from topline.cli.console import Parser, one_line_warnings, report
-from topline.errors import ToplineError, UsageError
+from topline.cli.console import Parser, exit_status
 
 COMMANDS = {
     "extract": "find the melody in recordings; write a pitch track, notes or MIDI",
@@ -53,26 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if command in _HYDRA_COMMANDS:
         sys.argv = [f"topline {command}", *argv[1:]]
         return importlib.import_module(f"topline.lab.{command}").main() or 0
-    # Leaving by an exception lets half-written files be removed and workers be stopped.
-    previous_handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        with one_line_warnings():
-            return _run(command, argv[1:])
-    except ToplineError as error:
-        report(f"error: {error}")
-        return 2 if isinstance(error, UsageError) else 1
-    except KeyboardInterrupt:
-        report("interrupted")
-        return 128 + signal.SIGINT
-    except BrokenPipeError:
-        # Python flushes standard output once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except OSError as error:
-        report(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
-        return 1
-    finally:
-        signal.signal(signal.SIGTERM, previous_handler)
+    return exit_status(lambda: _run(command, argv[1:]))
 
 
 def _command_parser() -> Parser:

@@ -1,16 +1,18 @@
 """How the commands speak: help with examples, and faults in one line on standard error."""
 
 import argparse
+import os
+import signal
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn, TextIO
 
 from tqdm import tqdm
 
-from topline.errors import ToplineWarning
+from topline.errors import ToplineError, ToplineWarning, UsageError
 
 
 class Parser(argparse.ArgumentParser):
@@ -28,6 +30,30 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         report(f"error: {message}; see {self.prog} --help")
         sys.exit(2)
+
+
+def exit_status(command: Callable[[], int]) -> int:
+    """Run a command, turning any fault that the user can mend into one line and a status."""
+    # Leaving by an exception lets half-written files be removed and workers be stopped.
+    previous_handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with one_line_warnings():
+            return command()
+    except ToplineError as error:
+        report(f"error: {error}")
+        return 2 if isinstance(error, UsageError) else 1
+    except KeyboardInterrupt:
+        report("interrupted")
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        report(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)
 
 
 def show(result: str) -> None:

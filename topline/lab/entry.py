@@ -4,12 +4,14 @@ import difflib
 import inspect
 import os
 import re
-import signal
 import sys
 import traceback
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any, cast
 
 import hydra
@@ -23,8 +25,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
-from topline.cli.console import one_line_warnings, report
+from topline.atomic import atomic_path
+from topline.cli.console import exit_status, one_line_warnings, report
 from topline.errors import ToplineError, UsageError
+from topline.lab.tracking import RUNS_DIR
 
 Config = dict[str, Any]
 
@@ -40,9 +44,10 @@ def run_app(task: Callable[[Config], object], *, config_name: str) -> None:
     """
     # Hydra prints faults itself, as tracebacks, unless told to pass them on.
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    app = hydra.main(f"pkg://{_CONFIG_PACKAGE}", config_name, _HYDRA_VERSION)(_as_job(task))
-    with _exit_on_fault():
-        app()
+    job = _Job(task, RUNS_DIR.resolve() / "hydra" / f"failures-{uuid.uuid4().hex}")
+    app = hydra.main(f"pkg://{_CONFIG_PACKAGE}", config_name, _HYDRA_VERSION)(job.run)
+    _exit_on_fault(app)
+    _exit_on_fault(job.report_failed_trials)
 
 
 def compose(config_name: str, overrides: Sequence[str] = ()) -> Config:
@@ -82,61 +87,63 @@ def describe_failure(error: Exception) -> str:
     return "".join(traceback.format_exception(error)).rstrip()
 
 
-def _as_job(task: Callable[[Config], object]) -> Callable[[DictConfig], None]:
-    def job(config: DictConfig) -> None:
-        runtime = HydraConfig.get()
-        with one_line_warnings():
-            if runtime.mode == RunMode.MULTIRUN:
-                shares_cores = not runtime.launcher._target_.endswith("BasicLauncher")
-                _Trial(task, " ".join(runtime.overrides.task), shares_cores).run(config)
-            else:
-                with _exit_on_fault():  # from in here, or Hydra adds a line of its own to ours
-                    task(_resolved(config))
-
-    return job
-
-
 @dataclass(frozen=True)
-class _Trial:
-    """One job of a sweep. Hydra runs them all, then raises only the first failure."""
+class _Job:
+    """What Hydra calls: once, or for each trial of a sweep, in whichever process.
+
+    A trial that raised would end the sweep with its batch, so it leaves its cause in
+    `failures_dir` instead.
+    """
 
     task: Callable[[Config], object]
-    overrides: str
-    shares_cores: bool
+    failures_dir: Path
 
     def run(self, config: DictConfig) -> None:
-        try:
-            with _config_faults():
-                self._run(_resolved(config))
-        except Exception as error:
-            print(f"topline: [{self.overrides}] {describe_failure(error)}", file=sys.stderr)
-            raise ToplineError("the sweep ran to its end, but trials failed; see above") from None
+        if HydraConfig.get().mode == RunMode.MULTIRUN:
+            self._run_trial(config)
+        else:  # exit from in here, or Hydra adds a line of its own to ours
+            _exit_on_fault(lambda: self.task(_resolved(config)))
 
-    def _run(self, config: Config) -> None:
-        if not self.shares_cores:
-            self.task(config)
-            return
-        # The variables reach libraries loaded later; threadpoolctl, those already loaded.
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-        with threadpool_limits(1):
-            self.task({**config, "jobs": config.get("jobs") or 1})
+    def report_failed_trials(self) -> None:
+        failures = sorted(self.failures_dir.glob("*.txt"))
+        for path in failures:
+            print(path.read_text(encoding="utf-8"), file=sys.stderr)
+        if failures:
+            raise ToplineError(f"{len(failures)} of the sweep's trials failed, as listed above")
+
+    def _run_trial(self, config: DictConfig) -> None:
+        runtime = HydraConfig.get()
+        is_alone = runtime.launcher._target_.endswith("BasicLauncher")
+        try:
+            with _config_faults(), one_line_warnings():
+                task = self.task if is_alone else partial(_on_one_core, self.task)
+                task(_resolved(config))
+        except Exception as error:
+            trial = f"#{runtime.job.num} [{' '.join(runtime.overrides.task)}]"
+            report(f"trial #{runtime.job.num} failed; the others go on")
+            with atomic_path(self.failures_dir / f"{runtime.job.num:06}.txt") as path:
+                path.write_text(f"topline: {trial}: {describe_failure(error)}", encoding="utf-8")
+
+
+def _on_one_core(task: Callable[[Config], object], config: Config) -> None:
+    # The variables reach libraries loaded later; threadpoolctl, those already loaded.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    with threadpool_limits(1):
+        task({**config, "jobs": config.get("jobs") or 1})
 
 
 def _resolved(config: DictConfig) -> Config:
     return cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
 
 
-@contextmanager
-def _exit_on_fault() -> Iterator[None]:
-    try:
+def _exit_on_fault(action: Callable[[], object]) -> None:
+    def command() -> int:
         with _config_faults():
-            yield
-    except ToplineError as error:
-        report(f"error: {error}")
-        sys.exit(2 if isinstance(error, UsageError) else 1)
-    except KeyboardInterrupt:
-        report("interrupted")
-        sys.exit(128 + signal.SIGINT)
+            action()
+        return 0
+
+    if status := exit_status(command):
+        sys.exit(status)
 
 
 @contextmanager

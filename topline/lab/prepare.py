@@ -1,5 +1,6 @@
 """The `topline prepare` command."""
 
+from topline.cli.console import show
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError
 from topline.lab.entry import Config, run_app
@@ -19,6 +20,6 @@ def corpus_for(config: Config) -> Corpus:
 
 def _prepare(config: Config) -> None:
     corpus = corpus_for(config)
-    print(corpus.summary())
+    show(corpus.summary())
     if unreadable := sum(song.failed for song in corpus.skipped):
         raise ToplineError(f"{unreadable} of the songs could not be read; mend or remove them")

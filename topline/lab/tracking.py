@@ -4,10 +4,11 @@ import json
 import logging
 import math
 import os
+import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,6 +29,7 @@ MODEL_ARTIFACT_DIR = "model"
 
 _SQLITE_PREFIX = "sqlite:///"
 _MAX_PARAM_LENGTH = 6000
+_BUSY_TIMEOUT_S = 60
 
 
 @dataclass(frozen=True)
@@ -152,6 +154,7 @@ def _connect(tracking: Mapping[str, Any]) -> tuple["MlflowClient", str]:
         database.parent.mkdir(parents=True, exist_ok=True)
         # Processes that open a new store together would each build its schema.
         with FileLock(f"{database}.lock"):
+            _ensure_database(database)
             client = MlflowClient(uri)
             artifacts = (database.parent / "artifacts").as_uri()
             return client, _experiment_id(client, name, artifact_location=artifacts)
@@ -159,6 +162,20 @@ def _connect(tracking: Mapping[str, Any]) -> tuple["MlflowClient", str]:
         raise ToplineError(
             f"{database}: cannot open the store ({error.strerror}); set tracking.uri"
         ) from error
+
+
+def _ensure_database(database: Path) -> None:
+    from mlflow import MlflowClient
+
+    if not database.exists():
+        # The schema takes seconds to build, and MLflow refuses a half-built one for good.
+        with atomic_path(database) as partial:
+            MlflowClient(_SQLITE_PREFIX + partial.as_posix()).search_experiments()
+    try:
+        with closing(sqlite3.connect(database, timeout=_BUSY_TIMEOUT_S)) as connection:
+            connection.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        raise ToplineError(f"{database}: {error}; move it away, or set tracking.uri") from error
 
 
 def _experiment_id(client: "MlflowClient", name: str, *, artifact_location: str | None) -> str:

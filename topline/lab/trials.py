@@ -1,8 +1,8 @@
 """Trials: a training, evaluations, or a training and evaluations of its model, under one parent."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -65,17 +65,31 @@ def run_trials(trials: Sequence[Trial], parent: Run, *, jobs: int | None) -> lis
         _prepare_corpora(trials, jobs)
         shared["jobs"] = 1
     run = partial(_run_trial, shared=shared)
-    batches = (
-        map_jobs(run, trials, jobs=jobs, description="Trials")
-        if len(trials) > 1
-        else map(run, trials)
-    )
+    with _each_warning_once():
+        if len(trials) == 1:
+            return run(trials[0])  # map_jobs would hold it to one thread
+        batches = map_jobs(run, trials, jobs=jobs, description="Trials")
     return [result for batch in batches for result in batch]
 
 
 def describe(varied: Mapping[str, str]) -> str:
     """Overrides as they are typed."""
     return " ".join(f"{key}={value}" for key, value in varied.items())
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Trials on one corpus would all warn of the same skipped songs."""
+    show, seen = warnings.showwarning, set()
+
+    def show_if_new(message: Warning | str, *details: Any, **named: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            show(message, *details, **named)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_if_new
+        yield
 
 
 def _prepare_corpora(trials: Sequence[Trial], jobs: int | None) -> None:
