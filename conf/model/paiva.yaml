@@ -41,7 +41,7 @@ frequency_segmentation:
 salience_segmentation:
   enabled: true
   smoothing_s: 0.03  # ours
-  min_prominence: 10.0  # ours; saliences run from 0 to 100
+  min_prominence: 20.0  # ours; saliences run from 0 to 100
 
 onsets:  # ours. Switched off, every clear salience minimum cuts a note.
   enabled: true
