@@ -39,15 +39,16 @@ class Spectrogram:
         energy = np.einsum("ft,ft,t->f", self._frames, self._frames, window**2)
         peak = float(energy.max()) or 1.0
         self.energy = energy / peak
-        # By Parseval, the positive frequencies hold N / 2 times a frame's energy.
-        self._window = window / np.float32(np.sqrt(peak * window_samples / 2))
+        # By Parseval, the positive frequencies hold half of a frame's energy.
+        self._window = window / np.float32(np.sqrt(peak / 2))
 
     def __len__(self) -> int:
         return len(self._frames)
 
     def magnitudes(self, frames: slice | np.ndarray) -> np.ndarray:
         """Float32, shape (frames, window_samples / 2 + 1)."""
-        return np.abs(np.fft.rfft(self._frames[frames] * self._window))
+        # Without a norm, NumPy works in double precision, which takes several times as long.
+        return np.abs(np.fft.rfft(self._frames[frames] * self._window, norm="ortho"))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ model_file: null
 
 smoothing: hmm  # none (the paper), median or hmm
 median_frames: 11  # also smooths voicing, unless smoothing is none
-hmm_weight: 1.5  # of the margins, against the transitions' log probabilities
+hmm_weight: 0.5  # of the margins, against the transitions' log probabilities
 voicing_threshold: 0.5
 fmin_hz: 8.0
 fmax_hz: 13000.0

@@ -18,32 +18,34 @@ class Analysis:
     """What the front end and the note classifier make of each frame.
 
     Attributes:
-        votes: `NoteClassifier.votes`, shape (frames, classes).
-        evidence: `NoteClassifier.evidence`, of the same shape.
+        scores: `NoteClassifier.evidence`, or its `votes` if asked for: shape (frames, classes).
         voicing_features: Shape (frames, features).
         audible: False where the frame is silent.
     """
 
-    votes: np.ndarray
-    evidence: np.ndarray
+    scores: np.ndarray
     voicing_features: np.ndarray
     audible: np.ndarray
 
 
 def analyse(
-    audio: np.ndarray, sample_rate: int, front_end: FrontEnd, classifier: NoteClassifier
+    audio: np.ndarray,
+    sample_rate: int,
+    front_end: FrontEnd,
+    classifier: NoteClassifier,
+    *,
+    vote: bool = False,
 ) -> Analysis:
     """Classify every frame, a block at a time so that the margins stay in the CPU's cache."""
     spectrogram = front_end.spectrogram(audio, sample_rate)
-    votes = np.empty((len(spectrogram), len(classifier.notes)), dtype=np.float32)
-    evidence = np.empty_like(votes)
+    scores = np.empty((len(spectrogram), len(classifier.notes)), dtype=np.float32)
     cues = []
     for block in block_ranges(len(spectrogram)):
         frames = slice(block.start, block.stop)
         magnitudes = spectrogram.magnitudes(frames)
         margins = classifier.margins(front_end.features(magnitudes))
-        votes[frames] = classifier.votes(margins)
-        evidence[frames] = classifier.evidence(margins)
-        cues.append(frame_cues(magnitudes, evidence[frames].max(axis=1)))
+        evidence = classifier.evidence(margins)
+        scores[frames] = classifier.votes(margins) if vote else evidence
+        cues.append(frame_cues(magnitudes, evidence.max(axis=1)))
     audible = spectrogram.energy > _SILENT_ENERGY
-    return Analysis(votes, evidence, voicing_features(np.concatenate(cues)), audible)
+    return Analysis(scores, voicing_features(np.concatenate(cues)), audible)

@@ -62,11 +62,11 @@ def fit_hyperplane(
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _dot(left: np.ndarray, right: np.ndarray) -> np.float32:
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
     total = np.float32(0)
     for index in range(len(left)):
         total += left[index] * right[index]
-    return total
+    return float(total)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

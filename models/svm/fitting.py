@@ -51,7 +51,7 @@ def fit_classifier(
     """Fit the N-way or the 12 chroma machines to the frames of a store."""
     if classes == "chroma":
         rng = np.random.default_rng(seed)
-        problems = [_chroma_problem(store, note % 12, rng) for note in CHROMA_NOTES]
+        problems = [_chroma_problem(store, chroma, rng) for chroma in range(12)]
         banks = [_fit_binary(store, *problem, kernel, solver, seed) for problem in problems]
         return classifier_of(store, _stack(banks), classes="chroma")
     if solver.uses_smo(kernel):

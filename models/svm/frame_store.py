@@ -1,6 +1,7 @@
 """Training frames on disk, a file for each note, so that a solver holds only two at a time."""
 
 import json
+import math
 import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -118,7 +119,7 @@ def _append_all(folder: Path, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -
                 stream.write(rows.astype(np.float32).tobytes())
     frames = max(sum(counts.values()), 1)
     centre = total / frames
-    scale = float(np.sqrt(max(total_squares / frames - centre @ centre, 0))) or 1.0
+    scale = math.sqrt(max(total_squares / frames - float(centre @ centre), 0)) or 1.0
     return FrameStore(folder, dict(sorted(counts.items())), centre.astype(np.float32), scale)
 
 

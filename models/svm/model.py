@@ -81,7 +81,7 @@ class SvmModel:
     def _check(self) -> None:
         """Run one frame through every part, which raises if any shape is wrong."""
         frame = analyse(np.zeros(1, dtype=np.float32), RATE_HZ, self.front_end, self.classifier)
-        paths = frame.evidence @ self.log_transitions + frame.evidence
+        paths = frame.scores @ self.log_transitions + frame.scores
         if not np.isfinite(paths + self.voicing.margins(frame.voicing_features)).all():
             raise ValueError("weights are not finite")
 

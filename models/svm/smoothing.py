@@ -5,6 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+# A frame's best emission is 1 and no transition is under 1e-12, so two messages left unscaled for
+# this long cannot underflow their product.
+_RESCALE_FRAMES = 8
+
 
 def running_median(values: np.ndarray, length: int) -> np.ndarray:
     """The median of the `length` values around each; `length` is odd and the ends are held."""
@@ -29,17 +33,27 @@ def learn_transitions(
     return np.log(weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def viterbi(log_emissions: np.ndarray, log_transitions: np.ndarray) -> np.ndarray:
-    """The likeliest state of each frame, from arrays of shape (frames, states) and (from, to)."""
-    best = log_emissions.astype(np.float64)
-    log_transitions = log_transitions.astype(np.float64)
-    candidates = np.empty_like(log_transitions)
-    for previous, current in zip(best[:-1, :, None], best[1:], strict=True):
-        np.add(previous, log_transitions, out=candidates)
-        current += np.maximum.reduce(candidates)
-    # Finding the one predecessor that matters on the way back is cheaper than storing them all.
-    into = np.ascontiguousarray(log_transitions.T)
-    path = [best[-1].argmax()]
-    for scores in best[-2::-1]:
-        path.append((scores + into[path[-1]]).argmax())
-    return np.array(path[::-1])
+def state_posteriors(log_emissions: np.ndarray, log_transitions: np.ndarray) -> np.ndarray:
+    """Each state's probability in each frame, given all frames, by the forward-backward method.
+
+    The arrays have shapes (frames, states) and (from, to). Taking each frame's likeliest state gets
+    more frames right, in expectation, than Viterbi's path, and a step is one small matrix product.
+    """
+    emissions = np.exp(log_emissions - log_emissions.max(axis=1, keepdims=True), dtype=np.float64)
+    transitions = np.exp(log_transitions, dtype=np.float64)
+    from_past = _messages(emissions, transitions)
+    from_future = _messages(emissions[::-1], np.ascontiguousarray(transitions.T))[::-1]
+    posteriors = from_past * emissions * from_future
+    return posteriors / posteriors.sum(axis=1, keepdims=True)
+
+
+def _messages(emissions: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+    """Up to a factor, each state's probability given only the frames before it."""
+    messages = np.empty(emissions.shape)
+    message = np.ones(emissions.shape[1])
+    for frame, emission in enumerate(emissions):
+        if frame % _RESCALE_FRAMES == 0:
+            message /= message.sum()
+        messages[frame] = message
+        message = (message * emission).dot(transitions)
+    return messages

@@ -13,7 +13,7 @@ from topline.models.model_file import shipped_model_path
 from topline.models.settings import Count, Positive, Share, parse_settings
 from topline.models.svm.analysis import Analysis, analyse
 from topline.models.svm.model import SYSTEM, SvmModel
-from topline.models.svm.smoothing import running_median, viterbi
+from topline.models.svm.smoothing import running_median, state_posteriors
 from topline.pitch import midi_to_hz
 
 # Under a frame of audio holds no pitch.
@@ -55,7 +55,7 @@ class Svm:
         """The melody, in whole semitones. Unvoiced frames keep their note as a guess."""
         if len(audio) < _MIN_DURATION_S * sample_rate:
             return Melody.silent(len(audio) / sample_rate, hop_s=HOP_S)
-        analysis = self._analyse(audio, sample_rate)
+        analysis = self._analyse(audio, sample_rate, vote=self._settings.smoothing != "hmm")
         frequencies = midi_to_hz(self._decode(analysis)) * analysis.audible
         confidence = self._confidence(analysis) * analysis.audible
         voiced = analysis.audible & (confidence >= self._settings.voicing_threshold)
@@ -63,18 +63,18 @@ class Svm:
 
     def posteriorgram(self, audio: np.ndarray, sample_rate: int) -> np.ndarray:
         """Each class's margin, a rough log posterior, every 10 ms: shape (frames, `notes`)."""
-        return self._analyse(audio, sample_rate).evidence
+        return self._analyse(audio, sample_rate, vote=False).scores
 
-    def _analyse(self, audio: np.ndarray, sample_rate: int) -> Analysis:
-        return analyse(audio, sample_rate, self._model.front_end, self._model.classifier)
+    def _analyse(self, audio: np.ndarray, sample_rate: int, *, vote: bool) -> Analysis:
+        return analyse(audio, sample_rate, self._model.front_end, self._model.classifier, vote=vote)
 
     def _decode(self, analysis: Analysis) -> np.ndarray:
         settings, allowed = self._settings, self._in_range
+        scores = analysis.scores[:, allowed]
         if settings.smoothing == "hmm":
-            emissions = settings.hmm_weight * analysis.evidence[:, allowed]
-            path = viterbi(emissions, self._model.log_transitions[allowed, allowed])
-        else:
-            path = analysis.votes[:, allowed].argmax(axis=1)
+            transitions = self._model.log_transitions[allowed, allowed]
+            scores = state_posteriors(settings.hmm_weight * scores, transitions)
+        path = scores.argmax(axis=1)
         if settings.smoothing == "median":
             path = running_median(path, settings.median_frames)
         return self.notes[allowed][path]

@@ -150,7 +150,7 @@ class SvmTrainer:
         labels = nearest_notes(clip.f0_hz())
         start = int(np.argmax(labels != NO_NOTE))
         shown = slice(start, start + round(_PLOTTED_S / HOP_S))
-        margins = analyse(clip.audio(), SAMPLE_RATE_HZ, self.settings.features, classifier).evidence
+        margins = analyse(clip.audio(), SAMPLE_RATE_HZ, self.settings.features, classifier).scores
         title = f"A {split} clip from its first note; labels in red"
         return {
             "confusion": plot_confusion(truth, predicted, classes=classes, title=f"{split} frames"),

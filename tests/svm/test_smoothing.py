@@ -3,20 +3,26 @@ import itertools
 import numpy as np
 import pytest
 
-from topline.models.svm.smoothing import learn_transitions, running_median, viterbi
+from topline.models.svm.smoothing import learn_transitions, running_median, state_posteriors
 
 
-@pytest.mark.parametrize("frames", [1, 2, 6])
-def test_viterbi_finds_the_best_of_all_paths(frames):
+@pytest.mark.parametrize("frames", [1, 2, 10])
+def test_posteriors_sum_over_all_paths(frames):
     rng = np.random.default_rng(frames)
-    emissions, transitions = rng.normal(size=(frames, 3)), rng.normal(size=(3, 3))
-
-    def score(path):
+    emissions, transitions = rng.normal(size=(frames, 2)), rng.normal(size=(2, 2))
+    expected = np.zeros((frames, 2))
+    for path in itertools.product(range(2), repeat=frames):
         moves = sum(transitions[move] for move in itertools.pairwise(path))
-        return emissions[range(frames), path].sum() + moves
+        expected[range(frames), path] += np.exp(emissions[range(frames), path].sum() + moves)
+    expected /= expected.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(state_posteriors(emissions, transitions), expected)
 
-    best = max(itertools.product(range(3), repeat=frames), key=score)
-    assert tuple(viterbi(emissions, transitions)) == best
+
+def test_posteriors_survive_a_long_run_of_unlikely_leaps():
+    states = np.arange(5000) % 2
+    emissions = np.where(np.eye(2)[states], 0, -1e4)
+    transitions = np.log([[1, 1e-12], [1e-12, 1]])
+    np.testing.assert_array_equal(state_posteriors(emissions, transitions).argmax(axis=1), states)
 
 
 def test_intervals_learned_in_one_key_serve_every_key():

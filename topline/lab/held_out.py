@@ -28,7 +28,7 @@ def held_out_scores(
     """
     block = {key: value for key, value in model.items() if key not in ("name", "train")}
     system = instantiate({**block, "model_file": str(model_path)})
-    metrics = {}
+    metrics: dict[str, float] = {}
     for split in ("validation", "test"):
         if clips := tuple(_some_clips(corpus.split(split), seconds)):
             evaluation = evaluate([system], replace(corpus, clips=clips), split=split)

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import optuna
 from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep
@@ -146,7 +147,7 @@ def _distribution(override: Override) -> BaseDistribution:
             log = "log" in sweep.tags
             if isinstance(sweep.start, int) and isinstance(sweep.end, int):
                 return IntDistribution(sweep.start, sweep.end, log=log)
-            return FloatDistribution(sweep.start, sweep.end, log=log)
+            return FloatDistribution(cast(float, sweep.start), cast(float, sweep.end), log=log)
         if isinstance(sweep, RangeSweep) and isinstance(values := sweep.range(), range):
             return IntDistribution(min(values), max(values), step=abs(values.step))
         return CategoricalDistribution(list(override.sweep_string_iterator()))
