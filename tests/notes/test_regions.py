@@ -32,6 +32,7 @@ def test_regions_are_read_however_they_were_saved(tmp_path, text, encoding):
         ("1,2,300,200\n", "300 to 200 Hz"),
         ("1,2,100,200,absnet\n", "'absnet' is no kind"),
         ("1,2,A3,A4\n", "cannot read"),
+        ("#REF!,2,100,200\n3,4,100,200\n", "line 1: cannot read"),
         ("0:01,0:02,100,200\n3,4,100,200\n", "line 1: cannot read"),
         ("start,end,fmin,fmax\n", "holds no region"),
     ],
