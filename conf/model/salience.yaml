@@ -4,6 +4,8 @@ model_file: null  # null: the weights that ship
 fmin_hz: 54.0
 fmax_hz: 2130.0
 voicing_threshold: 0.5  # lower finds more melody, and more that is not
+sung_bias: -0.5  # added to the log odds of voicing where the lead is a voice
+played_bias: 1.5  # and where it is an instrument
 min_voiced_s: 0.06
 min_rest_s: 0.03
 leap_cost: 4.0  # nats for a leap of a fifth or more between two frames

@@ -78,6 +78,12 @@ def pitch_at_double_rate(midi: np.ndarray, confidence: np.ndarray) -> np.ndarray
     return doubled
 
 
+def biased(probability: np.ndarray, nats: np.ndarray) -> np.ndarray:
+    """Add `nats` to the log odds."""
+    weight = probability * np.exp(np.clip(nats, -30, 30))
+    return weight / (weight + (1 - probability))
+
+
 def steady_voicing(
     confidence: np.ndarray, *, threshold: float, min_gap: int, min_run: int
 ) -> np.ndarray:

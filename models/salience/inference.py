@@ -10,7 +10,7 @@ from onnxruntime.capi import onnxruntime_pybind11_state as faults
 from topline.models.salience import spectra
 
 INPUT_NAME = "spectra"
-OUTPUT_NAMES = ["pitch", "voicing", "onset"]
+OUTPUT_NAMES = ["pitch", "voicing", "onset", "sung"]
 LOAD_ERRORS = (
     faults.Fail,
     faults.InvalidArgument,
@@ -25,12 +25,13 @@ _FADE_IN = np.clip(np.linspace(-0.25, 1.25, OVERLAP_FRAMES, dtype=np.float32), 0
 
 
 class Activations(NamedTuple):
-    """Probabilities from `first_frame` on: pitch (frames, bins), voicing and onset (frames,)."""
+    """Probabilities from `first_frame` on: pitch (frames, bins), the others (frames,)."""
 
     first_frame: int
     pitch: np.ndarray
     voicing: np.ndarray
     onset: np.ndarray
+    sung: np.ndarray
 
 
 class OnnxNetwork:
@@ -45,7 +46,7 @@ class OnnxNetwork:
         self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
 
     def logits(self, log_spectra: np.ndarray) -> list[np.ndarray]:
-        """Pitch, voicing and onset for one chunk."""
+        """Each of `OUTPUT_NAMES` for one chunk."""
         return [
             output[0] for output in self._session.run(OUTPUT_NAMES, {INPUT_NAME: log_spectra[None]})
         ]
@@ -64,7 +65,8 @@ class OnnxNetwork:
                 block[:OVERLAP_FRAMES] = tail + _FADE_IN[:, None] * (block[:OVERLAP_FRAMES] - tail)
             if first + frames < total:
                 block, tail = block[:-OVERLAP_FRAMES], block[-OVERLAP_FRAMES:]
-            yield Activations(emitted, block[:, :-2], block[:, -2], block[:, -1])
+            # The flags are copied, since they outlive the block.
+            yield Activations(emitted, block[:, :-3], *block[:, -3:].T.copy())
             emitted += len(block)
 
 
@@ -73,8 +75,8 @@ def frame_count(audio: np.ndarray) -> int:
     return len(audio) // spectra.HOP_SAMPLES + 2
 
 
-def _probabilities(pitch: np.ndarray, voicing: np.ndarray, onset: np.ndarray) -> np.ndarray:
-    """One row a frame: the pitch bins, then voicing and onset."""
+def _probabilities(pitch: np.ndarray, *flag_logits: np.ndarray) -> np.ndarray:
+    """One row a frame: the pitch bins, then the flags."""
     weights = np.exp(np.maximum(pitch - pitch.max(axis=1, keepdims=True), -40))
-    flags = 0.5 + 0.5 * np.tanh(np.stack([voicing, onset], axis=1) / 2)
+    flags = 0.5 + 0.5 * np.tanh(np.stack(flag_logits, axis=1) / 2)
     return np.concatenate([weights / weights.sum(axis=1, keepdims=True), flags], axis=1)

@@ -36,6 +36,8 @@ class SalienceSystem:
         fmin_hz: float,
         fmax_hz: float,
         voicing_threshold: float,
+        sung_bias: float,
+        played_bias: float,
         min_voiced_s: float,
         min_rest_s: float,
         leap_cost: float,
@@ -54,6 +56,7 @@ class SalienceSystem:
         )
         self._check_reach()
         self._voicing_threshold, self._leap_cost = voicing_threshold, leap_cost
+        self._sung_bias, self._played_bias = sung_bias, played_bias
         self._min_voiced, self._min_rest = round(min_voiced_s / HOP_S), round(min_rest_s / HOP_S)
         try:
             self._network = OnnxNetwork(
@@ -109,7 +112,8 @@ class SalienceSystem:
         mask = _widened(self._band).admits(_BIN_HZ) & allowed(widened, times_s, _BIN_HZ)
         candidates = decoding.pick_candidates(block.pitch * mask)
         left = np.minimum(candidates.probability.sum(axis=1) / _SHUT_OUT, 1)
-        return *candidates, block.voicing * left, block.onset.copy()  # a view would hold the block
+        bias = self._played_bias + (self._sung_bias - self._played_bias) * block.sung
+        return *candidates, decoding.biased(block.voicing, bias) * left, block.onset
 
     def _confined(self, times_s: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
         """Move the pitch that lies between bins or frames into its box; 0 where there is none."""

@@ -29,6 +29,11 @@ def test_doubling_the_rate_invents_no_pitch_inside_a_leap():
     assert doubled.tolist() == [60, 60.5, 61, 72, 72]
 
 
+def test_a_bias_multiplies_the_odds():
+    shifted = decoding.biased(np.array([0, 0.5, 0.75, 1]), np.log([3, 3, 1 / 3, 1 / 3]))
+    np.testing.assert_allclose(shifted, [0, 0.75, 0.5, 1])
+
+
 def test_voicing_does_not_flicker():
     confidence = np.array([0, 0, 1, 0, 0, 0, 1, 1, 0, 1, 1, 1, 0.0])
     voiced = decoding.steady_voicing(confidence, threshold=0.5, min_gap=3, min_run=4)

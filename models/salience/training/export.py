@@ -59,7 +59,7 @@ def disagreement(network: SalienceNetwork, graph: bytes, examples: Sequence[np.n
             pitch, voicing, onset, _ = (
                 out[0].numpy() for out in network(torch.tensor(example[None]))
             )
-        pitch_onnx, voicing_onnx, onset_onnx = session.logits(example)
+        pitch_onnx, voicing_onnx, onset_onnx, _ = session.logits(example)
         moved = np.abs(softmax(pitch, axis=1) - softmax(pitch_onnx, axis=1)).sum(axis=1) / 2
         errors.append(
             [
@@ -83,7 +83,7 @@ def _trace(network: SalienceNetwork, example: np.ndarray) -> bytes:
             dynamo=False,
             opset_version=17,
             input_names=[INPUT_NAME],
-            output_names=[*OUTPUT_NAMES, "sung"],
+            output_names=OUTPUT_NAMES,
             dynamic_axes={INPUT_NAME: {2: "frames"}},
         )
     return buffer.getvalue()

@@ -88,8 +88,8 @@ class _PassageContext(nn.Module):
 class SalienceNetwork(nn.Module):
     """From `log_spectra` to the logits of pitch (batch, frames, bins), voicing, onset and "sung".
 
-    The last says whether the passage's lead is a voice. It is there to be trained: a network that
-    knows it can leave out the instrument that fills a singer's rests.
+    The last says whether the passage's lead is a voice. A network that knows it can leave out the
+    instrument that fills a singer's rests.
     """
 
     def __init__(self, *, fine_channels: int = 32, coarse_channels: int = 64) -> None:
