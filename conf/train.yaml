@@ -22,7 +22,7 @@ hydra:
 
       examples:
         topline train model=svm features=local_norm data=midi
-        topline train -m launcher=joblib features=stft,cube_root model.train.c=0.01,0.1
+        topline train -m launcher=joblib features=stft,cube_root model.train.solver.c=0.3,3
         topline train experiment=poliner_table1
 
       Choose with group=option:

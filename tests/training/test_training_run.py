@@ -49,6 +49,7 @@ def test_a_run_logs_all_that_is_needed_to_judge_and_repeat_it(topline, small, st
         ("+model.train.framez=5", "choose from"),
         ("model.train.frames=many", "whole number"),
         ("model.smoothing=hmn", "hmm"),
+        ("+experiment=real_data", "without a +"),
         ("seed=1,2", "add -m"),
         ("seed=-1", "whole number"),
         ("tracking.uri=mlruns", "sqlite:///"),

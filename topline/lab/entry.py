@@ -46,7 +46,7 @@ def run_app(task: Callable[[Config], object], *, config_name: str) -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"
     job = _Job(task, RUNS_DIR.resolve() / "hydra" / f"failures-{uuid.uuid4().hex}")
     app = hydra.main(f"pkg://{_CONFIG_PACKAGE}", config_name, _HYDRA_VERSION)(job.run)
-    _exit_on_fault(app)
+    _exit_on_fault(partial(_launch, app))
     _exit_on_fault(job.report_failed_trials)
 
 
@@ -125,6 +125,20 @@ class _Job:
                 path.write_text(f"topline: {trial}: {describe_failure(error)}", encoding="utf-8")
 
 
+def _launch(app: Callable[[], object]) -> None:
+    try:
+        app()
+    except RuntimeError as error:  # submitit is optional, so its errors cannot be named
+        if '"srun"' in str(error):
+            raise UsageError(
+                "Slurm is not here; run on a cluster, or choose launcher=joblib"
+            ) from error
+        if type(error).__module__.startswith("submitit"):
+            cause = str(error).strip().splitlines()[0]
+            raise ToplineError(f"submitit: {cause}; see the logs under runs/hydra") from error
+        raise
+
+
 def _on_one_core(task: Callable[[Config], object], config: Config) -> None:
     # The variables reach libraries loaded later; threadpoolctl, those already loaded.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
@@ -170,6 +184,8 @@ def _explain(error: Exception) -> str:
         return f"{variable[1]} is not set; export it, or override the setting that reads it"
     if cause.startswith("Could not override"):
         return f"{cause}: no such setting; list the settings with --cfg job, or add one with +"
+    if cause.startswith("Multiple values for"):
+        return f"{cause.partition('.')[0]}; give it once, and without a +"
     if cause.startswith("Ambiguous value"):
         return f"{cause}; add -m to sweep, write [a,b] for a list, or quote the value"
     if isinstance(error, MissingMandatoryValue):
