@@ -26,7 +26,7 @@ studio:
   backings:
     - ${data.root}/open/backing
   soundfonts: {FluidR3_GM: 4, MuseScore_General: 3, sf_GMbank: 2, OPL-3: 1}
-  scenes: {sung: 46, recorded: 13, played: 29, tutti: 3, ensemble: 6, no_melody: 3}
+  scenes: {sung: 46, recorded: 13, played: 29, tutti: 3, ensemble: 6, no_melody: 3, tones: 5}
   scene_s: 12
   scenes_per_song: 4
   max_songs: null

@@ -35,6 +35,7 @@ from topline.data_prep.studio.signals import (
 )
 from topline.data_prep.studio.singer import Voice, sing
 from topline.data_prep.studio.take import Take
+from topline.data_prep.studio.tones import sound_tones
 from topline.data_prep.synthesis import Synthesizer, shared_synthesizer
 
 Scene = tuple[Take, np.ndarray]
@@ -182,6 +183,21 @@ class Studio:
                     backing += self._render(part) * gain(rng.uniform(-4, 4))
                 return take, backing
         raise UnsuitableError("no preset played the melody in tune")
+
+    def tones(self) -> Scene:
+        """Plain tones, mostly alone. Without them, a low one is taken for a bass or for hum."""
+        rng = self.rng
+        centre_midi = rng.triangular(43, 52, 88)
+        sheet = self._sheet(centre_midi, log_uniform(rng, 0.8, 4))
+        notes = phrased(sheet, legato_s=rng.uniform(0.05, 1), hold=1.0, rng=rng).melody
+        if rng.random() < 0.3:
+            notes = [SongNote(0, self.duration_s, round(centre_midi), 90)]
+        take = sound_tones(notes, frames=self._frames, rng=rng)
+        if centre_midi < 55 or rng.random() < 0.6:
+            return take, np.zeros_like(take.audio)
+        return take, self._band(sheet, pick_weighted(rng, _PLAYED_STYLES)) * gain(
+            rng.uniform(-14, -4)
+        )
 
     def no_melody(self) -> Scene:
         """Drums, applause, noise or hum."""

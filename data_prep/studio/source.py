@@ -24,7 +24,7 @@ from topline.errors import ToplineError
 from topline.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
 from topline.pitch import hz_to_midi
 
-SCENES = ("sung", "recorded", "played", "tutti", "ensemble", "no_melody")
+SCENES = ("sung", "recorded", "played", "tutti", "ensemble", "tones", "no_melody")
 _MAX_FILES_PER_VOICE = 120
 _PEAK = 0.9
 
