@@ -1,7 +1,6 @@
-description: >-
-  The ISMIR 2004 contest's comparison (Gómez et al., 2006) of every installed system, with the gap
-  between tuning and test data. Other sets stand in for the contest's test half.
+description: The 2004 contest's comparison of every installed system, with tuning/test gaps.
 
+# Other sets stand in for the contest's test half.
 tuning: ${oc.env:TOPLINE_DATA}/eval/adc2004_tuning
 test:
   - ${oc.env:TOPLINE_DATA}/eval/mir1k

@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import os
+import pkgutil
 import re
 import sys
 import traceback
@@ -70,8 +71,8 @@ def instantiate(block: Mapping[str, Any]) -> Any:
     settings = dict(block)
     name = settings.pop("_target_")
     try:
-        target = hydra.utils.get_object(name)
-    except (ImportError, ValueError) as error:
+        target = pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
         raise UsageError(f"cannot import {name}; check the _target_ and PYTHONPATH") from error
     try:
         inspect.signature(target).bind(**settings)
