@@ -20,6 +20,15 @@ MAX_UNPACKED_BYTES = 2 << 30
 _HEADER = "model.json"
 
 
+class _StoredArrays(dict[str, np.ndarray]):
+    """Damage to a zip's index can hide a member, and no checksum notices."""
+
+    path: str | Path = ""
+
+    def __missing__(self, name: str) -> np.ndarray:
+        raise ToplineError(f"{self.path}: damaged, it lacks {name}; copy it again or train it anew")
+
+
 @dataclass(frozen=True, eq=False)
 class ModelFile:
     """A trained model.
@@ -85,11 +94,12 @@ class ModelFile:
                 f"{path}: model format {header['version']} is newer than this Topline reads "
                 f"({FORMAT_VERSION}); upgrade Topline"
             )
-        arrays = {
-            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-            for name in archive.namelist()
-            if name.endswith(".npy")
-        }
+        arrays = _StoredArrays()
+        arrays.path = path
+        for name in archive.namelist():
+            if name.endswith(".npy"):
+                content = io.BytesIO(archive.read(name))
+                arrays[name.removesuffix(".npy")] = np.load(content, allow_pickle=False)
         return cls(
             str(header["system"]), dict(header["settings"]), arrays, dict(header["provenance"])
         )
