@@ -81,7 +81,7 @@ def test_extract(run):
 
 
 def test_train_then_evaluate(run):
-    small = ["data.composed.songs=4", "jobs=1", "model.train.max_frames=600"]
+    small = ["data.composed.songs=4", "jobs=1", "model.train.frames=600"]
     done = run("train", "model=svm", "data=composed", "output=own.topline", *small)
     assert done.returncode == 0, done.stderr
     done = run("evaluate", "systems=[own.topline,salience]", "dataset=.", "baselines=[]", "jobs=1")

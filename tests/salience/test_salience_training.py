@@ -87,7 +87,7 @@ def test_a_resumed_run_equals_an_unbroken_one(corpus, tmp_path, monkeypatch):
 def test_fine_tuning_starts_from_the_shipped_weights(corpus, tmp_path):
     result = fit(corpus, tmp_path, steps=2, start_from="salience", quantise=True)
     assert result.curve[0].test_error < 0.2
-    assert len(result.model.arrays["onnx"]) < 1_000_000
+    assert b"QuantizeLinear" in result.model.arrays["onnx"].tobytes()
 
 
 def test_a_damaged_checkpoint_is_named(corpus, tmp_path):
