@@ -16,7 +16,7 @@ from topline.pitch import hz_to_midi, midi_to_hz
 from topline.spans import true_runs
 
 MIN_NOTE_S = 0.06
-ONSET_THRESHOLD = 0.3
+ONSET_THRESHOLD = 0.4
 MIN_DIP = 0.4
 _DIP_REACH_S = 0.15
 # A new step must remove this much misfit, in semitone-seconds. It takes more where a system that
