@@ -1,7 +1,14 @@
 """pYIN (Mauch and Dixon, 2014) through librosa: what a monophonic tracker makes of a mix."""
 
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
+from typing import Any
+
 import librosa
 import numpy as np
+from filelock import FileLock
+from platformdirs import user_cache_path
 
 from topline.audio import resample
 from topline.errors import UsageError
@@ -10,6 +17,20 @@ from topline.melody import Melody
 # The Viterbi tables grow with length, so long audio is tracked in overlapping pieces.
 _CHUNK_FRAMES = 6000
 _MARGIN_FRAMES = 200
+
+
+@cache
+def _librosa_pyin() -> Callable[..., Any]:
+    """Load it in one process at a time.
+
+    librosa compiles as it first loads. Two processes that do so at once can leave numba a cache of
+    mismatched parts, which crashes every later run.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError):  # a read-only home must not stop the tracker
+            folder = user_cache_path("topline", ensure_exists=True)
+            stack.enter_context(FileLock(folder / "librosa.lock"))
+        return librosa.pyin
 
 
 class Pyin:
@@ -52,7 +73,7 @@ class Pyin:
         """Pitch, voicing and its probability for one chunk, shape (3, frames)."""
         margin = min(first_frame, _MARGIN_FRAMES)
         start, stop = first_frame - margin, first_frame + _CHUNK_FRAMES + _MARGIN_FRAMES
-        tracks = librosa.pyin(
+        tracks = _librosa_pyin()(
             audio[start * self.hop_length : stop * self.hop_length],
             fmin=self.fmin_hz,
             fmax=self.fmax_hz,
