@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from topline.models.frames import excerpt
 from topline.pitch import midi_to_hz
 
 SAMPLE_RATE_HZ = 8000
@@ -69,16 +70,15 @@ def log_spectra(audio: np.ndarray, *, first_frame: int = 0, frames: int) -> np.n
     """
     reach = max(length for length, _ in WINDOWS) // 2
     start = first_frame * HOP_SAMPLES - reach
-    excerpt = np.zeros((frames - 1) * HOP_SAMPLES + 2 * reach, dtype=np.float32)
-    present = audio[max(start, 0) : start + len(excerpt)]
-    if len(present):
-        rms = np.sqrt(np.mean(np.square(present, dtype=np.float64)))
-        excerpt[max(-start, 0) :][: len(present)] = present / max(rms, 1e-12)
+    stop = (first_frame + frames - 1) * HOP_SAMPLES + reach
+    present = audio[max(start, 0) : stop]
+    rms = np.sqrt(np.mean(np.square(present, dtype=np.float64))) if len(present) else 0.0
+    samples = (excerpt(audio, start, stop) / max(rms, 1e-12)).astype(np.float32)
 
     spectra = []
     for length, fft_length in WINDOWS:
         window = np.hanning(length + 1)[:-1].astype(np.float32)
-        framed = sliding_window_view(excerpt[reach - length // 2 :], length)[::HOP_SAMPLES][:frames]
+        framed = sliding_window_view(samples[reach - length // 2 :], length)[::HOP_SAMPLES][:frames]
         padded = np.zeros((frames, fft_length), dtype=np.float32)
         np.multiply(framed, window * (fft_length / window.sum()), out=padded[:, :length])
         # Only with a norm does numpy keep to single precision, which is twice as fast.

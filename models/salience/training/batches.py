@@ -10,6 +10,7 @@ import soxr
 from topline.data_prep.corpus import LABEL_HOP_S, Clip
 from topline.data_prep.studio.mixing import produce
 from topline.data_prep.studio.signals import HOP_SAMPLES, gain
+from topline.models.frames import excerpt
 from topline.models.salience import spectra
 from topline.pitch import hz_to_midi
 
@@ -78,8 +79,7 @@ def _voiced_rms(audio: np.ndarray, f0_hz: np.ndarray) -> float:
 
 
 def _cut(audio: np.ndarray, first: int, samples: int) -> np.ndarray:
-    piece = audio[first : first + samples].astype(np.float32)
-    return np.pad(piece, (0, samples - len(piece)))
+    return excerpt(audio, first, first + samples).astype(np.float32)
 
 
 class Excerpts:
