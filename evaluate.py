@@ -1,6 +1,6 @@
 """Score systems on recordings; the same as `topline evaluate`. See `python evaluate.py --help`."""
 
-from topline.lab.evaluate import main
+from topline.cli.evaluate import main
 
 if __name__ == "__main__":
     main()

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import platformdirs
 
-from topline.atomic import atomic_path
 from topline.data_prep.sources.base import Example, UnsuitableError
+from topline.files.atomic import atomic_path
 
 FORMAT_VERSION = 1
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from topline.atomic import atomic_path
 from topline.errors import ToplineError
+from topline.files.atomic import atomic_path
 
 FORMAT_NAME = "topline-model"
 FORMAT_VERSION = 1

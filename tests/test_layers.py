@@ -7,12 +7,12 @@ import pytest
 
 CHECKOUT = Path(__file__).parents[1]
 FRAMEWORKS = ("hydra", "omegaconf", "mlflow", "optuna", "argparse")
-ON_TOP = (*FRAMEWORKS, "topline.lab", "topline.cli", "topline.batch", "topline.benchmark")
+ON_TOP = (*FRAMEWORKS, "topline.lab", "topline.cli", "topline.cli.batch", "topline.cli.benchmark")
 BASICS = [
     "melody.py",
-    "segmentation.py",
+    "notation",
     "regions.py",
-    "text.py",
+    "files",
     "datasets.py",
     "audio",
     "writers",

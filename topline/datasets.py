@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from topline.errors import ToplineError
-from topline.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
+from topline.files.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
 
 ANNOTATION_SUFFIXES = MIDI_SUFFIXES | {
     ".txt",

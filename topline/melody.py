@@ -64,6 +64,6 @@ class Melody:
         """The system's own notes, or else the contour segmented into notes."""
         if self.own_notes is not None:
             return list(self.own_notes)
-        from topline.segmentation import segment_notes  # it needs the types above
+        from topline.notation.segmentation import segment_notes  # it needs the types above
 
         return segment_notes(self)

@@ -1,7 +1,7 @@
 # Bello, in Gómez et al. (2006), section 3.4. The report gives the frame, the hop and the cut-off;
 # every other value is ours. See docs/bello.md.
 name: bello
-_target_: topline.models.rules.bello.Bello
+_target_: topline.models.bello.system.Bello
 
 analysis_rate_hz: 11025
 frame_s: 0.04644

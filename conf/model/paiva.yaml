@@ -1,6 +1,6 @@
 # Paiva, Mendes and Cardoso (2006). Values are the paper's unless marked "ours". See docs/paiva.md.
 name: paiva
-_target_: topline.models.rules.paiva.system.Paiva
+_target_: topline.models.paiva.system.Paiva
 
 analysis_rate_hz: 22050  # ours
 frame_s: 0.04644

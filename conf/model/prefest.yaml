@@ -1,7 +1,7 @@
 # Tappert and Batke, in Gómez et al. (2006), section 3.2, after Goto's PreFEst.
 # Values are the report's unless marked "ours". See docs/prefest.md.
 name: prefest
-_target_: topline.models.rules.prefest.Prefest
+_target_: topline.models.prefest.system.Prefest
 
 analysis_rate_hz: 16000
 hop_s: 0.01  # ours

@@ -1,6 +1,1 @@
-"""Find the lead of a MIDI song."""
-
-from topline.data_prep.lead.choice import Candidate, NoClearLeadError, choose_lead, rank_lines
-from topline.data_prep.lead.lines import Line
-
-__all__ = ["Candidate", "Line", "NoClearLeadError", "choose_lead", "rank_lines"]
+"""Divide a MIDI song into its lead and its backing, as found or as the user says."""

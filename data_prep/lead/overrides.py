@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from topline.errors import ToplineError
-from topline.text import read_rows
+from topline.files.text import read_rows
 
 Override = dict[str, int | str]
 

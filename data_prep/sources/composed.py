@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from topline.data_prep.composer import compose
-from topline.data_prep.midi.writer import midi_bytes
-from topline.data_prep.orchestration import reorchestrate
-from topline.data_prep.song import Song
 from topline.data_prep.sources.base import SELECTS, Example, Recipe
 from topline.data_prep.sources.rendered import RenderedSource
+from topline.data_prep.studio.composer import compose
+from topline.data_prep.studio.orchestration import reorchestrate
+from topline.midi.song import Song
+from topline.midi.writer import midi_bytes
 
 
 @dataclass(frozen=True, kw_only=True)

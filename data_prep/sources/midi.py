@@ -6,15 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from topline.data_prep.lead import NoClearLeadError, choose_lead
 from topline.data_prep.lead.overrides import read_overrides
-from topline.data_prep.midi import read_midi
-from topline.data_prep.orchestration import reorchestrate
-from topline.data_prep.score import Score
+from topline.data_prep.lead.score import Score
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource, excerpt_start_s
 from topline.data_prep.sources.rendered import RenderedSource
-from topline.folders import MIDI_SUFFIXES, find_files
+from topline.data_prep.studio.orchestration import reorchestrate
+from topline.files.folders import MIDI_SUFFIXES, find_files
+from topline.midi import read_midi
+from topline.midi.lead import NoClearLeadError, choose_lead
 
 _MIN_DURATION_S = 1.0
 

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from topline.data_prep.multitrack.labelling import DEFAULT_MIN_SCORE, label_mix
-from topline.data_prep.multitrack.pairs import find_pairs
-from topline.data_prep.solo_labels import YinSettings
+from topline.data_prep.labelling.multitrack.labelling import DEFAULT_MIN_SCORE, label_mix
+from topline.data_prep.labelling.multitrack.pairs import find_pairs
+from topline.data_prep.labelling.solo import YinSettings
 from topline.data_prep.sources.base import Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource
 
@@ -32,7 +32,9 @@ class MultitrackSource(FolderSource):
         return self.sample(listed, seed=seed, wanted="mix.* beside vocals.*")
 
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
-        from topline.data_prep.multitrack.plot import alignment_png  # a full cache needs no plots
+        from topline.data_prep.labelling.multitrack.plot import (
+            alignment_png,  # a full cache needs no plots
+        )
 
         if len(recipe.files) < 2:
             raise UnsuitableError("a mix or a stem without the other; see docs/data.md for names")

@@ -8,15 +8,15 @@ from typing import ClassVar
 import numpy as np
 
 from topline.data_prep.corpus import SAMPLE_RATE_HZ
-from topline.data_prep.fluid import load_fluidsynth
-from topline.data_prep.rendering import render_lead
-from topline.data_prep.score import Score
-from topline.data_prep.solo_labels import level_db
-from topline.data_prep.song import REVERB, Control, Part
-from topline.data_prep.soundfonts import DEFAULT_SOUNDFONT, find_soundfont
+from topline.data_prep.labelling.solo import level_db
+from topline.data_prep.lead.score import Score
+from topline.data_prep.rendering.fluid import load_fluidsynth
+from topline.data_prep.rendering.soundfonts import DEFAULT_SOUNDFONT, find_soundfont
+from topline.data_prep.rendering.synthesis import shared_synthesizer
+from topline.data_prep.rendering.verified_lead import render_lead
 from topline.data_prep.sources.base import Example, Source
 from topline.data_prep.studio.signals import pick
-from topline.data_prep.synthesis import shared_synthesizer
+from topline.midi.song import REVERB, Control, Part
 
 _PEAK = 0.9
 _MAX_REVERB_SEND = 70

@@ -7,10 +7,10 @@ import numpy as np
 
 from topline.audio import read_audio
 from topline.data_prep.corpus import SAMPLE_RATE_HZ
-from topline.data_prep.solo_labels import YinSettings, solo_clip_labels
+from topline.data_prep.labelling.solo import YinSettings, solo_clip_labels
 from topline.data_prep.sources.base import Example, Recipe
 from topline.data_prep.sources.files import FolderSource
-from topline.folders import AUDIO_SUFFIXES, find_files
+from topline.files.folders import AUDIO_SUFFIXES, find_files
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from topline.data_prep.corpus import LABEL_HOP_S
-from topline.data_prep.song import Bend, Part, SongNote
 from topline.data_prep.studio.sheet import Sheet, transposed
 from topline.data_prep.studio.signals import pick, wander
+from topline.midi.song import Bend, Part, SongNote
 
 Layer = Callable[[Sheet, np.random.Generator], Part]
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from topline.data_prep.corpus import LABEL_HOP_S
-from topline.data_prep.song import SongNote
 from topline.data_prep.studio.signals import log_uniform, to_frame, wander
+from topline.midi.song import SongNote
 
 
 @dataclass(frozen=True)

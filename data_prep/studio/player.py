@@ -7,13 +7,13 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
-from topline.data_prep.song import Bend, Part, SongNote
+from topline.data_prep.labelling.yin import yin
+from topline.data_prep.rendering.synthesis import Synthesizer
 from topline.data_prep.studio import signals
 from topline.data_prep.studio.contour import Manner, perform, written_midi
 from topline.data_prep.studio.signals import to_frame
 from topline.data_prep.studio.take import Take
-from topline.data_prep.synthesis import Synthesizer
-from topline.data_prep.yin import yin
+from topline.midi.song import Bend, Part, SongNote
 from topline.pitch import hz_to_midi, midi_to_hz
 
 

@@ -17,8 +17,8 @@ from scipy.signal import find_peaks
 
 from topline.audio import read_audio
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
+from topline.data_prep.labelling.yin import yin
 from topline.data_prep.studio.signals import frame_levels_db
-from topline.data_prep.yin import yin
 from topline.errors import import_extra
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.spans import true_runs

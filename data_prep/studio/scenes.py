@@ -9,8 +9,8 @@ import numpy as np
 
 from topline.audio import read_audio, resample
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
+from topline.data_prep.rendering.synthesis import Synthesizer, shared_synthesizer
 from topline.data_prep.resampling import shift_audio, shift_labels
-from topline.data_prep.song import Part, Song, SongNote
 from topline.data_prep.sources.base import UnsuitableError
 from topline.data_prep.studio import arranger, noises, player
 from topline.data_prep.studio.recordings import read_recording
@@ -36,7 +36,7 @@ from topline.data_prep.studio.signals import (
 from topline.data_prep.studio.singer import Voice, sing
 from topline.data_prep.studio.take import Take
 from topline.data_prep.studio.tones import sound_tones
-from topline.data_prep.synthesis import Synthesizer, shared_synthesizer
+from topline.midi.song import Part, Song, SongNote
 
 Scene = tuple[Take, np.ndarray]
 

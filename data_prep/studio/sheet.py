@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topline.data_prep.song import Song, SongNote
+from topline.midi.song import Song, SongNote
 
 _CHORD_SHAPES = ((0, 4, 7), (0, 3, 7))
 

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
-from topline.data_prep.song import SongNote
 from topline.data_prep.studio import signals
 from topline.data_prep.studio.contour import Manner, perform
 from topline.data_prep.studio.recordings import ENVELOPE_HZ, Syllable, read_syllables, world
 from topline.data_prep.studio.signals import gain, log_uniform, pick, to_frame, wander
 from topline.data_prep.studio.take import Take
 from topline.errors import ToplineError
+from topline.midi.song import SongNote
 from topline.pitch import midi_to_hz
 
 _SILENCE_DB = -90.0

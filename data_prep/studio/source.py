@@ -10,18 +10,18 @@ import numpy as np
 
 from topline.data_prep.corpus import Split
 from topline.data_prep.hashing import stable_digest, stable_fraction
-from topline.data_prep.lead import NoClearLeadError, choose_lead
-from topline.data_prep.midi import read_midi
-from topline.data_prep.song import Song
-from topline.data_prep.soundfonts import find_soundfont
+from topline.data_prep.rendering.soundfonts import find_soundfont
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
 from topline.data_prep.studio.recordings import read_recording, world
 from topline.data_prep.studio.scenes import Studio
 from topline.data_prep.studio.signals import pick_weighted
 from topline.data_prep.studio.singer import Voice
-from topline.digest import file_sha256
 from topline.errors import ToplineError
-from topline.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
+from topline.files.digests import file_sha256
+from topline.files.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
+from topline.midi import read_midi
+from topline.midi.lead import NoClearLeadError, choose_lead
+from topline.midi.song import Song
 from topline.pitch import hz_to_midi
 
 SCENES = ("sung", "recorded", "played", "tutti", "ensemble", "tones", "no_melody")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from topline.data_prep.corpus import SAMPLE_RATE_HZ
-from topline.data_prep.song import SongNote
 from topline.data_prep.studio import signals
 from topline.data_prep.studio.contour import Manner, perform, written_midi
 from topline.data_prep.studio.take import Take
+from topline.midi.song import SongNote
 from topline.pitch import midi_to_hz
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from topline.models.frames import block_ranges, count_frames
+from topline.audio.frames import block_ranges, count_frames
 from topline.models.hcs.spectra import ZERO_PADDING, SpectrumSettings, magnitude_spectra
-from topline.models.rules.peaks import Candidates, highest_peaks
+from topline.models.signal.peaks import Candidates, highest_peaks
 from topline.pitch import hz_to_midi, midi_to_hz
 
 _LOBE_BINS = 2  # half the width of a Hann window's main lobe, before zero padding

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from topline.models.rules.peaks import Candidates
+from topline.models.signal.peaks import Candidates
 
 
 class Segment(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from topline.models.frames import frame_range
-from topline.models.settings import FrameSettings, NonNegative, Positive, Share
+from topline.audio.frames import frame_range
+from topline.settings import FrameSettings, NonNegative, Positive, Share
 
 ZERO_PADDING = 2
 # The envelope's floor, relative to its frame's peak: empty bands are not lifted without limit.

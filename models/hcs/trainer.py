@@ -12,15 +12,15 @@ from matplotlib.figure import Figure
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
+from topline.audio.frames import block_ranges, standardise
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ, SPLITS, Clip, Corpus
 from topline.errors import ToplineError, ToplineWarning
-from topline.models.frames import block_ranges, standardise
 from topline.models.hcs.codebook import codebook_file
 from topline.models.hcs.costs import CandidateFinder
 from topline.models.hcs.spectra import SpectrumSettings, magnitude_spectra
-from topline.models.settings import Count, Positive, parse_settings
 from topline.models.training import LearningPoint, TrainingResult
 from topline.pitch import hz_to_midi
+from topline.settings import Count, Positive, parse_settings
 
 _CURVE_RATIO = 10  # each point of the learning curve has this many times the frames of the last
 _TOLERANCE_SEMITONES = 0.5  # equation 12

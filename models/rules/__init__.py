@@ -1,1 +1,1 @@
-"""Rule-based extractors from the 2004 melody contest."""
+"""Former homes of three systems, kept because configs name them in `_target_`."""

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from topline.models.frames import excerpt
+from topline.audio.frames import excerpt
 from topline.pitch import midi_to_hz
 
 SAMPLE_RATE_HZ = 8000

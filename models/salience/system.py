@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from topline.annotations.regions import read_regions
 from topline.audio import resample
 from topline.errors import ToplineError, UsageError
 from topline.melody import Melody
@@ -14,7 +15,7 @@ from topline.models.salience import decoding, spectra
 from topline.models.salience.inference import LOAD_ERRORS, Activations, OnnxNetwork
 from topline.models.salience.weights import GRAPH, load_model
 from topline.pitch import midi_to_hz
-from topline.regions import Region, allowed, demanded, read_regions
+from topline.regions import Region, allowed, demanded
 
 HOP_S = spectra.HOP_S / 2
 _BIN_HZ = midi_to_hz(spectra.BIN_MIDI)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topline.models.features import FrontEnd
-from topline.models.frames import block_ranges
+from topline.audio.frames import block_ranges
 from topline.models.svm.classifier import NoteClassifier
+from topline.models.svm.features import FrontEnd
 from topline.models.svm.voicing import frame_cues, voicing_features
 
 # 70 dB below the loudest frame.

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from topline.models.frames import block_ranges
+from topline.audio.frames import block_ranges
 from topline.models.svm.machines import Bank, pair_table
 
 Classes = Literal["notes", "chroma"]

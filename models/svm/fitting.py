@@ -9,10 +9,10 @@ import numpy as np
 from sklearn.svm import SVC, LinearSVC
 
 from topline.errors import ToplineError, UsageError
-from topline.models.settings import Positive
 from topline.models.svm.classifier import CHROMA_NOTES, Classes, NoteClassifier
 from topline.models.svm.frame_store import FrameStore
 from topline.models.svm.machines import Bank, Kernel, KernelBank, LinearBank, pair_table
+from topline.settings import Positive
 
 _KERNEL_CACHE_MB = 400
 

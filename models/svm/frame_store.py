@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
-from topline.atomic import atomic_path
 from topline.errors import ToplineError
+from topline.files.atomic import atomic_path
 
 _INDEX = "index.json"
 _VALUE_BYTES = np.dtype(np.float32).itemsize

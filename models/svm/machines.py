@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from topline.models.settings import Count, NonNegative, Positive
+from topline.settings import Count, NonNegative, Positive
 
 
 @dataclass(frozen=True)

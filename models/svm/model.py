@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from topline.errors import ToplineError
-from topline.models.features import RATE_HZ, FrontEnd
 from topline.models.model_file import ModelFile
-from topline.models.settings import parse_settings
 from topline.models.svm.analysis import analyse
 from topline.models.svm.classifier import NoteClassifier
+from topline.models.svm.features import RATE_HZ, FrontEnd
 from topline.models.svm.machines import Bank, Kernel, KernelBank, LinearBank
+from topline.settings import parse_settings
 
 SYSTEM = "svm"
 # Raise it whenever the arrays, or the features they were fitted to, change their meaning.

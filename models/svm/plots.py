@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from topline.models.features import HOP_S
 from topline.models.svm.classifier import Classes, class_notes
+from topline.models.svm.features import HOP_S
 from topline.models.svm.sampling import NO_NOTE
 
 _NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")

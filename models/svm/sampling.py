@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from topline.audio.frames import block_ranges
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, Clip
-from topline.models.features import FrontEnd
-from topline.models.frames import block_ranges
+from topline.models.svm.features import FrontEnd
 from topline.pitch import hz_to_midi
 
 NO_NOTE = -1

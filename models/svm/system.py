@@ -8,13 +8,13 @@ import numpy as np
 
 from topline.errors import UsageError
 from topline.melody import Melody
-from topline.models.features import HOP_S, RATE_HZ
 from topline.models.model_file import shipped_model_path
-from topline.models.settings import Count, Positive, Share, parse_settings
 from topline.models.svm.analysis import Analysis, analyse
+from topline.models.svm.features import HOP_S, RATE_HZ
 from topline.models.svm.model import SYSTEM, SvmModel
 from topline.models.svm.smoothing import running_median, state_posteriors
 from topline.pitch import midi_to_hz
+from topline.settings import Count, Positive, Share, parse_settings
 
 # Under a frame of audio holds no pitch.
 _MIN_DURATION_S = 0.064

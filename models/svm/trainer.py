@@ -13,10 +13,9 @@ from threadpoolctl import threadpool_limits
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, SPLITS, Clip, Corpus, Split
 from topline.data_prep.hashing import stable_digest
 from topline.errors import ToplineError, ToplineWarning, UsageError
-from topline.models.features import HOP_S, FrontEnd
-from topline.models.settings import Count, Positive, parse_settings
 from topline.models.svm.analysis import analyse
 from topline.models.svm.classifier import Classes, NoteClassifier, class_notes
+from topline.models.svm.features import HOP_S, FrontEnd
 from topline.models.svm.fitting import Solver, fit_classifier, fit_voicing
 from topline.models.svm.frame_store import FrameStore, open_store
 from topline.models.svm.machines import Kernel, LinearBank
@@ -25,6 +24,7 @@ from topline.models.svm.plots import plot_confusion, plot_posteriorgram
 from topline.models.svm.sampling import NO_NOTE, nearest_notes, sample_frames
 from topline.models.svm.smoothing import learn_transitions
 from topline.models.training import LearningPoint, TrainingResult
+from topline.settings import Count, Positive, parse_settings
 
 _CURVE_RATIO = 3  # each point of the learning curve has this many times the frames of the last
 _PLOTTED_S = 20

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from topline.models.features import HOP_S, MAGNITUDE_FLOOR, RATE_HZ
+from topline.models.svm.features import HOP_S, MAGNITUDE_FLOOR, RATE_HZ
 
 _BAND_EDGES_HZ = (0, 100, 200, 400, 800, 1600, 2800, 4001)
 _MELODY_BAND_HZ = (200, 2000)

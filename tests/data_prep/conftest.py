@@ -3,7 +3,7 @@ import struct
 import numpy as np
 import pytest
 
-from topline.data_prep.song import Part, Song, SongNote
+from topline.midi.song import Part, Song, SongNote
 from topline.pitch import midi_to_hz
 
 RATE = 8000

@@ -10,14 +10,14 @@ from hydra import compose, initialize_config_module
 from omegaconf import OmegaConf
 
 from topline.data_prep.config import DataConfig
-from topline.data_prep.midi import read_midi
-from topline.data_prep.midi.writer import write_midi
 from topline.data_prep.prepare import prepare_corpus
-from topline.data_prep.song import Song
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source
 from topline.data_prep.sources.solo import SoloSource
 from topline.data_prep.splits import Member, assign_splits
 from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.midi import read_midi
+from topline.midi.song import Song
+from topline.midi.writer import write_midi
 from topline.pitch import hz_to_midi
 
 pytestmark = pytest.mark.filterwarnings("ignore:too few songs")

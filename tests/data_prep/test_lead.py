@@ -7,14 +7,14 @@ import pretty_midi
 import pytest
 
 from topline.cli import main
-from topline.data_prep.lead import NoClearLeadError, choose_lead
-from topline.data_prep.lead.evidence import name_points
 from topline.data_prep.lead.overrides import read_overrides
-from topline.data_prep.melody_line import highest_notes, top_line
-from topline.data_prep.midi import read_midi
-from topline.data_prep.midi.writer import write_midi
-from topline.data_prep.song import SUSTAIN, Bend, Control, Part, Song, SongNote
 from topline.errors import ToplineError
+from topline.midi import read_midi
+from topline.midi.lead import NoClearLeadError, choose_lead
+from topline.midi.lead.evidence import name_points
+from topline.midi.melody_line import highest_notes, top_line
+from topline.midi.song import SUSTAIN, Bend, Control, Part, Song, SongNote
+from topline.midi.writer import write_midi
 
 BASS, CHORDS, ARPEGGIO, TUNE, DRUMS = range(5)
 

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from topline.data_prep.corpus import label_times_s
-from topline.data_prep.melody_line import line_f0_hz, top_line
-from topline.data_prep.midi import events, read_midi
-from topline.data_prep.midi.writer import write_midi
-from topline.data_prep.song import Bend, Part, Song, SongNote
-from topline.data_prep.synthesis import shared_synthesizer
-from topline.data_prep.yin import yin
+from topline.data_prep.labelling.yin import yin
+from topline.data_prep.rendering.synthesis import shared_synthesizer
 from topline.errors import ToplineError, ToplineWarning
+from topline.midi import events, read_midi
+from topline.midi.melody_line import line_f0_hz, top_line
+from topline.midi.song import Bend, Part, Song, SongNote
+from topline.midi.writer import write_midi
 from topline.pitch import hz_to_midi
 
 ONE_NOTE = [(0, "90 3c 64"), (1000, "80 3c 00")]

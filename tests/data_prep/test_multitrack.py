@@ -6,11 +6,11 @@ import soundfile
 
 from topline.audio import resample
 from topline.cli import main
-from topline.data_prep.multitrack.alignment import align
-from topline.data_prep.multitrack.dtw import warp_in_band, warp_with_jumps
-from topline.data_prep.multitrack.labelling import DEFAULT_MIN_SCORE, LabelledMix
-from topline.data_prep.multitrack.pairs import find_pairs
-from topline.data_prep.solo_labels import YinSettings, label_solo
+from topline.data_prep.labelling.multitrack.alignment import align
+from topline.data_prep.labelling.multitrack.dtw import warp_in_band, warp_with_jumps
+from topline.data_prep.labelling.multitrack.labelling import DEFAULT_MIN_SCORE, LabelledMix
+from topline.data_prep.labelling.multitrack.pairs import find_pairs
+from topline.data_prep.labelling.solo import YinSettings, label_solo
 from topline.pitch import hz_to_midi
 
 RATE = 8000

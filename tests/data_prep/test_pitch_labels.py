@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from topline.data_prep.labelling.solo import YinSettings, label_solo
+from topline.data_prep.labelling.yin import yin
 from topline.data_prep.resampling import labels_at, shift_audio, shift_labels
-from topline.data_prep.solo_labels import YinSettings, label_solo
-from topline.data_prep.yin import yin
 from topline.errors import UsageError
 from topline.pitch import hz_to_midi
 

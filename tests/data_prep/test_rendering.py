@@ -3,18 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from topline.data_prep.composer import compose
-from topline.data_prep.editing import cut
-from topline.data_prep.orchestration import reorchestrate
-from topline.data_prep.rendering import render_lead
-from topline.data_prep.score import Score
-from topline.data_prep.song import VOLUME, Bend, Control, Part, SongNote
-from topline.data_prep.soundfonts import find_soundfont
+from topline.data_prep.labelling.yin import yin
+from topline.data_prep.lead.score import Score
+from topline.data_prep.rendering.soundfonts import find_soundfont
+from topline.data_prep.rendering.synthesis import Synthesizer, shared_synthesizer
+from topline.data_prep.rendering.verified_lead import render_lead
 from topline.data_prep.sources.base import UnsuitableError
 from topline.data_prep.sources.composed import ComposedSource
-from topline.data_prep.synthesis import Synthesizer, shared_synthesizer
-from topline.data_prep.yin import yin
+from topline.data_prep.studio.composer import compose
+from topline.data_prep.studio.orchestration import reorchestrate
 from topline.errors import ToplineError
+from topline.midi.editing import cut
+from topline.midi.song import VOLUME, Bend, Control, Part, SongNote
 from topline.pitch import hz_to_midi
 
 CLARINET = Part([SongNote(0.2, 1.4, 62, 100)], program=71)

@@ -12,11 +12,11 @@ import pytest
 import soundfile
 
 from topline.audio import read_audio, resample
-from topline.data_prep.lead import choose_lead
-from topline.data_prep.midi import read_midi
-from topline.data_prep.multitrack.labelling import DEFAULT_MIN_SCORE, label_mix
-from topline.data_prep.solo_labels import YinSettings
-from topline.data_prep.song import Song
+from topline.data_prep.labelling.multitrack.labelling import DEFAULT_MIN_SCORE, label_mix
+from topline.data_prep.labelling.solo import YinSettings
+from topline.midi import read_midi
+from topline.midi.lead import choose_lead
+from topline.midi.song import Song
 from topline.pitch import hz_to_midi
 
 # The high-water mark of this process alone: getrusage would count the parent's too.

@@ -3,11 +3,11 @@ import sys
 import pytest
 import soundfile
 
-from topline.benchmark import processes
-from topline.benchmark.bench import Bench
-from topline.benchmark.targets import TARGETS, targets_table
-from topline.benchmark.usage import measure
 from topline.cli import main
+from topline.cli.benchmark import processes
+from topline.cli.benchmark.bench import Bench
+from topline.cli.benchmark.targets import TARGETS, targets_table
+from topline.cli.benchmark.usage import measure
 from topline.errors import ToplineError
 
 

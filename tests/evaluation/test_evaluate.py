@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from topline.data_prep.corpus import Clip, Corpus
-from topline.digest import file_sha256
 from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.files.digests import file_sha256
 from topline.lab.evaluation import evaluate
 from topline.lab.evaluation.leaderboard import leaderboard_text
 from topline.melody import Melody

@@ -10,8 +10,8 @@ from topline.errors import UsageError
 from topline.lab.entry import compose
 from topline.lab.evaluation import evaluate
 from topline.lab.evaluation.files import write_results
-from topline.lab.evaluation_run import run_evaluation
-from topline.lab.experiment import run_experiment
+from topline.lab.evaluation.run import run_evaluation
+from topline.lab.sweeps.experiment import run_experiment
 from topline.lab.tracking import MODEL_ARTIFACT_DIR, start_run
 from topline.models.model_file import shipped_model_path
 

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from topline import text
 from topline.annotations import read_annotation
 from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.files import text
 from topline.pitch import midi_to_hz
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)

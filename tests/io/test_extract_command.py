@@ -11,8 +11,8 @@ import soundfile
 
 from topline import __version__
 from topline.annotations import read_annotation
-from topline.batch.plan import FORMAT_SUFFIXES
 from topline.cli import COMMANDS, main
+from topline.cli.batch.plan import FORMAT_SUFFIXES
 from topline.models.baselines.constant import Constant
 
 COMMAND = [sys.executable, "-m", "topline.cli"]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from topline import Region, ToplineError
-from topline.regions import allowed, read_regions
+from topline.annotations.regions import read_regions
+from topline.regions import allowed
 
 BOXES = [Region(1.5, 4, 200, 400), Region(5, 6.25, 0, math.inf, "absent")]
 

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from topline.melody import Melody
+from topline.notation.segmentation import tuning_semitones
 from topline.pitch import midi_to_hz
-from topline.segmentation import tuning_semitones
 
 
 def melody_of(midi, *, onsets_s=None, hop_s=0.01):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import sosfreqz
 
-from topline.models.rules import bello
-from topline.models.rules.trajectories import Trajectory
+from topline.models.bello import system as bello
+from topline.models.signal.trajectories import Trajectory
 from topline.systems import load_system
 
 SETTINGS = load_system("bello").settings

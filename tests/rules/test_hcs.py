@@ -12,7 +12,7 @@ from topline.models.hcs.smoothing import smooth_line
 from topline.models.hcs.spectra import Emphasis, magnitude_spectra
 from topline.models.hcs.trainer import HcsTrainer
 from topline.models.model_file import ModelFile, shipped_model_path
-from topline.models.rules.peaks import Candidates
+from topline.models.signal.peaks import Candidates
 from topline.pitch import midi_to_hz
 from topline.systems import load_system
 

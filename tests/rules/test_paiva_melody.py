@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from topline.models.rules.paiva import false_positives, ghosts, salient, smoothing
-from topline.models.rules.paiva.notes import CandidateNote, NotePool
-from topline.models.rules.paiva.salient import Overlap
-from topline.models.rules.trajectories import Trajectory
+from topline.models.paiva import false_positives, ghosts, salient, smoothing
+from topline.models.paiva.notes import CandidateNote, NotePool
+from topline.models.paiva.salient import Overlap
+from topline.models.signal.trajectories import Trajectory
 from topline.systems import load_system
 
 SETTINGS = load_system("paiva").settings

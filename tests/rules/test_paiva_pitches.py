@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from topline.models.frames import frame_blocks, standardise
-from topline.models.rules.paiva.correlogram import cochleagram_frames, detect_pitches
-from topline.models.rules.paiva.ear import Ear
-from topline.models.rules.paiva.onsets import detect_onsets
-from topline.models.rules.paiva.segmentation import (
+from topline.audio.frames import frame_blocks, standardise
+from topline.models.paiva.correlogram import cochleagram_frames, detect_pitches
+from topline.models.paiva.ear import Ear
+from topline.models.paiva.onsets import detect_onsets
+from topline.models.paiva.segmentation import (
     confirm_by_onsets,
     salience_minima,
     split_at_minima,
 )
-from topline.models.rules.trajectories import Trajectory
+from topline.models.signal.trajectories import Trajectory
 from topline.systems import load_system
 
 SETTINGS = load_system("paiva").settings

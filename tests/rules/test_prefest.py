@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from topline.models.rules import prefest
-from topline.models.rules.filterbank import quantised_spectra
+from topline.models.prefest import system as prefest
+from topline.models.prefest.filterbank import quantised_spectra
 from topline.pitch import midi_to_hz
 from topline.systems import load_system
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from topline.models.frames import frame_blocks
-from topline.models.rules.autocorrelation import Autocorrelator, PeakSettings
-from topline.models.rules.peaks import Candidates, highest_peaks
-from topline.models.rules.steps import split_by_frequency
-from topline.models.rules.trajectories import Trajectory, build_trajectories
-from topline.models.settings import FrameSettings
+from topline.audio.frames import frame_blocks
+from topline.models.bello.steps import split_by_frequency
+from topline.models.signal.autocorrelation import Autocorrelator, PeakSettings
+from topline.models.signal.peaks import Candidates, highest_peaks
+from topline.models.signal.trajectories import Trajectory, build_trajectories
+from topline.settings import FrameSettings
 
 GRID = FrameSettings(16000, 0.048, 0.01, 65, 2000)
 NONE = np.nan

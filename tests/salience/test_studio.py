@@ -6,12 +6,12 @@ import pytest
 import soundfile
 
 from topline import ToplineError
-from topline.data_prep.song import Part, Song, SongNote
+from topline.data_prep.labelling.yin import yin
 from topline.data_prep.studio import arranger, mixing
 from topline.data_prep.studio.contour import Manner, perform
 from topline.data_prep.studio.sheet import cut_sheet
 from topline.data_prep.studio.source import SCENES, StudioSource
-from topline.data_prep.yin import yin
+from topline.midi.song import Part, Song, SongNote
 from topline.pitch import hz_to_midi
 
 MELODY = [SongNote(i / 2, i / 2 + 0.45, (72, 76, 79, 76)[i % 4], 90) for i in range(32)]

@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 
 from topline.errors import UsageError
-from topline.models.features import FrontEnd, Normalisation, equalise_locally
+from topline.models.svm.features import FrontEnd, Normalisation, equalise_locally
 
 
 def front_end(normalisation="stft", **changes):

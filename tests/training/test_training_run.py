@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from topline.digest import file_sha256
+from topline.files.digests import file_sha256
 from topline.lab.tracking import fetch_model
 from topline.models.model_file import ModelFile
 

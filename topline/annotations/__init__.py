@@ -7,7 +7,7 @@ from topline.annotations.jams import read_jams
 from topline.annotations.table import read_table
 from topline.annotations.units import in_seconds_and_hz
 from topline.errors import UsageError
-from topline.folders import MIDI_SUFFIXES
+from topline.files.folders import MIDI_SUFFIXES
 from topline.melody import Melody
 
 __all__ = ["read_annotation"]

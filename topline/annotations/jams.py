@@ -9,7 +9,7 @@ import numpy as np
 
 from topline.annotations.fields import Fields
 from topline.errors import ToplineError, ToplineWarning
-from topline.text import read_text
+from topline.files.text import read_text
 
 # Best first: a contour says more than its notes.
 _NAMESPACES = ("pitch_contour", "pitch_hz", "pitch_midi", "note_hz", "note_midi")

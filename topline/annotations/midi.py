@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from topline.annotations.frames import grid_past
-from topline.data_prep.lead import NoClearLeadError, choose_lead, rank_lines
-from topline.data_prep.melody_line import bend_semitones, line_f0_hz
-from topline.data_prep.midi import read_midi
-from topline.data_prep.song import Part, Song
 from topline.errors import ToplineError, ToplineWarning
 from topline.melody import Melody, Note
+from topline.midi import read_midi
+from topline.midi.lead import NoClearLeadError, choose_lead, rank_lines
+from topline.midi.melody_line import bend_semitones, line_f0_hz
+from topline.midi.song import Part, Song
 from topline.pitch import midi_to_hz
 
 _BEND_SAMPLES = 15

@@ -12,7 +12,7 @@ import numpy as np
 from topline.annotations.columns import Column, guess_columns, header_columns, named_columns
 from topline.annotations.fields import Fields
 from topline.errors import ToplineError, ToplineWarning
-from topline.text import MISSING_CELLS, numbered_rows
+from topline.files.text import MISSING_CELLS, numbered_rows
 
 # MIR-1K's pitch vectors: one MIDI number a line, the first of them one hop in.
 PV_HOP_S = 0.02

@@ -5,6 +5,7 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from tqdm import tqdm
 
@@ -25,6 +26,7 @@ COMMANDS = {
     "benchmark": "measure accuracy and speed beside Melodia",
 }
 _HYDRA_COMMANDS = ("prepare", "train", "evaluate")
+_HOMES = {"benchmark": "topline.cli.benchmark.command", "prepare": "topline.lab.prepare"}
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -50,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = _command_parser().parse_args(argv[:1]).command
     if command in _HYDRA_COMMANDS:
         sys.argv = [f"topline {command}", *argv[1:]]
-        return importlib.import_module(f"topline.lab.{command}").main() or 0
+        return _module(command).main() or 0
     return exit_status(lambda: _run(command, argv[1:]))
 
 
@@ -67,9 +69,13 @@ def _command_parser() -> Parser:
     return parser
 
 
+def _module(command: str) -> ModuleType:
+    return importlib.import_module(_HOMES.get(command, f"topline.cli.{command}"))
+
+
 def _run(command: str, argv: list[str]) -> int:
     _limit_threads(argv)
-    module = importlib.import_module(f"topline.cli.{command}")
+    module = _module(command)
     parser = Parser(prog=f"topline {command}", description=module.__doc__, examples=module.EXAMPLES)
     module.add_arguments(parser)
     return module.run(parser.parse_intermixed_args(argv))

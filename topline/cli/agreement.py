@@ -10,9 +10,9 @@ from pathlib import Path
 from topline.annotations import read_annotation
 from topline.cli.console import show
 from topline.cli.options import add_annotation_arguments, annotation_options
+from topline.files.tables import decimal, strict_json
 from topline.metrics.agreement import TOLERANCES_CENTS, agreement_scores
 from topline.metrics.display import agreement_tables
-from topline.tables import decimal, strict_json
 
 EXAMPLES = """\
 topline agreement first.txt second.txt third.txt

@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
         _list_experiments()
         return 0
     from topline.lab.entry import compose
-    from topline.lab.experiment import is_for_training, run_experiment
+    from topline.lab.sweeps.experiment import is_for_training, run_experiment
 
     name, overrides = args.name, list(args.overrides)
     if name and "=" in name:

@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from topline.batch.plan import FORMAT_SUFFIXES, Task, find_recordings, plan_tasks
-from topline.batch.run import Recipe, run_tasks, without_existing
+from topline.cli.batch.plan import FORMAT_SUFFIXES, Task, find_recordings, plan_tasks
+from topline.cli.batch.run import Recipe, run_tasks, without_existing
 from topline.cli.console import report, show
 from topline.errors import ToplineWarning, UsageError
 from topline.systems import DEFAULT_SYSTEM, parse_yaml, system_names, system_settings

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from topline.atomic import atomic_path
 from topline.cli.console import show
 from topline.data_prep.cache import write_json
-from topline.data_prep.multitrack.labelling import DEFAULT_MIN_SCORE, label_mix
-from topline.data_prep.multitrack.plot import alignment_png
-from topline.data_prep.solo_labels import YinSettings
+from topline.data_prep.labelling.multitrack.labelling import DEFAULT_MIN_SCORE, label_mix
+from topline.data_prep.labelling.multitrack.plot import alignment_png
+from topline.data_prep.labelling.solo import YinSettings
 from topline.errors import ToplineError, UsageError
+from topline.files.atomic import atomic_path
 from topline.melody import Melody
 from topline.writers import write_mirex
 

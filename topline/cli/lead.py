@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from topline.cli.console import show
-from topline.data_prep.lead import Candidate, NoClearLeadError, choose_lead, rank_lines
-from topline.data_prep.midi import read_midi
-from topline.data_prep.midi.writer import write_midi
-from topline.data_prep.song import Song
 from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.midi import read_midi
+from topline.midi.lead import Candidate, NoClearLeadError, choose_lead, rank_lines
+from topline.midi.song import Song
+from topline.midi.writer import write_midi
 
 EXAMPLES = """\
 topline lead song.mid -o lead.mid

@@ -9,10 +9,10 @@ from dataclasses import replace
 from topline.annotations import read_annotation
 from topline.cli.console import show
 from topline.cli.options import add_annotation_arguments, annotation_options
+from topline.files.tables import Table, strict_json
 from topline.metrics import all_scores
 from topline.metrics.display import GUESS_CONVENTION, MEASURES
 from topline.metrics.frames import with_rest_until
-from topline.tables import Table, strict_json
 
 EXAMPLES = """\
 topline score songREF.txt song.f0.csv

@@ -47,8 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print each trial and then the best. The status is 1 if any trial failed."""
-    from topline.lab.search import Search, run_search
-    from topline.lab.trials import describe
+    from topline.lab.sweeps.search import Search, run_search
+    from topline.lab.sweeps.trials import describe
 
     objective = args.objective or _DEFAULT_OBJECTIVES[args.command]
     maximize = not any(word in objective for word in _LOWER_IS_BETTER)

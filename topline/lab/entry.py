@@ -26,9 +26,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
-from topline.atomic import atomic_path
 from topline.cli.console import exit_status, one_line_warnings, report
 from topline.errors import ToplineError, UsageError
+from topline.files.atomic import atomic_path
 from topline.lab.tracking import RUNS_DIR
 
 Config = dict[str, Any]

@@ -17,8 +17,8 @@ import yaml
 from filelock import FileLock
 
 from topline import __version__
-from topline.atomic import atomic_path
 from topline.errors import ToplineError, UsageError
+from topline.files.atomic import atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

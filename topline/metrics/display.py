@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from topline.errors import UsageError
-from topline.tables import Table, decimal, percent
+from topline.files.tables import Table, decimal, percent
 
 GUESS_CONVENTION = "Raw pitch, raw chroma and semitone accuracy credit guesses in unvoiced frames."
 

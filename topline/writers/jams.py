@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from topline import __version__
-from topline.atomic import atomic_path
+from topline.files.atomic import atomic_path
 from topline.melody import Melody
 
 JAMS_VERSION = "0.3.4"

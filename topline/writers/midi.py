@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from topline.atomic import atomic_path
 from topline.errors import UsageError
+from topline.files.atomic import atomic_path
 from topline.melody import Melody, Note
 from topline.pitch import hz_to_midi
 

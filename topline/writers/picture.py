@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from topline.atomic import atomic_path
+from topline.files.atomic import atomic_path
 from topline.melody import Melody
 from topline.pitch import hz_to_midi, midi_to_hz
 

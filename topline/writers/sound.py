@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from topline.atomic import atomic_path
+from topline.files.atomic import atomic_path
 from topline.melody import Melody
 
 _SIGNATURE = "Topline sonification"

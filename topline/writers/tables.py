@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from topline.atomic import atomic_path
+from topline.files.atomic import atomic_path
 from topline.melody import Melody
 
 _ROWS_AT_ONCE = 10_000

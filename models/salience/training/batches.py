@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
+from topline.audio.frames import excerpt
 from topline.data_prep.corpus import LABEL_HOP_S, Clip
 from topline.data_prep.studio.mixing import produce
 from topline.data_prep.studio.signals import HOP_SAMPLES, gain
-from topline.models.frames import excerpt
 from topline.models.salience import spectra
 from topline.pitch import hz_to_midi
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import torch
 
-from topline.atomic import atomic_path
 from topline.errors import ToplineError
+from topline.files.atomic import atomic_path
 from topline.models.salience.training.network import SalienceNetwork
 from topline.models.salience.training.optimisation import Optimiser
 from topline.models.training import LearningPoint

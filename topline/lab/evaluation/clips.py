@@ -13,8 +13,8 @@ from topline import datasets
 from topline.annotations import read_annotation
 from topline.audio import read_audio, resample
 from topline.data_prep import corpus
-from topline.digest import file_sha256
 from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.files.digests import file_sha256
 from topline.melody import Melody, Note
 from topline.metrics.frames import with_rest_until
 from topline.pitch import hz_to_midi

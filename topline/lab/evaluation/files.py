@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from topline import __version__
-from topline.atomic import atomic_path
+from topline.files.atomic import atomic_path
+from topline.files.tables import strict_json
 from topline.lab.evaluation.clip_scoring import ClipResult
 from topline.lab.evaluation.results import Evaluation
-from topline.tables import strict_json
 
 FORMAT_NAME = "topline-evaluation"
 FORMAT_VERSION = 1

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from topline.files.tables import MISSING, Table, decimal
 from topline.lab.evaluation.results import SIGNIFICANCE, Evaluation
 from topline.metrics.display import GUESS_CONVENTION, MEASURES
 from topline.metrics.statistics import Interval, PairedTest
-from topline.tables import MISSING, Table, decimal
 
 MAX_CATEGORIES = 40
 MAX_ANNOTATED_CLIPS = 50

@@ -9,7 +9,7 @@ from typing import Any
 from topline.annotations import read_annotation
 from topline.datasets import ANNOTATION_SUFFIXES
 from topline.errors import ToplineError
-from topline.folders import MIDI_SUFFIXES, find_files
+from topline.files.folders import MIDI_SUFFIXES, find_files
 from topline.lab.evaluation.clips import Clip
 from topline.melody import Melody
 

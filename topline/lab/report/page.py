@@ -9,14 +9,14 @@ from typing import Any
 import jinja2
 
 from topline import __version__
-from topline.atomic import atomic_path
+from topline.files.atomic import atomic_path
+from topline.files.tables import Table
 from topline.lab.evaluation import Evaluation, leaderboard
 from topline.lab.report import speed_chart
 from topline.lab.report.budget import Excerpt, plan_excerpts
 from topline.lab.report.media import clip_media
 from topline.metrics.display import MEASURES, agreement_tables
 from topline.parallel import map_jobs
-from topline.tables import Table
 
 MAX_LISTED_FAILURES = 50
 _SCRIPTS = ("player.js", "plot.js", "viewer.js", "heat_map.js")

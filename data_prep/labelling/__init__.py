@@ -1,0 +1,1 @@
+"""Make pitch labels for real recordings: solo ones, and mixes that come with a stem."""

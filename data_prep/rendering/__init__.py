@@ -1,0 +1,1 @@
+"""Render MIDI parts to audio with FluidSynth."""

@@ -1,0 +1,1 @@
+"""Paiva's extractor: an auditory model, note tracks, and rules that pick the melody."""

@@ -1,0 +1,45 @@
+"""Multi-pitch detection: cochleagram, correlogram, its summary, and the summary's peaks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from topline.audio.frames import block_ranges, count_frames, excerpt
+from topline.models.paiva.ear import Ear
+from topline.models.signal.autocorrelation import Autocorrelator, PeakSettings
+from topline.models.signal.peaks import Candidates
+from topline.settings import FrameSettings
+
+FULL_SALIENCE = 100.0
+_MIN_SALIENCE = 1.0  # below it are the filters ringing in silence
+_BLOCK_FRAMES = 64  # a block's spectra stay in the processor's cache
+
+
+def cochleagram_frames(
+    audio: np.ndarray, ear: Ear, *, length: int, hop: int
+) -> Iterator[np.ndarray]:
+    """Centred frames of the ear's output, in blocks of shape (channels, frames, length)."""
+    heard_until = -(length // 2)
+    rates = ear.listen(audio[:0])
+    for frames in block_ranges(count_frames(len(audio), hop), _BLOCK_FRAMES):
+        stop = (frames.stop - 1) * hop - length // 2 + length
+        fresh = ear.listen(excerpt(audio, heard_until, stop))
+        needed = (len(frames) - 1) * hop + length
+        rates = np.ascontiguousarray(np.hstack([rates, fresh])[:, -needed:])
+        heard_until = stop
+        yield sliding_window_view(rates, length, axis=1)[:, ::hop]
+
+
+def detect_pitches(
+    audio: np.ndarray, ear: Ear, grid: FrameSettings, settings: PeakSettings
+) -> Candidates:
+    """The most salient pitches of each frame, with the highest salience of all scaled to 100."""
+    correlator = Autocorrelator(grid)
+    found = Candidates.join(
+        correlator.candidates(correlator.summary(frames), settings)
+        for frames in cochleagram_frames(audio, ear, length=grid.length, hop=grid.hop)
+    )
+    salience = found.salience * FULL_SALIENCE / (found.salience.max() or 1.0)
+    audible = salience >= _MIN_SALIENCE
+    return Candidates(np.where(audible, found.midi, np.nan), salience * audible)

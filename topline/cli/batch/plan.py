@@ -1,0 +1,116 @@
+"""Find the recordings, and give each one output names that nothing else has."""
+
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from topline.files.folders import AUDIO_SUFFIXES, find_files
+from topline.writers.sound import is_sonification
+
+FORMAT_SUFFIXES = {
+    "csv": ".f0.csv",
+    "mirex": ".f0.txt",
+    "notes": ".notes.csv",
+    "midi": ".mid",
+    "jams": ".jams",
+    "png": ".png",
+    "wav": ".melody.wav",
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    """One recording, and the file to write for each format."""
+
+    source: Path
+    outputs: dict[str, Path]
+
+
+def find_recordings(paths: Iterable[Path]) -> tuple[dict[Path, Path], list[Path]]:
+    """Return each recording with its path below the folder given, and the folders that hold none.
+
+    Anything that is not a folder counts as a recording, so that reading it says what is wrong.
+    """
+    recordings: dict[Path, tuple[Path, Path]] = {}
+    empty_folders = []
+    for path in paths:
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on some bad names)
+            files = [file for file in find_files(path, AUDIO_SUFFIXES) if not _is_output(file)]
+            found = [(file, file.relative_to(path)) for file in files]
+        else:
+            found = [(path, Path(path.name))]
+        if not found:
+            empty_folders.append(path)
+        for file, relative in found:
+            recordings.setdefault(_entry(file), (file, relative))
+    return dict(recordings.values()), empty_folders
+
+
+def plan_tasks(
+    recordings: dict[Path, Path],
+    output_dir: Path,
+    formats: Sequence[str],
+    *,
+    other_inputs: Iterable[Path] = (),
+) -> list[Task]:
+    """Name the outputs `output_dir/<folders>/<stem><suffix>`, mirroring the folders searched.
+
+    Recordings whose outputs would meet each other, or an input, all take longer names. None keeps
+    the short one, which an earlier run may have given to another of them.
+    """
+    if not recordings:
+        return []
+    inputs = [*recordings, *other_inputs]
+    protected = {_key(form) for path in inputs for form in (_entry(path), _real(path))}
+    root = Path(os.path.commonpath([_entry(source).parent for source in recordings]))
+    choices = {
+        source: _stems(relative, _entry(source).relative_to(root), rank)
+        for rank, (source, relative) in enumerate(sorted(recordings.items()), start=1)
+    }
+
+    def outputs(stem: Path) -> dict[str, Path]:
+        return {name: output_dir / f"{stem}{FORMAT_SUFFIXES[name]}" for name in formats}
+
+    stems = {source: next(choices[source]) for source in recordings}
+    while True:
+        uses = Counter(map(_key, stems.values()))
+        clashing = [
+            source
+            for source, stem in stems.items()
+            if uses[_key(stem)] > 1
+            or any(_key(_entry(path)) in protected for path in outputs(stem).values())
+        ]
+        if not clashing:
+            return [Task(source, outputs(stem)) for source, stem in stems.items()]
+        stems.update({source: next(choices[source]) for source in clashing})
+
+
+def _stems(relative: Path, from_root: Path, rank: int) -> Iterator[Path]:
+    """Ever longer names: with the ending, with the folders, and at last with a number."""
+    for path in (relative, from_root):
+        yield path.parent / path.stem
+        yield path
+    for repeats in count(1):
+        yield Path(f"{relative}{f'-{rank}' * repeats}")
+
+
+def _is_output(path: Path) -> bool:
+    return path.name.endswith(FORMAT_SUFFIXES["wav"]) and is_sonification(path)
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # unlike Path.resolve, it survives a loop of links
+
+
+def _entry(path: Path) -> Path:
+    """The directory entry that writing to `path` would replace."""
+    return _real(path.parent) / path.name
+
+
+def _key(path: Path) -> str:
+    """Equal for names that macOS or Windows takes for the same."""
+    return unicodedata.normalize("NFC", str(path)).casefold()

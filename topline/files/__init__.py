@@ -1,0 +1,1 @@
+"""Files on disk: atomic writes, digests, folders and text tables."""

@@ -1,0 +1,159 @@
+"""Bayesian search over the settings of a training or an evaluation, with Optuna's TPE."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import optuna
+from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+
+from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.lab.entry import Config, compose, parse_overrides
+from topline.lab.sweeps.trials import Result, Trial, Variant, describe, run_trials
+from topline.lab.tracking import Run, start_run
+
+_RANDOM_TRIALS = 8  # before TPE has enough to model
+
+
+@dataclass(frozen=True)
+class Search:
+    """What to search.
+
+    Attributes:
+        command: `train` or `evaluate`.
+        overrides: The command's; those in sweep syntax span the space.
+        objective: A metric of the trained model, or of the first system evaluated.
+        batch: Trials proposed at a time. It is apart from `jobs`, so that the same seed gives
+            the same search on any number of cores.
+    """
+
+    command: str
+    overrides: Sequence[str]
+    objective: str
+    maximize: bool
+    trials: int
+    batch: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class SearchOutcome:
+    """The parent run, each trial with its objective (NaN if it failed), and the best of them."""
+
+    run_id: str
+    trials: list[tuple[Result, float]]
+    best: Result
+    best_value: float
+
+
+class _Space:
+    """The swept overrides as Optuna distributions, and back again."""
+
+    def __init__(self, command: str, overrides: Sequence[str]) -> None:
+        parsed = parse_overrides(overrides)
+        self._command = command
+        self._fixed = [str(each.input_line) for each in parsed if not each.is_sweep_override()]
+        self.distributions = {
+            each.get_key_element(): _distribution(each)
+            for each in parsed
+            if each.is_sweep_override()
+        }
+        if not self.distributions:
+            raise UsageError("nothing to search; sweep a setting, as in 'name=interval(0.1,10)'")
+
+    def variant(self, proposal: optuna.Trial) -> Variant:
+        values = {key: _text(value) for key, value in proposal.params.items()}
+        lines = [f"{key}={value}" for key, value in values.items()]
+        return Variant(compose(self._command, [*self._fixed, *lines]), values)
+
+    def common_config(self) -> Config:
+        """The config of one point, for what all share. Composing it finds mistyped names."""
+        return self.variant(optuna.create_study().ask(self.distributions)).config
+
+
+def run_search(search: Search, *, jobs: int | None) -> SearchOutcome:
+    """Run the trials as children of one run, which is tagged with the best of them."""
+    if min(search.trials, search.batch) < 1 or search.seed < 0:
+        raise UsageError("give --trials and --batch from 1, and --seed from 0")
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    space = _Space(search.command, search.overrides)
+    config = space.common_config()
+    with start_run(config["tracking"], name=f"search {search.objective}", kind="search") as run:
+        run.log_config({"search": {**vars(search), "overrides": list(search.overrides)}})
+        trials = _optimise(search, space, run, jobs or config["jobs"])
+        scored = [trial for trial in trials if not math.isnan(trial[1])]
+        if not scored:
+            raise ToplineError(f"none of the {len(trials)} trials gave a score; see the warnings")
+        best, value = (max if search.maximize else min)(scored, key=lambda trial: trial[1])
+        run.log_metrics({f"best_{search.objective}": value})
+        run.set_tags({"best_run_id": best.run_id, "best_overrides": describe(best.varied)})
+    return SearchOutcome(run.id, trials, best, value)
+
+
+def _optimise(
+    search: Search, space: _Space, run: Run, jobs: int | None
+) -> list[tuple[Result, float]]:
+    sampler = optuna.samplers.TPESampler(
+        seed=search.seed,
+        n_startup_trials=min(_RANDOM_TRIALS, math.ceil(search.trials / 2)),
+        constant_liar=True,  # spreads out the trials of a batch
+    )
+    study = optuna.create_study(
+        direction="maximize" if search.maximize else "minimize", sampler=sampler
+    )
+    done: list[tuple[Result, float]] = []
+    while (left := search.trials - len(done)) > 0:
+        proposals = [study.ask(space.distributions) for _ in range(min(search.batch, left))]
+        variants = map(space.variant, proposals)
+        batch = [
+            Trial(each) if search.command == "train" else Trial(None, (each,)) for each in variants
+        ]
+        for proposal, result in zip(proposals, run_trials(batch, run, jobs=jobs), strict=True):
+            value = _objective(result, search.objective)
+            if math.isnan(value):
+                study.tell(proposal, state=optuna.trial.TrialState.FAIL)
+            else:
+                study.tell(proposal, value)
+            run.log_metrics({search.objective: value}, step=len(done))
+            done.append((result, value))
+    return done
+
+
+def _objective(result: Result, name: str) -> float:
+    if result.failures:  # a score over fewer clips would not compare with the others
+        message = f"trial [{describe(result.varied)}] failed: {result.failures[0]}"
+        warnings.warn(message, ToplineWarning, stacklevel=2)
+        return math.nan
+    metrics = next(iter(result.scores.values()))
+    if name not in metrics:
+        raise UsageError(
+            f"trials do not measure {name}; choose --objective from {', '.join(metrics)}"
+        )
+    return metrics[name]
+
+
+def _distribution(override: Override) -> BaseDistribution:
+    sweep = override.value()
+    try:
+        if isinstance(sweep, IntervalSweep):
+            log = "log" in sweep.tags
+            if isinstance(sweep.start, int) and isinstance(sweep.end, int):
+                return IntDistribution(sweep.start, sweep.end, log=log)
+            return FloatDistribution(cast(float, sweep.start), cast(float, sweep.end), log=log)
+        if isinstance(sweep, RangeSweep) and isinstance(values := sweep.range(), range):
+            return IntDistribution(min(values), max(values), step=abs(values.step))
+        return CategoricalDistribution(list(override.sweep_string_iterator()))
+    except ValueError as error:
+        raise UsageError(f"{override.input_line}: {error}; mend the range") from error
+
+
+def _text(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,173 @@
+"""Trials: a training, evaluations, or a training and evaluations of its model, under one parent."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from topline.errors import ToplineError, ToplineWarning
+from topline.lab.entry import Config, describe_failure
+from topline.lab.prepare import corpus_for
+from topline.lab.tracking import Run
+from topline.parallel import map_jobs
+from topline.systems import load_system, system_names
+
+# In an evaluation's config, these stand for the model just trained and for every system.
+TRAINED_MODEL = "@model"
+INSTALLED_SYSTEMS = "@installed"
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A resolved config, and the overrides that set it apart from the others of its sweep."""
+
+    config: Config
+    varied: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What one worker does in one go."""
+
+    training: Variant | None
+    evaluations: tuple[Variant, ...] = ()
+
+
+@dataclass(frozen=True)
+class Result:
+    """A training, or an evaluation together with the training before it.
+
+    Attributes:
+        scores: Metrics by system. Those of a training alone are under the model's name.
+        run_id: The evaluation's run, or else the training's.
+        failures: A line for each thing that went wrong.
+    """
+
+    varied: Mapping[str, str]
+    scores: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    run_id: str = ""
+    model_path: Path | None = None
+    report_path: Path | None = None
+    leaderboard: str = ""
+    failures: tuple[str, ...] = ()
+
+
+def run_trials(trials: Sequence[Trial], parent: Run, *, jobs: int | None) -> list[Result]:
+    """Run trials as children of `parent`. One that fails gives a result that says why.
+
+    Several trials take a core each; a lone trial gets them all.
+    """
+    shared: Config = {"tracking": parent.child_tracking(), "jobs": jobs}
+    if len(trials) > 1:
+        _prepare_corpora(trials, jobs)
+        shared["jobs"] = 1
+    run = partial(_run_trial, shared=shared)
+    with _each_warning_once():
+        if len(trials) == 1:
+            return run(trials[0])  # map_jobs would hold it to one thread
+        batches = map_jobs(run, trials, jobs=jobs, description="Trials")
+    return [result for batch in batches for result in batch]
+
+
+def describe(varied: Mapping[str, str]) -> str:
+    """Overrides as they are typed."""
+    return " ".join(f"{key}={value}" for key, value in varied.items())
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Trials on one corpus would all warn of the same skipped songs."""
+    show, seen = warnings.showwarning, set()
+
+    def show_if_new(message: Warning | str, *details: Any, **named: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            show(message, *details, **named)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_if_new
+        yield
+
+
+def _prepare_corpora(trials: Sequence[Trial], jobs: int | None) -> None:
+    """Prepare on every core, rather than have the trials wait for one of them to do it."""
+    configs = {repr(t.training.config["data"]): t.training.config for t in trials if t.training}
+    for config in configs.values():
+        # The trials that need this corpus meet the same faults, and report them.
+        with suppress(ToplineError), warnings.catch_warnings(action="ignore"):
+            corpus_for({**config, "jobs": jobs})
+
+
+def _run_trial(trial: Trial, *, shared: Config) -> list[Result]:
+    trained = Result({})
+    if trial.training:
+        try:
+            trained = _train(trial.training, shared)
+        except Exception as error:
+            return [Result(trial.training.varied, failures=(describe_failure(error),))]
+    results = []
+    for evaluation in trial.evaluations:
+        varied = {**trained.varied, **evaluation.varied}
+        try:
+            results.append(_evaluate(replace(evaluation, varied=varied), trained, shared))
+        except Exception as error:
+            results.append(Result(varied, failures=(describe_failure(error),)))
+    return results or [trained]
+
+
+def _train(variant: Variant, shared: Config) -> Result:
+    from topline.lab.training.run import run_training
+
+    outcome = run_training(_child_config(variant, shared, kind="train"))
+    scores = {variant.config["model"]["name"]: outcome.metrics}
+    return Result(variant.varied, scores, outcome.run_id, outcome.model_path)
+
+
+def _evaluate(variant: Variant, trained: Result, shared: Config) -> Result:
+    from topline.lab.evaluation.run import run_evaluation
+
+    config = _child_config(variant, shared, kind="evaluate")
+    config["systems"] = _fill_in(config["systems"], trained.model_path)
+    outcome = run_evaluation(config)
+    scores = {label: dict(metrics) for label, metrics in outcome.scores.items()}
+    for training_metrics in trained.scores.values():  # the trained model is listed first
+        for first in list(scores)[:1]:
+            scores[first] = {**training_metrics, **scores[first]}
+    return Result(
+        variant.varied,
+        scores,
+        outcome.run_id,
+        trained.model_path,
+        outcome.report_path,
+        outcome.leaderboard,
+        tuple(map(str, outcome.failures)),
+    )
+
+
+def _child_config(variant: Variant, shared: Config, *, kind: str) -> Config:
+    name = f"{kind} {describe(variant.varied)}".strip()
+    return {**variant.config, **shared, "tracking": {**shared["tracking"], "run_name": name}}
+
+
+def _fill_in(systems: Any, model_path: Path | None) -> Any:
+    if isinstance(systems, Mapping):
+        return {key: _fill_in(value, model_path) for key, value in systems.items()}
+    if isinstance(systems, list):
+        groups = (_installed() if each == INSTALLED_SYSTEMS else [each] for each in systems)
+        return [_fill_in(each, model_path) for group in groups for each in group]
+    return str(model_path) if model_path and systems == TRAINED_MODEL else systems
+
+
+def _installed() -> list[str]:
+    names = []
+    for name in system_names():
+        try:
+            load_system(name)
+        except ToplineError as error:
+            warnings.warn(f"{name} is left out: {error}", ToplineWarning, stacklevel=2)
+        else:
+            names.append(name)
+    return names

@@ -1,0 +1,166 @@
+"""The one MIDI reader."""
+
+import warnings
+from pathlib import Path
+
+from topline.errors import ToplineError, ToplineWarning
+from topline.midi import events
+from topline.midi.channel import DRUM_CHANNEL, Channel
+from topline.midi.clock import Clock
+from topline.midi.events import Event, EventFile, MidiFormatError
+from topline.midi.song import Part, Song, SongNote
+
+MAX_FILE_BYTES = 32 * 2**20
+MAX_DURATION_S = 2 * 3600
+MAX_PARTS = 1024
+
+# Sequencers often release a drum at the very tick that strikes it.
+_DRUM_HIT_S = 0.05
+_MASTER_FINE_TUNING, _MASTER_COARSE_TUNING = b"\x04\x03", b"\x04\x04"
+
+
+def read_midi(path: str | Path) -> Song:
+    """Read a standard MIDI file of any type, a `.kar` or a RIFF MIDI file.
+
+    There is one part for each track, channel and program that has notes, in that order. Pitch
+    wheel, bend range and tuning are summed into `Part.bends`. A damaged file is read as far as it
+    goes, with a warning.
+
+    Raises:
+        ToplineError: The file is unreadable, is not MIDI, or is past a limit.
+    """
+    try:
+        with Path(path).open("rb") as stream:
+            content = stream.read(MAX_FILE_BYTES + 1)
+        if len(content) > MAX_FILE_BYTES:
+            raise MidiFormatError(
+                f"larger than {MAX_FILE_BYTES >> 20} MB, the limit for MIDI; split it into songs"
+            )
+        file = events.decode(content)
+        song = _interpret(file)
+    except OSError as error:
+        raise ToplineError(f"{path}: cannot read ({error.strerror}); check the path") from error
+    except MidiFormatError as error:
+        raise ToplineError(f"{path}: {error}") from error
+    if file.damaged:
+        message = f"{path}: cut short or damaged; read as far as it goes"
+        warnings.warn(message, ToplineWarning, stacklevel=2)
+    return song
+
+
+def _interpret(file: EventFile) -> Song:
+    clock = Clock(file)
+    names = [_track_name(track) for track in file.tracks]
+    track_ends_s = [clock.seconds(track[-1].tick) if track else 0.0 for track in file.tracks]
+    parts = [
+        Part(
+            notes,
+            program=voice.program,
+            is_drum=voice.is_drum,
+            name=names[voice.track],
+            bends=channel.bends,
+            controls=channel.controls,
+            track=voice.track + 1,
+            channel=number + 1,
+        )
+        for (_, number), channel in _play(file, clock).items()
+        for voice, keyed in channel.keyboard.notes(track_ends_s).items()
+        if (notes := _audible(keyed, is_drum=voice.is_drum))
+    ]
+    song = Song(sorted(parts, key=lambda part: (part.track, part.channel, part.notes[0].onset_s)))
+    if song.duration_s > MAX_DURATION_S:
+        raise MidiFormatError(
+            f"lasts {song.duration_s / 3600:,.1f} hours, past the limit of "
+            f"{MAX_DURATION_S // 3600}; check its tempo, or split it into songs"
+        )
+    if len(song.parts) > MAX_PARTS:
+        raise MidiFormatError(f"has more than {MAX_PARTS:,} parts, the limit; split it into songs")
+    song.beats_s, song.downbeats_s = clock.beats(song.duration_s)
+    song.lyrics_s = [clock.seconds(tick) for tick in _syllable_ticks(file)]
+    return song
+
+
+def _play(file: EventFile, clock: Clock) -> dict[tuple[int, int], Channel]:
+    """Send every event to its channel, which is known by port and number."""
+    ports = [_port(track) for track in file.tracks]
+    is_xg = any(_is_xg_message(event) for track in file.tracks for event in track)
+    channels = {
+        (port, number): Channel(is_drum=number == DRUM_CHANNEL, is_xg=is_xg)
+        for port in sorted(set(ports))
+        for number in range(16)
+    }
+    merged = [(event, index) for index, track in enumerate(file.tracks) for event in track]
+    merged.sort(key=lambda pair: pair[0].tick)
+    master_tuning: dict[bytes, float] = {}
+    for (tick, status, data), track in merged:
+        port = ports[track]
+        if status < events.SYSEX:
+            channels[port, status & 0x0F].receive(clock.seconds(tick), track, status, data)
+        elif status == events.SYSEX and (drums := _gs_drum_switch(data)):
+            channels[port, drums[0]].is_drum = drums[1]
+        elif status == events.SYSEX and (tuning := _master_tuning(data)):
+            master_tuning |= tuning
+            for number in range(16):
+                channel = channels[port, number]
+                channel.set_master_tuning(clock.seconds(tick), sum(master_tuning.values()))
+    return channels
+
+
+def _audible(notes: list[SongNote], *, is_drum: bool) -> list[SongNote]:
+    if is_drum:
+        notes = [
+            note._replace(offset_s=max(note.offset_s, note.onset_s + _DRUM_HIT_S)) for note in notes
+        ]
+    return sorted(note for note in notes if note.offset_s > note.onset_s)
+
+
+def _is_xg_message(event: Event) -> bool:
+    return event.status == events.SYSEX and event.data[0:3:2] == b"\x43\x4c"
+
+
+def _gs_drum_switch(data: bytes) -> tuple[int, bool] | None:
+    """The channel that Roland's "use for rhythm part" message names, and whether it drums."""
+    if len(data) < 8 or (data[0], data[2:5], data[6]) != (0x41, b"\x42\x12\x40", 0x15):
+        return None
+    block = data[5] & 0x0F  # Blocks run in the order of channels 10, 1 … 9, 11 … 16.
+    return (DRUM_CHANNEL if block == 0 else block - 1 if block <= 9 else block), data[7] > 0
+
+
+def _master_tuning(data: bytes) -> dict[bytes, float]:
+    """Semitones by kind of tuning, if this universal message sets one."""
+    if len(data) >= 6 and data[0] == 0x7F:
+        if data[2:4] == _MASTER_FINE_TUNING:
+            return {_MASTER_FINE_TUNING: ((data[5] << 7 | data[4]) - 8192) / 8192}
+        if data[2:4] == _MASTER_COARSE_TUNING:
+            return {_MASTER_COARSE_TUNING: data[5] - 64}
+    return {}
+
+
+def _port(track: list[Event]) -> int:
+    return next((e.data[1] for e in track if e.is_meta(events.PORT) and len(e.data) > 1), 0)
+
+
+def _track_name(track: list[Event]) -> str:
+    for kind in (events.TRACK_NAME, events.INSTRUMENT_NAME):
+        for event in track:
+            if event.is_meta(kind) and (name := _text(event)):
+                return name
+    return ""
+
+
+def _text(event: Event) -> str:
+    try:
+        text = event.data[1:].decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = event.data[1:].decode("latin-1")
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def _syllable_ticks(file: EventFile) -> list[int]:
+    """When syllables are sung. `.kar` files hold them as plain text, with `@` before a header."""
+
+    def ticks(kind: int) -> list[int]:
+        found = (event for track in file.tracks for event in track if event.is_meta(kind))
+        return sorted({e.tick for e in found if _text(e).strip("/\\")[:1] not in ("", "@", "%")})
+
+    return max(ticks(events.LYRIC), ticks(events.TEXT), key=len)

@@ -1,0 +1,1 @@
+"""From a pitch contour to notes, and from notes to a score."""
