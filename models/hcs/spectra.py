@@ -7,7 +7,8 @@ import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from topline.audio.frames import frame_range
-from topline.settings import FrameSettings, NonNegative, Positive, Share
+from topline.models.signal.frames import FrameSettings
+from topline.settings import NonNegative, Positive, Share
 
 ZERO_PADDING = 2
 # The envelope's floor, relative to its frame's peak: empty bands are not lifted without limit.

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 from topline.audio.frames import block_ranges, standardise
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ, SPLITS, Clip, Corpus
 from topline.errors import ToplineError, ToplineWarning
+from topline.models.hcs.candidates import CandidateFinder
 from topline.models.hcs.codebook import codebook_file
-from topline.models.hcs.costs import CandidateFinder
 from topline.models.hcs.spectra import SpectrumSettings, magnitude_spectra
 from topline.models.training import LearningPoint, TrainingResult
 from topline.pitch import hz_to_midi

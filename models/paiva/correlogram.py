@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from topline.audio.frames import block_ranges, count_frames, excerpt
 from topline.models.paiva.ear import Ear
 from topline.models.signal.autocorrelation import Autocorrelator, PeakSettings
+from topline.models.signal.frames import FrameSettings
 from topline.models.signal.peaks import Candidates
-from topline.settings import FrameSettings
 
 FULL_SALIENCE = 100.0
 _MIN_SALIENCE = 1.0  # below it are the filters ringing in silence

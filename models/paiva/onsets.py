@@ -7,7 +7,8 @@ import scipy.fft
 from scipy.signal import find_peaks
 
 from topline.audio.frames import frame_blocks
-from topline.settings import Count, FrameSettings, NonNegative, Positive, Switch
+from topline.models.signal.frames import FrameSettings
+from topline.settings import Count, NonNegative, Positive, Switch
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from topline.models.paiva.notes import CandidateNote, NotePool, common_parts
-from topline.models.paiva.salient import SalientSettings, keep_dominant, resolve_overlaps
+from topline.models.paiva.salient_notes import SalientSettings, keep_dominant, resolve_overlaps
 from topline.settings import Count, NonNegative, Switch
 
 

@@ -10,24 +10,26 @@ import numpy as np
 
 from topline.audio.frames import standardise
 from topline.melody import Melody
-from topline.models.bello.steps import split_by_frequency
-from topline.models.paiva import segmentation, smoothing
+from topline.models.paiva import salience_segmentation, smoothing
 from topline.models.paiva.correlogram import FULL_SALIENCE, detect_pitches
 from topline.models.paiva.ear import Ear, EarSettings, design_cascade
 from topline.models.paiva.false_positives import (
     FalsePositiveSettings,
     eliminate_false_positives,
 )
-from topline.models.paiva.ghosts import GhostSettings, eliminate_ghosts
+from topline.models.paiva.ghost_octaves import GhostSettings, eliminate_ghosts
 from topline.models.paiva.notes import CandidateNote, NotePool, by_onset
 from topline.models.paiva.onsets import OnsetSettings, detect_onsets
-from topline.models.paiva.salient import (
+from topline.models.paiva.salience_segmentation import SalienceSegmentation
+from topline.models.paiva.salient_notes import (
     SalientSettings,
     drop_weak,
     keep_dominant,
     resolve_overlaps,
 )
 from topline.models.signal.autocorrelation import PeakSettings
+from topline.models.signal.frames import FrameSettings
+from topline.models.signal.frequency_segmentation import split_by_frequency
 from topline.models.signal.peaks import Candidates
 from topline.models.signal.trajectories import (
     ContinuationSettings,
@@ -35,14 +37,7 @@ from topline.models.signal.trajectories import (
     build_trajectories,
     melody_of_notes,
 )
-from topline.settings import (
-    FrameSettings,
-    NonNegative,
-    Positive,
-    Share,
-    Switch,
-    parse_settings,
-)
+from topline.settings import NonNegative, Positive, Share, Switch, parse_settings
 
 
 @dataclass(frozen=True)
@@ -65,7 +60,7 @@ class PaivaSettings(FrameSettings):
     ear: EarSettings
     trajectories: ContinuationSettings
     frequency_segmentation: FrequencySegmentation
-    salience_segmentation: segmentation.SalienceSegmentation
+    salience_segmentation: SalienceSegmentation
     onsets: OnsetSettings
     ghost_octaves: GhostSettings
     salient_notes: SalientSettings
@@ -159,15 +154,17 @@ class Paiva:
             detect_onsets(audio, settings, settings.onsets) if settings.onsets.enabled else None
         )
         for track in tracks:
-            minima = segmentation.salience_minima(
+            minima = salience_segmentation.salience_minima(
                 track,
                 smoothing_frames=settings.frames(settings.salience_segmentation.smoothing_s),
                 min_prominence=settings.salience_segmentation.min_prominence,
             )
             if onsets is not None:
                 reach = settings.onsets.max_distance_s / settings.grid_s
-                minima = segmentation.confirm_by_onsets(minima, onsets, max_distance=reach)
-            yield from segmentation.split_at_minima(track, minima, min_frames=self._min_frames)
+                minima = salience_segmentation.confirm_by_onsets(minima, onsets, max_distance=reach)
+            yield from salience_segmentation.split_at_minima(
+                track, minima, min_frames=self._min_frames
+            )
 
     def _smooth(
         self, melody: list[CandidateNote], pool: NotePool, total_frames: int

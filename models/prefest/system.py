@@ -1,47 +1,25 @@
-"""Tappert and Batke's PreFEst (Gómez et al. 2006, section 3.2): tone models and tracking agents."""
+"""The `prefest` system: its settings, and its stages in order."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
-from scipy.special import ndtr
 
 from topline.audio.frames import standardise
 from topline.errors import UsageError
 from topline.melody import Melody
+from topline.models.prefest.agents import AgentSettings, track_agents
+from topline.models.prefest.band_pass import melody_band, pitch_axis
 from topline.models.prefest.filterbank import FilterbankSettings, quantised_spectra
-from topline.pitch import hz_to_midi, midi_to_hz
+from topline.models.prefest.tone_models import ToneModelSettings, fit_weights, tone_models
+from topline.pitch import midi_to_hz
 from topline.settings import (
     Count,
     NonNegative,
     Positive,
     Positives,
-    Share,
-    Whole,
     parse_settings,
 )
-
-_TINY = 1e-30
-
-
-@dataclass(frozen=True)
-class ToneModelSettings:
-    """The `tone_model` block of `conf/model/prefest.yaml`."""
-
-    harmonics: Count
-    width_cents: Positive
-    amplitude_spread: Positive
-
-
-@dataclass(frozen=True)
-class AgentSettings:
-    """The `agents` block of `conf/model/prefest.yaml`."""
-
-    past_frames: Whole
-    future_frames: Whole
-    max_step_semitones: NonNegative
-    min_probability: Share
 
 
 @dataclass(frozen=True)
@@ -119,62 +97,3 @@ class Prefest:
             probabilities.append(weights.astype(np.float32))
             amplitudes.append(observed.sum(axis=1))
         return np.concatenate(probabilities), np.concatenate(amplitudes)
-
-
-def pitch_axis(low_hz: float, high_hz: float, bins_per_semitone: int) -> np.ndarray:
-    """The equal-tempered pitches between two frequencies, as MIDI numbers."""
-    low, high = hz_to_midi([low_hz, high_hz]) * bins_per_semitone
-    return np.arange(np.ceil(low), np.floor(high) + 1) / bins_per_semitone
-
-
-def melody_band(axis_midi: np.ndarray, corners_hz: list[float]) -> np.ndarray:
-    """The band-pass: a trapezium over pitch, 0 at the outer corners and 1 between the inner."""
-    return np.interp(axis_midi, hz_to_midi(corners_hz), [0, 1, 1, 0])
-
-
-def tone_models(
-    f0_midi: np.ndarray, axis_midi: np.ndarray, settings: ToneModelSettings
-) -> np.ndarray:
-    """p(x | F), shape (F0s, pitches): a Gaussian at each harmonic, integrated over each bin."""
-    numbers = np.arange(1, settings.harmonics + 1)
-    amplitudes = np.exp(-0.5 * ((numbers - 1) / settings.amplitude_spread) ** 2)
-    half_step = (axis_midi[1] - axis_midi[0]) / 2
-    edges = np.append(axis_midi - half_step, axis_midi[-1] + half_step)
-    models = np.zeros((len(f0_midi), len(axis_midi)))
-    for number, amplitude in zip(numbers, amplitudes / amplitudes.sum(), strict=True):
-        cents = 100 * (edges - f0_midi[:, None]) - 1200 * np.log2(number)
-        models += amplitude * np.diff(ndtr(cents / settings.width_cents))
-    return np.where(models > 1e-9, models, 0.0)  # the far tails would slow EM with denormals
-
-
-def fit_weights(observed: np.ndarray, models: np.ndarray, *, iterations: int) -> np.ndarray:
-    """EM for the mixture of tone models that best explains each spectrum: shape (frames, F0s).
-
-    w(F) ← Σₓ p(x) w(F) p(x | F) / Σ_G w(G) p(x | G). A row sums to 1, or to 0 in silence.
-    """
-    observed = observed / (observed.sum(axis=1, keepdims=True) + _TINY)
-    weights = np.full((len(observed), len(models)), 1 / len(models))
-    for _ in range(iterations):
-        weights *= (observed / (weights @ models + _TINY)) @ models.T
-    return weights / (weights.sum(axis=1, keepdims=True) + _TINY)
-
-
-def track_agents(
-    probabilities: np.ndarray, settings: AgentSettings, *, reach: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the F0 index of each frame's best agent, and its score from 0 to 1.
-
-    An agent starts on each local maximum, and takes from each neighbouring frame the highest
-    maximum within `reach` bins. Its score is their mean, divided by one more than its gaps.
-    """
-    is_maximum = probabilities == maximum_filter1d(probabilities, 3, axis=1)
-    maxima = probabilities * (is_maximum & (probabilities >= settings.min_probability))
-    past, future = settings.past_frames, settings.future_frames
-    nearby = np.pad(maximum_filter1d(maxima, 2 * reach + 1, axis=1), ((past, future), (0, 0)))
-    total, divisor = maxima.copy(), np.ones_like(maxima)
-    for offset in (*range(past), *range(past + 1, past + future + 1)):
-        neighbour = nearby[offset : offset + len(maxima)]
-        total += neighbour
-        divisor += neighbour == 0
-    scores = (maxima > 0) * total / divisor / (past + 1 + future)
-    return scores.argmax(axis=1), scores.max(axis=1)

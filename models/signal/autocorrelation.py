@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from topline.models.signal.frames import FrameSettings
 from topline.models.signal.peaks import Candidates, highest_peaks
 from topline.pitch import hz_to_midi
-from topline.settings import Count, FrameSettings, Positive, Share
+from topline.settings import Count, Positive, Share
 
 # A parabola fits a peak well only if the period spans many lags.
 _LAGS_PER_SAMPLE = 2

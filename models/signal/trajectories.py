@@ -1,6 +1,6 @@
 """Peak continuation: candidates of neighbouring frames joined into pitch trajectories."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -112,6 +112,18 @@ def _continue_peaks(midi: np.ndarray, max_step: float, max_sleep: int) -> np.nda
                 label[track], last_frame[track] = label[alive], last_frame[alive]
                 last_midi[track] = last_midi[alive]
     return labels
+
+
+def simultaneous(tracks: list[Trajectory]) -> Iterator[tuple[int, int, list[Trajectory]]]:
+    """The stretches in which no trajectory starts or ends, with those that sound in each."""
+    waiting = sorted(tracks, key=lambda track: -track.start)
+    sounding: list[Trajectory] = []
+    for start, stop in pairwise(sorted({at for t in tracks for at in (t.start, t.stop)})):
+        sounding = [track for track in sounding if track.stop > start]
+        while waiting and waiting[-1].start == start:
+            sounding.append(waiting.pop())
+        if sounding:
+            yield start, stop, sounding
 
 
 def melody_of_notes(

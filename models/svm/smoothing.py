@@ -1,19 +1,12 @@
-"""Smoothing over time: a running median, and an HMM learned from the training melodies."""
+"""Smoothing over time: an HMM learned from the training melodies."""
 
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 # A frame's best emission is 1 and no transition is under 1e-12, so two messages left unscaled for
 # this long cannot underflow their product.
 _RESCALE_FRAMES = 8
-
-
-def running_median(values: np.ndarray, length: int) -> np.ndarray:
-    """The median of the `length` values around each; `length` is odd and the ends are held."""
-    windows = sliding_window_view(np.pad(values, length // 2, mode="edge"), length)
-    return np.partition(windows, length // 2, axis=1)[:, length // 2]
 
 
 def learn_transitions(

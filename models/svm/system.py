@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from topline.errors import UsageError
 from topline.melody import Melody
@@ -12,7 +13,7 @@ from topline.models.model_file import shipped_model_path
 from topline.models.svm.analysis import Analysis, analyse
 from topline.models.svm.features import HOP_S, RATE_HZ
 from topline.models.svm.model import SYSTEM, SvmModel
-from topline.models.svm.smoothing import running_median, state_posteriors
+from topline.models.svm.smoothing import state_posteriors
 from topline.pitch import midi_to_hz
 from topline.settings import Count, Positive, Share, parse_settings
 
@@ -76,13 +77,13 @@ class Svm:
             scores = state_posteriors(settings.hmm_weight * scores, transitions)
         path = scores.argmax(axis=1)
         if settings.smoothing == "median":
-            path = running_median(path, settings.median_frames)
+            path = median_filter(path, settings.median_frames, mode="nearest")
         return self.notes[allowed][path]
 
     def _confidence(self, analysis: Analysis) -> np.ndarray:
         (margin,) = self._model.voicing.margins(analysis.voicing_features)
         if self._settings.smoothing != "none":
-            margin = running_median(margin, self._settings.median_frames)
+            margin = median_filter(margin, self._settings.median_frames, mode="nearest")
         return (1 + np.tanh(_CONFIDENCE_SLOPE * margin / 2)) / 2
 
     def _classes_in_range(self) -> slice:

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from topline.models.svm.smoothing import learn_transitions, running_median, state_posteriors
+from topline.models.svm.smoothing import learn_transitions, state_posteriors
 
 
 @pytest.mark.parametrize("frames", [1, 2, 10])
@@ -35,7 +35,3 @@ def test_intervals_learned_in_one_key_serve_every_key():
 def test_chroma_intervals_wrap_round_the_octave():
     moves = learn_transitions([np.arange(40, 80)], np.arange(60, 72), chroma=True)
     assert moves[11].argmax() == 0
-
-
-def test_median_drops_blips_and_keeps_steps():
-    assert running_median(np.array([1, 1, 9, 1, 1, 4, 4]), 3).tolist() == [1, 1, 1, 1, 1, 4, 4]

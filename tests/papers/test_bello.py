@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 from scipy.signal import sosfreqz
 
-from topline.models.bello import system as bello
+from topline.models.bello.high_pass import design_high_pass
+from topline.models.bello.octaves import drop_lower_octaves
+from topline.models.bello.path import best_path
+from topline.models.bello.periodicity import Periodicity, analyse_periodicity
+from topline.models.bello.voicing import is_strong_and_voiced
 from topline.models.signal.trajectories import Trajectory
 from topline.systems import load_system
 
@@ -15,12 +19,12 @@ def track(midi, start, stop, energy=1.0):
 
 
 def path(*tracks):
-    parts = bello.best_path(list(tracks), SETTINGS.path, hop_s=0.01)
+    parts = best_path(list(tracks), SETTINGS.path, hop_s=0.01)
     return [(part.median_midi, part.start, part.stop) for part in parts]
 
 
 def test_the_high_pass_removes_the_bass_and_keeps_the_rest():
-    sections = bello.design_high_pass(SETTINGS.high_pass, RATE)
+    sections = design_high_pass(SETTINGS.high_pass, RATE)
     gain_db = 20 * np.log10(np.abs(sosfreqz(sections, [65, 131, 1000], fs=RATE)[1]))
     assert gain_db[0] < -39
     assert gain_db[1:] == pytest.approx(0, abs=0.51)
@@ -34,7 +38,9 @@ def test_the_filter_delays_nothing(tone):
 
 def test_a_tone_is_periodic_and_noise_is_not(tone):
     noise = np.random.default_rng(0).normal(0, 0.2, RATE).astype(np.float32)
-    found = bello.analyse_periodicity(np.append(tone(69, 1, rate=RATE), noise), SETTINGS)
+    found = analyse_periodicity(
+        np.append(tone(69, 1, rate=RATE), noise), SETTINGS, SETTINGS.candidates
+    )
     ratio = found.peaks.salience[:, 0] / found.zero_lag
     assert ratio[20:150].min() > 0.9
     assert ratio[200:320].max() < 0.3
@@ -45,8 +51,8 @@ def test_a_tone_is_periodic_and_noise_is_not(tone):
     [(0.5, 1, 0.3, True), (0.05, 0.06, 0.01, False), (0.5, 2, 0.3, False), (0.5, 1, 0.45, False)],
 )
 def test_a_trajectory_must_be_strong_and_voiced(height, zero_lag, background, kept):
-    found = bello.Periodicity(None, np.full(10, zero_lag), np.full(10, background))
-    assert bello.is_strong_and_voiced(track(60, 0, 10, height), found, SETTINGS.voicing) is kept
+    found = Periodicity(None, np.full(10, zero_lag), np.full(10, background))
+    assert is_strong_and_voiced(track(60, 0, 10, height), found, SETTINGS.voicing) is kept
 
 
 @pytest.mark.parametrize(
@@ -61,7 +67,7 @@ def test_a_trajectory_must_be_strong_and_voiced(height, zero_lag, background, ke
 )
 def test_the_higher_of_two_octaves_is_preferred(higher, lower_stays):
     lower = track(60, 0, 100)
-    kept = bello.drop_lower_octaves([lower, higher], SETTINGS.octaves)
+    kept = drop_lower_octaves([lower, higher], SETTINGS.octaves)
     assert kept == ([lower, higher] if lower_stays else [higher])
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from topline.audio.frames import frame_blocks
-from topline.models.bello.steps import split_by_frequency
 from topline.models.signal.autocorrelation import Autocorrelator, PeakSettings
+from topline.models.signal.frames import FrameSettings
+from topline.models.signal.frequency_segmentation import split_by_frequency
 from topline.models.signal.peaks import Candidates, highest_peaks
 from topline.models.signal.trajectories import Trajectory, build_trajectories
-from topline.settings import FrameSettings
 
 GRID = FrameSettings(16000, 0.048, 0.01, 65, 2000)
 NONE = np.nan

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from topline.models.paiva import false_positives, ghosts, salient, smoothing
+from topline.models.paiva import false_positives, ghost_octaves, salient_notes, smoothing
 from topline.models.paiva.notes import CandidateNote, NotePool
-from topline.models.paiva.salient import Overlap
+from topline.models.paiva.salient_notes import Overlap
 from topline.models.signal.trajectories import Trajectory
 from topline.systems import load_system
 
@@ -51,7 +51,7 @@ def pitches(notes):
     ],
 )
 def test_ghost_octaves(other, is_ghost):
-    kept = ghosts.eliminate_ghosts(
+    kept = ghost_octaves.eliminate_ghosts(
         pool([note(60, 0, 100, 100), note(*other)]), SETTINGS.ghost_octaves
     )
     assert pitches(kept) == ([60] if is_ghost else [60, other[0]])
@@ -59,7 +59,7 @@ def test_ghost_octaves(other, is_ghost):
 
 def test_a_ghost_that_starts_first_is_deleted_too():
     notes = pool([note(48, 0, 100, 10), note(60, 5, 100, 90)])
-    assert pitches(ghosts.eliminate_ghosts(notes, SETTINGS.ghost_octaves)) == [60]
+    assert pitches(ghost_octaves.eliminate_ghosts(notes, SETTINGS.ghost_octaves)) == [60]
 
 
 def test_a_weak_octave_that_moves_on_its_own_is_no_ghost():
@@ -68,16 +68,18 @@ def test_a_weak_octave_that_moves_on_its_own_is_no_ghost():
     for sign, survivors in [(1, 1), (-1, 2)]:
         weak = Trajectory(0, 72 + 3 * sign * wave, 20 + 10 * sign * wave)
         notes = pool(map(CandidateNote.of, [strong, weak]))
-        assert len(ghosts.eliminate_ghosts(notes, SETTINGS.ghost_octaves)) == survivors
+        assert len(ghost_octaves.eliminate_ghosts(notes, SETTINGS.ghost_octaves)) == survivors
 
 
 def test_equation_1():
-    assert ghosts.curve_distance(np.array([1.0, 3]), np.array([10.0, 10])) == pytest.approx(0.25)
+    assert ghost_octaves.curve_distance(np.array([1.0, 3]), np.array([10.0, 10])) == pytest.approx(
+        0.25
+    )
 
 
 def test_weak_notes_are_dropped():
     notes = line([60, 62, 64, 65], saliences=[80, 70, 20, 30])
-    assert pitches(salient.drop_weak(notes, min_ratio=0.5)) == [60, 62, 65]
+    assert pitches(salient_notes.drop_weak(notes, min_ratio=0.5)) == [60, 62, 65]
 
 
 def test_dominant_notes_lead_often_or_are_nearly_always_in_the_top_three():
@@ -86,7 +88,7 @@ def test_dominant_notes_lead_often_or_are_nearly_always_in_the_top_three():
     ]
     alone_for_40, alone_for_30 = note(67, 40, 140, 10), note(69, 30, 130, 10)
     for late, kept in [(alone_for_40, [60, 62, 64, 67]), (alone_for_30, [60, 62, 64])]:
-        assert pitches(salient.keep_dominant([*chord, late], SETTINGS.salient_notes)) == kept
+        assert pitches(salient_notes.keep_dominant([*chord, late], SETTINGS.salient_notes)) == kept
 
 
 @pytest.mark.parametrize(
@@ -107,10 +109,10 @@ def test_dominant_notes_lead_often_or_are_nearly_always_in_the_top_three():
 )
 def test_the_six_overlaps(kind, span, if_weaker, if_stronger):
     reference = note(60, 0, 100, np.linspace(45, 55, 100))  # its ending is the more salient part
-    assert salient.overlap_type(reference, note(64, *span), tolerance=TOLERANCE) is kind
+    assert salient_notes.overlap_type(reference, note(64, *span), tolerance=TOLERANCE) is kind
     for salience, expected in [(20, if_weaker), (80, if_stronger)]:
         notes = [reference, note(64, *span, salience)]
-        assert spans(salient.resolve_overlaps(notes, tolerance=TOLERANCE)) == expected
+        assert spans(salient_notes.resolve_overlaps(notes, tolerance=TOLERANCE)) == expected
 
 
 def test_octave_correction_moves_towards_the_notes_that_have_no_octave():
@@ -200,7 +202,7 @@ def test_any_notes_end_as_one_line(seed):
         note(rng.integers(45, 90), at, at + rng.integers(22, 90), rng.uniform(5, 100))
         for at in starts
     )
-    melody = salient.resolve_overlaps(notes.notes, tolerance=TOLERANCE)
+    melody = salient_notes.resolve_overlaps(notes.notes, tolerance=TOLERANCE)
     melody = smoothing.correct_octaves(melody, notes, min_salience_ratio=0)
     melody = smoothing.LeapRemover(notes, max_interval=7, anchor_frames=1).smooth(melody)
     melody = smoothing.fill_gaps(

@@ -5,9 +5,9 @@ import pytest
 
 from topline.data_prep.corpus import Clip, Corpus
 from topline.errors import ToplineError, ToplineWarning
+from topline.models.hcs.candidates import CandidateFinder, harmonic_structures, mode_filter
 from topline.models.hcs.codebook import codebook_file, load_codebook
-from topline.models.hcs.costs import CandidateFinder, harmonic_structures, mode_filter
-from topline.models.hcs.lines import choose_lines, trace_lines
+from topline.models.hcs.melody_lines import choose_lines, trace_lines
 from topline.models.hcs.smoothing import smooth_line
 from topline.models.hcs.spectra import Emphasis, magnitude_spectra
 from topline.models.hcs.trainer import HcsTrainer

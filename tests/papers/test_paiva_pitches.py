@@ -9,7 +9,7 @@ from topline.audio.frames import frame_blocks, standardise
 from topline.models.paiva.correlogram import cochleagram_frames, detect_pitches
 from topline.models.paiva.ear import Ear
 from topline.models.paiva.onsets import detect_onsets
-from topline.models.paiva.segmentation import (
+from topline.models.paiva.salience_segmentation import (
     confirm_by_onsets,
     salience_minima,
     split_at_minima,

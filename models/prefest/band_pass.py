@@ -1,0 +1,16 @@
+"""Stage 2: the equal-tempered frequency axis, and the band-pass on it."""
+
+import numpy as np
+
+from topline.pitch import hz_to_midi
+
+
+def pitch_axis(low_hz: float, high_hz: float, bins_per_semitone: int) -> np.ndarray:
+    """The equal-tempered pitches between two frequencies, as MIDI numbers."""
+    low, high = hz_to_midi([low_hz, high_hz]) * bins_per_semitone
+    return np.arange(np.ceil(low), np.floor(high) + 1) / bins_per_semitone
+
+
+def melody_band(axis_midi: np.ndarray, corners_hz: list[float]) -> np.ndarray:
+    """The band-pass: a trapezium over pitch, 0 at the outer corners and 1 between the inner."""
+    return np.interp(axis_midi, hz_to_midi(corners_hz), [0, 1, 1, 0])
