@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import platformdirs
 
+from topline.data_prep.corpus import EXTRA_PREFIX
 from topline.data_prep.sources.base import Example, UnsuitableError
 from topline.files.atomic import atomic_path
 
@@ -86,4 +87,4 @@ def _arrays(example: Example) -> dict[str, np.ndarray]:
         name: np.asarray(values, dtype=dtype)
         for name, (values, dtype) in typed.items()
         if values is not None
-    }
+    } | {EXTRA_PREFIX + name: values for name, values in example.extras.items()}

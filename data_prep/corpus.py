@@ -11,6 +11,7 @@ from topline.data_prep.resampling import shift_audio, shift_labels, speed_ratio
 
 SAMPLE_RATE_HZ = 8000
 LABEL_HOP_S = 0.01
+EXTRA_PREFIX = "extra."
 
 Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = ("train", "validation", "test")
@@ -61,6 +62,11 @@ class Clip:
             if "onsets_s" not in stored:
                 return None
             return stored["onsets_s"] / speed_ratio(self.shift_semitones)
+
+    def extra(self, name: str) -> np.ndarray | None:
+        """One of the source's `Example.extras`, as stored and never resampled; None if absent."""
+        with np.load(self.path) as stored:
+            return stored.get(EXTRA_PREFIX + name)
 
 
 class Skipped(NamedTuple):

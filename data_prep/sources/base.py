@@ -43,6 +43,7 @@ class Example:
     """A clip as made: the arrays that `Clip` describes, and what a user may want to look at.
 
     `details` go into the manifest; `attachments` are files, by ending, kept beside the clip.
+    `extras` are further arrays for one trainer's use, stored as given; `Clip.extra` reads them.
     """
 
     audio: np.ndarray
@@ -51,6 +52,7 @@ class Example:
     onsets_s: np.ndarray | None = None
     details: dict[str, Any] = field(default_factory=dict)
     attachments: dict[str, bytes] = field(default_factory=dict)
+    extras: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 class UnsuitableError(ToplineError):
