@@ -1,11 +1,12 @@
 name: salience
 _target_: topline.models.salience.system.SalienceSystem
 model_file: null  # null: the weights that ship
-fmin_hz: 54.0
-fmax_hz: 2130.0
+lead: any  # the line to follow: any, voice, top or bass
+fmin_hz: null  # null: all that the model can hear
+fmax_hz: null
 voicing_threshold: 0.5  # lower finds more melody, and more that is not
-sung_bias: -0.5  # added to the log odds of voicing where the lead is a voice
-played_bias: 1.5  # and where it is an instrument
+sung_bias: null  # added to the log odds of voicing where the line is sung; null: the model's own
+played_bias: null  # and where it is played
 min_voiced_s: 0.06
 min_rest_s: 0.03
 leap_cost: 4.0  # nats for a leap of a fifth or more between two frames

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topline.models.salience import spectra
+from topline.melody import Melody
+from topline.models.salience.spectra import BINS_PER_SEMITONE
 from topline.spans import true_runs
 
 _CANDIDATES = 4
@@ -14,14 +15,14 @@ _BLOCK_FRAMES = 4096
 _LEAP_SEMITONES = 2.5
 
 
-class Candidates(NamedTuple):
+class PitchPeaks(NamedTuple):
     """Each frame's likeliest pitches and their probabilities, shape (frames, candidates)."""
 
     midi: np.ndarray
     probability: np.ndarray
 
 
-def pick_candidates(posterior: np.ndarray) -> Candidates:
+def pick_peaks(posterior: np.ndarray, bin_midi: np.ndarray) -> PitchPeaks:
     """The highest peaks, each placed at the weighted mean of its five bins."""
     remaining = np.pad(posterior, ((0, 0), (2, 2)))
     rows = np.arange(len(posterior))[:, None]
@@ -33,11 +34,11 @@ def pick_candidates(posterior: np.ndarray) -> Candidates:
         remaining[rows, bins] = 0
         probability[:, rank] = weights.sum(axis=1)
         offset = weights @ _PEAK_BINS / np.maximum(probability[:, rank], 1e-30)
-        midi[:, rank] = spectra.BIN_MIDI[peak] + offset / spectra.BINS_PER_SEMITONE
-    return Candidates(midi, probability)
+        midi[:, rank] = bin_midi[peak] + offset / BINS_PER_SEMITONE
+    return PitchPeaks(midi, probability)
 
 
-def best_path(candidates: Candidates, voicing: np.ndarray, *, leap_cost: float) -> np.ndarray:
+def best_path(candidates: PitchPeaks, voicing: np.ndarray, *, leap_cost: float) -> np.ndarray:
     """Viterbi: each frame's MIDI pitch on the line of most probability and least movement.
 
     A step costs up to `leap_cost` nats, reached at a fifth, and nothing while the melody rests.
@@ -76,6 +77,13 @@ def pitch_at_double_rate(midi: np.ndarray, confidence: np.ndarray) -> np.ndarray
     surer = np.where(confidence[:-1] > confidence[1:], midi[:-1], midi[1:])
     doubled[1::2] = np.where(np.abs(np.diff(midi)) > _LEAP_SEMITONES, surer, doubled[1::2])
     return doubled
+
+
+def first_frames(melody: Melody, count: int) -> Melody:
+    """The melody without its frames from `count` on."""
+    arrays = (melody.times, melody.frequencies, melody.voiced, melody.confidence)
+    onsets = None if melody.onset_strength is None else melody.onset_strength[:count]
+    return Melody(*(array[:count] for array in arrays), onset_strength=onsets)
 
 
 def biased(probability: np.ndarray, nats: np.ndarray) -> np.ndarray:

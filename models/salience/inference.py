@@ -1,15 +1,17 @@
 """Run the network over audio of any length, in overlapping chunks."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 import onnxruntime
 from onnxruntime.capi import onnxruntime_pybind11_state as faults
 
-from topline.models.salience import spectra
+from topline.models.salience.spectra import FrontEnd
 
-INPUT_NAME = "spectra"
+INPUT_NAMES = ["spectra", "lines"]
 OUTPUT_NAMES = ["pitch", "voicing", "onset", "sung"]
 LOAD_ERRORS = (
     faults.Fail,
@@ -18,65 +20,109 @@ LOAD_ERRORS = (
     faults.InvalidProtobuf,
     faults.NotImplemented,
 )
-CHUNK_FRAMES = 600
 OVERLAP_FRAMES = 100
 # At a chunk's edges the network lacks context, so they count for nothing.
-_FADE_IN = np.clip(np.linspace(-0.25, 1.25, OVERLAP_FRAMES, dtype=np.float32), 0, 1)
-
-
-class Activations(NamedTuple):
-    """Probabilities from `first_frame` on: pitch (frames, bins), the others (frames,)."""
-
-    first_frame: int
-    pitch: np.ndarray
-    voicing: np.ndarray
-    onset: np.ndarray
-    sung: np.ndarray
+_FADE_IN = np.clip(np.linspace(-0.25, 1.25, OVERLAP_FRAMES, dtype=np.float32), 0, 1)[:, None]
 
 
 class OnnxNetwork:
-    """An exported network. `threads` of None leaves the count to ONNX Runtime."""
+    """An exported network. It computes in the calling thread, and several may call at once."""
 
-    def __init__(self, graph: bytes, *, threads: int | None = 1) -> None:
+    def __init__(self, graph: bytes) -> None:
         options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = threads or 0
+        # ONNX Runtime's own pool would pin threads to cores that this process may not use.
+        options.intra_op_num_threads = 1
         options.log_severity_level = 4
-        # Spinning would burn a core while the next chunk's spectra are computed.
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
+        self._inputs = [each.name for each in self._session.get_inputs()]
 
-    def logits(self, log_spectra: np.ndarray) -> list[np.ndarray]:
-        """Each of `OUTPUT_NAMES` for one chunk."""
-        return [
-            output[0] for output in self._session.run(OUTPUT_NAMES, {INPUT_NAME: log_spectra[None]})
-        ]
-
-    def activations(self, audio: np.ndarray) -> Iterator[Activations]:
-        """Cover each frame of audio at the network's rate once, in order, cross-fading chunks."""
-        total = frame_count(audio)
-        emitted, tail = 0, None
-        while emitted < total:
-            frames = min(CHUNK_FRAMES, total + -total % spectra.FRAME_MULTIPLE)
-            # The last chunk reaches back to be as long as the others.
-            first = max(min(emitted, total - frames), 0)
-            logits = self.logits(spectra.log_spectra(audio, first_frame=first, frames=frames))
-            block = _probabilities(*logits)[emitted - first : total - first]
-            if tail is not None:
-                block[:OVERLAP_FRAMES] = tail + _FADE_IN[:, None] * (block[:OVERLAP_FRAMES] - tail)
-            if first + frames < total:
-                block, tail = block[:-OVERLAP_FRAMES], block[-OVERLAP_FRAMES:]
-            # The flags are copied, since they outlive the block.
-            yield Activations(emitted, block[:, :-3], *block[:, -3:].T.copy())
-            emitted += len(block)
+    def probabilities(self, spectra: np.ndarray, lines: Sequence[int]) -> np.ndarray:
+        """Shape (lines, frames, bins + 3): the pitch bins, then voicing, onset and "sung"."""
+        given = dict(zip(INPUT_NAMES, (spectra[None], np.array(lines, np.int64)), strict=True))
+        logits = self._session.run(OUTPUT_NAMES, {name: given[name] for name in self._inputs})
+        return to_probabilities(*logits)
 
 
-def frame_count(audio: np.ndarray) -> int:
-    """The network's frames, from the first sample to past the last."""
-    return len(audio) // spectra.HOP_SAMPLES + 2
+def to_probabilities(pitch_logits: np.ndarray, *flag_logits: np.ndarray) -> np.ndarray:
+    """Join the network's outputs, each of shape (lines, frames, ...), as `probabilities` does."""
+    bins = pitch_logits.shape[2]
+    joined = np.empty((*pitch_logits.shape[:2], bins + len(flag_logits)), dtype=np.float32)
+    weights = pitch_logits - pitch_logits.max(axis=2, keepdims=True)
+    np.exp(np.maximum(weights, -40, out=weights), out=weights)
+    np.divide(weights, weights.sum(axis=2, keepdims=True), out=joined[..., :bins])
+    joined[..., bins:] = 0.5 + 0.5 * np.tanh(np.stack(flag_logits, axis=2) / 2)
+    return joined
 
 
-def _probabilities(pitch: np.ndarray, *flag_logits: np.ndarray) -> np.ndarray:
-    """One row a frame: the pitch bins, then the flags."""
-    weights = np.exp(np.maximum(pitch - pitch.max(axis=1, keepdims=True), -40))
-    flags = 0.5 + 0.5 * np.tanh(np.stack(flag_logits, axis=1) / 2)
-    return np.concatenate([weights / weights.sum(axis=1, keepdims=True), flags], axis=1)
+class Chunk(NamedTuple):
+    """Audio for `frames` frames, the first centred on `first_sample`.
+
+    Frames `keep` are new or overlap the chunk before; they start at frame `first_frame` of the
+    recording.
+    """
+
+    audio: np.ndarray
+    first_sample: int
+    frames: int
+    keep: slice
+    first_frame: int
+    is_last: bool
+
+
+def cut_chunks(blocks: Iterable[np.ndarray], front_end: FrontEnd, frames: int) -> Iterator[Chunk]:
+    """Cut audio into chunks of `frames` that overlap, holding no more of it than two chunks."""
+    hop, reach = front_end.hop_samples, front_end.reach_samples
+    held: list[np.ndarray] = [np.zeros(0, dtype=np.float32)]
+    dropped = heard = first = 0
+    for block in blocks:
+        held.append(block)
+        heard += len(block)
+        while heard >= (first + frames) * hop + reach:
+            audio = held[0] if len(held) == 1 else np.concatenate(held)
+            yield Chunk(audio, first * hop - dropped, frames, slice(0, frames), first, False)
+            spent = max(first * hop - reach - dropped, 0)
+            held, dropped = [audio[spent:]], dropped + spent
+            first += frames - OVERLAP_FRAMES
+    audio, total = np.concatenate(held), heard // hop + 2
+    # The last chunk reaches back, to have as much context as the others.
+    length = max(total - first, min(frames, total))
+    start = total - length
+    length += -length % front_end.frame_multiple
+    yield Chunk(
+        audio, start * hop - dropped, length, slice(first - start, total - start), first, True
+    )
+
+
+def run_chunks(
+    chunks: Iterable[Chunk], run: Callable[[Chunk], np.ndarray], *, threads: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Cover each frame once, in order, cross-fading the chunks' `probabilities`.
+
+    Yields:
+        The first frame of a block, and the block. The number of threads makes no difference.
+    """
+    tail = None
+    for chunk, probabilities in _in_order(run, chunks, threads):
+        block = probabilities[:, chunk.keep]
+        if tail is not None:
+            block[:, :OVERLAP_FRAMES] = tail + _FADE_IN * (block[:, :OVERLAP_FRAMES] - tail)
+        if not chunk.is_last:
+            block, tail = block[:, :-OVERLAP_FRAMES], block[:, -OVERLAP_FRAMES:]
+        yield chunk.first_frame, block
+
+
+def _in_order(
+    run: Callable[[Chunk], np.ndarray], chunks: Iterable[Chunk], threads: int
+) -> Iterator[tuple[Chunk, np.ndarray]]:
+    """Like `map`, with a few chunks under way at once. `Executor.map` would take them all."""
+    if threads == 1:
+        yield from ((chunk, run(chunk)) for chunk in chunks)
+        return
+    pending: deque[tuple[Chunk, Future[np.ndarray]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for chunk in chunks:
+            pending.append((chunk, pool.submit(run, chunk)))
+            if len(pending) > threads:
+                oldest, result = pending.popleft()
+                yield oldest, result.result()
+        yield from ((chunk, result.result()) for chunk, result in pending)

@@ -1,9 +1,11 @@
-"""The network's input: two log-frequency magnitude spectrograms. Training and extraction share it.
+"""The network's input: log-frequency magnitude spectrograms. Training and extraction share it.
 
 A long window resolves low harmonics; a short one follows vibrato and note edges.
 """
 
-from functools import cache
+from dataclasses import asdict, dataclass
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,79 +13,156 @@ from numpy.lib.stride_tricks import sliding_window_view
 from topline.audio.frames import excerpt
 from topline.pitch import midi_to_hz
 
-SAMPLE_RATE_HZ = 8000
-HOP_SAMPLES = 160
-HOP_S = HOP_SAMPLES / SAMPLE_RATE_HZ
-WINDOWS = ((768, 1024), (320, 512))  # (Hann length, FFT length)
+FRAME_S = 0.02
 BINS_PER_SEMITONE = 3
-SPECTRUM_LOWEST_MIDI = 21
-SPECTRUM_SEMITONES = 87
-LOWEST_MIDI = 33
-SEMITONES = 64
-# The pitch of each output bin; the middle bin of each three lies on a tempered note.
-BIN_MIDI = LOWEST_MIDI + (np.arange(SEMITONES * BINS_PER_SEMITONE) - 1) / BINS_PER_SEMITONE
-# The network pools this many frames into one, so its input is a multiple of it.
-FRAME_MULTIPLE = 4
-_COMPRESSION = 3.0
 # The level is taken from here up, so that a heavy bass does not turn the melody down.
 _LEVEL_LOWEST_MIDI = 52
+_LEVEL_FLOOR = 2e-3
+# A passage is turned up by at most this factor, against the rest of its chunk.
+_MAX_LIFT = 50.0
+_BANDS = 8
+# So many frames fit in the processor's cache.
+_BLOCK_FRAMES = 100
 
-# Stored in each model file, which is refused if they are not these.
-SETTINGS = {
-    "sample_rate_hz": SAMPLE_RATE_HZ,
-    "hop_samples": HOP_SAMPLES,
-    "windows": [list(window) for window in WINDOWS],
-    "bins_per_semitone": BINS_PER_SEMITONE,
-    "spectrum_midi": [SPECTRUM_LOWEST_MIDI, SPECTRUM_SEMITONES],
-    "output_midi": [LOWEST_MIDI, SEMITONES],
-    "compression": _COMPRESSION,
-    "level_lowest_midi": _LEVEL_LOWEST_MIDI,
-}
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """How one model hears. Its model file stores these values.
+
+    Attributes:
+        windows: For each spectrogram, the lengths of its Hann window and its FFT, in samples.
+        spectrum_midi: The spectrograms' lowest semitone, and how many they have.
+        output_midi: Likewise for the pitches that the network can answer.
+        compression: Magnitudes x become log(1 + `compression` × x / level).
+        level_frames: The level is the mean over so many frames around each; 0 for all frames.
+        frame_multiple: The network pools frames, so their number must be a multiple of this.
+    """
+
+    sample_rate_hz: int
+    windows: tuple[tuple[int, int], ...]
+    spectrum_midi: tuple[int, int]
+    output_midi: tuple[int, int]
+    compression: float = 3.0
+    level_frames: int = 0
+    frame_multiple: int = 4
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "FrontEnd":
+        """Read `to_stored`'s values; raise `TypeError` or `KeyError` for any that are unknown."""
+        given = dict(stored)
+        front_end = cls(
+            windows=tuple(tuple(window) for window in given.pop("windows")),
+            spectrum_midi=tuple(given.pop("spectrum_midi")),
+            output_midi=tuple(given.pop("output_midi")),
+            **{name: value for name, value in given.items() if name not in _IMPLIED},
+        )
+        if any(stored[name] != front_end.to_stored()[name] for name in _IMPLIED):
+            raise TypeError("another frame rate or resolution")
+        return front_end
+
+    def to_stored(self) -> dict[str, Any]:
+        """The values for a model file."""
+        implied = (self.hop_samples, BINS_PER_SEMITONE, _LEVEL_LOWEST_MIDI)
+        return asdict(self) | dict(zip(_IMPLIED, implied, strict=True))
+
+    @property
+    def hop_samples(self) -> int:
+        """Samples from one frame to the next."""
+        return round(FRAME_S * self.sample_rate_hz)
+
+    @property
+    def reach_samples(self) -> int:
+        """How far a frame hears to each side of its centre."""
+        return max(length for length, _ in self.windows) // 2
+
+    @cached_property
+    def bin_midi(self) -> np.ndarray:
+        """The pitch of each output bin. The middle bin of each three lies on a tempered note."""
+        return _bin_midi(*self.output_midi)
+
+    def spectra(self, audio: np.ndarray, *, frames: int, first_sample: int = 0) -> np.ndarray:
+        """The network's input for `frames` frames, the first centred on `first_sample`.
+
+        The level of `audio` (mono, at `sample_rate_hz`) makes no difference.
+        """
+        start = first_sample - self.reach_samples
+        stop = first_sample + (frames - 1) * self.hop_samples + self.reach_samples
+        present = audio[max(start, 0) : stop]
+        rms = float(np.linalg.norm(present)) / max(len(present), 1) ** 0.5
+        samples = excerpt(audio, start, stop).astype(np.float32, copy=False)
+        return self.compressed(self.magnitudes(samples), rms=rms)
+
+    def magnitudes(self, samples: np.ndarray) -> np.ndarray:
+        """Shape (window × sub-bin, frames, semitones), for each frame that `samples` hold whole."""
+        frames = (len(samples) - 2 * self.reach_samples) // self.hop_samples + 1
+        semitones = self.spectrum_midi[1]
+        planes = np.empty((len(self.windows), BINS_PER_SEMITONE, frames, semitones), np.float32)
+        for plane, (length, fft_length) in zip(planes, self.windows, strict=True):
+            window = np.hanning(length + 1)[:-1].astype(np.float32)
+            window *= fft_length / window.sum()
+            framed = sliding_window_view(samples[self.reach_samples - length // 2 :], length)
+            bank = _filterbank(fft_length, self.sample_rate_hz, self.spectrum_midi)
+            for first in range(0, frames, _BLOCK_FRAMES):
+                block = slice(first, min(first + _BLOCK_FRAMES, frames))
+                windowed = framed[:: self.hop_samples][block] * window
+                # Only with a norm does numpy keep to single precision, which is twice as fast.
+                linear = np.abs(np.fft.rfft(windowed, fft_length, norm="forward"))
+                bands = np.hstack([linear[:, rows] @ band for rows, band in bank])
+                plane[:, block] = bands.reshape(len(bands), semitones, -1).transpose(2, 0, 1)
+        return planes.reshape(-1, frames, semitones)
+
+    def compressed(self, magnitudes: np.ndarray, *, rms: float) -> np.ndarray:
+        """Divide `magnitudes` by their level, and compress them. `rms` is that of their audio.
+
+        With `level_frames`, a last plane says how loud each frame's surroundings are, in tens of
+        decibels against the whole.
+        """
+        above_bass = magnitudes[:BINS_PER_SEMITONE, :, _LEVEL_LOWEST_MIDI - self.spectrum_midi[0] :]
+        by_frame = above_bass.mean(axis=(0, 2))
+        level = max(float(by_frame.mean()), _LEVEL_FLOOR * rms, 1e-15)
+        if not self.level_frames:
+            return np.log(1 + np.float32(self.compression / level) * magnitudes, order="C")
+        local = (_smoothed(by_frame, self.level_frames) + level / _MAX_LIFT).astype(np.float32)
+        planes = np.empty((len(magnitudes) + 1, *magnitudes.shape[1:]), dtype=np.float32)
+        np.multiply(magnitudes, (self.compression / local)[:, None], out=planes[:-1])
+        planes[:-1] += 1
+        np.log(planes[:-1], out=planes[:-1])
+        planes[-1] = np.log(1 + 4 * local / level)[:, None]
+        return planes
+
+
+ONE_LINE_FRONT_END = FrontEnd(8000, ((768, 1024), (320, 512)), (21, 87), (33, 64))
+_IMPLIED = ("hop_samples", "bins_per_semitone", "level_lowest_midi")
+
+
+def _bin_midi(lowest_midi: int, semitones: int) -> np.ndarray:
+    return lowest_midi + (np.arange(semitones * BINS_PER_SEMITONE) - 1) / BINS_PER_SEMITONE
+
+
+def _smoothed(values: np.ndarray, length: int) -> np.ndarray:
+    """A Hann-weighted mean that counts only the frames that exist."""
+    window = np.hanning(length + 2)[1:-1]
+    sums, weights = (np.convolve(each, window) for each in (values, np.ones(len(values))))
+    return (sums / weights)[length // 2 :][: len(values)]
 
 
 @cache
-def _filterbank(fft_length: int) -> list[tuple[slice, np.ndarray]]:
+def _filterbank(
+    fft_length: int, sample_rate_hz: int, spectrum_midi: tuple[int, int]
+) -> list[tuple[slice, np.ndarray]]:
     """Triangles from FFT bins to log bins, in bands: the FFT bins of each, and their weights.
 
     One matrix for all would be nearly all zeros.
     """
-    bins = np.arange(SPECTRUM_SEMITONES * BINS_PER_SEMITONE)
-    centres_hz = midi_to_hz(SPECTRUM_LOWEST_MIDI + (bins - 1) / BINS_PER_SEMITONE)
-    fft_hz = np.fft.rfftfreq(fft_length, 1 / SAMPLE_RATE_HZ)
+    centres_hz = midi_to_hz(_bin_midi(*spectrum_midi))
+    fft_hz = np.fft.rfftfreq(fft_length, 1 / sample_rate_hz)
     widths_hz = np.maximum(centres_hz * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1), fft_hz[1])
     weights = np.maximum(0, 1 - np.abs(fft_hz[:, None] - centres_hz) / widths_hz)
     # Halfway between a sum, which keeps a partial's height, and a mean, which keeps noise's.
     weights /= np.sqrt(np.maximum(weights.sum(axis=0), 1))
     bands = []
-    for band in np.array_split(weights.astype(np.float32), 8, axis=1):
+    for band in np.array_split(weights.astype(np.float32), _BANDS, axis=1):
         used = np.flatnonzero(band.any(axis=1))
         rows = slice(used[0], used[-1] + 1)
         bands.append((rows, band[rows].copy()))
     return bands
-
-
-def log_spectra(audio: np.ndarray, *, first_frame: int = 0, frames: int) -> np.ndarray:
-    """Analyse `frames` frames, frame i centred on sample i × `HOP_SAMPLES`, at any level alike.
-
-    Returns:
-        Shape (window × sub-bin, frames, semitones), float32.
-    """
-    reach = max(length for length, _ in WINDOWS) // 2
-    start = first_frame * HOP_SAMPLES - reach
-    stop = (first_frame + frames - 1) * HOP_SAMPLES + reach
-    present = audio[max(start, 0) : stop]
-    rms = np.sqrt(np.mean(np.square(present, dtype=np.float64))) if len(present) else 0.0
-    samples = (excerpt(audio, start, stop) / max(rms, 1e-12)).astype(np.float32)
-
-    spectra = []
-    for length, fft_length in WINDOWS:
-        window = np.hanning(length + 1)[:-1].astype(np.float32)
-        framed = sliding_window_view(samples[reach - length // 2 :], length)[::HOP_SAMPLES][:frames]
-        padded = np.zeros((frames, fft_length), dtype=np.float32)
-        np.multiply(framed, window * (fft_length / window.sum()), out=padded[:, :length])
-        # Only with a norm does numpy keep to single precision, which is twice as fast.
-        magnitudes = np.abs(np.fft.rfft(padded, norm="forward"))
-        bands = np.hstack([magnitudes[:, rows] @ band for rows, band in _filterbank(fft_length)])
-        spectra.append(bands.reshape(frames, -1, BINS_PER_SEMITONE).transpose(2, 0, 1))
-    level = max(spectra[0][..., _LEVEL_LOWEST_MIDI - SPECTRUM_LOWEST_MIDI :].mean(), 2e-3)
-    return np.log(1 + np.float32(_COMPRESSION / level) * np.concatenate(spectra), order="C")

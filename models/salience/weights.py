@@ -1,19 +1,54 @@
 """What a salience model file holds."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, get_args
 
 from topline.errors import ToplineError
 from topline.models.model_file import ModelFile, shipped_model_path
-from topline.models.salience import spectra
+from topline.models.salience.spectra import FrontEnd
 
+Lead = Literal["any", "voice", "top", "bass"]
+LEADS: tuple[Lead, ...] = get_args(Lead)
 GRAPH = "onnx"
 PARAMETER_PREFIX = "parameter."
+# Files that state no leads hold the first design: one line, and these biases.
+_ONE_LINE_BIASES = {"any": {"sung": -0.5, "played": 1.5}}
 
 
-def load_model(model_file: str | Path | None) -> ModelFile:
+@dataclass(frozen=True)
+class SalienceModel:
+    """A model file and what its header says.
+
+    Attributes:
+        biases: For each line that the network has, in the network's order, what is added to the
+            log odds of voicing where that line is `sung`, and where it is `played`.
+    """
+
+    path: str | Path
+    file: ModelFile
+    front_end: FrontEnd
+    biases: dict[str, dict[str, float]]
+
+    @property
+    def leads(self) -> tuple[str, ...]:
+        """The lines that the network follows."""
+        return tuple(self.biases)
+
+    @property
+    def chunk_frames(self) -> int:
+        """How many frames the network hears at once."""
+        return int(self.file.settings.get("chunk_frames", 600))
+
+
+def load_model(model_file: str | Path | None) -> SalienceModel:
     """Read a salience model, or with None the one that ships."""
     path = model_file or shipped_model_path("salience")
-    model = ModelFile.load(path, system="salience")
-    if model.settings.get("features") != spectra.SETTINGS or GRAPH not in model.arrays:
-        raise ToplineError(f"{path}: made for other features than these; upgrade Topline")
-    return model
+    file = ModelFile.load(path, system="salience")
+    try:
+        front_end = FrontEnd.from_stored(file.settings["features"])
+        stated = file.settings.get("biases", _ONE_LINE_BIASES)
+        biases = {lead: stated[lead] for lead in file.settings.get("leads", ["any"])}
+    except (KeyError, TypeError) as error:
+        raise ToplineError(f"{path}: this network needs a newer Topline; upgrade it") from error
+    return SalienceModel(path, file, front_end, biases)

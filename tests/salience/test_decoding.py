@@ -6,12 +6,14 @@ from topline.pitch import midi_to_hz
 
 
 def bump(midi, height=1.0):
-    weights = np.exp(-0.5 * ((spectra.BIN_MIDI - midi) * 3 / 0.7) ** 2)
+    weights = np.exp(-0.5 * ((spectra.ONE_LINE_FRONT_END.bin_midi - midi) * 3 / 0.7) ** 2)
     return height * weights / weights.sum()
 
 
 def test_candidates_lie_between_bins_in_order_of_probability():
-    found = decoding.pick_candidates((bump(60.13, 0.3) + bump(71.6, 0.7))[None])
+    found = decoding.pick_peaks(
+        (bump(60.13, 0.3) + bump(71.6, 0.7))[None], spectra.ONE_LINE_FRONT_END.bin_midi
+    )
     np.testing.assert_allclose(found.midi[0, :2], [71.6, 60.13], atol=0.01)
     np.testing.assert_allclose(found.probability[0, :2], [0.7, 0.3], atol=0.01)
 
@@ -19,7 +21,7 @@ def test_candidates_lie_between_bins_in_order_of_probability():
 def test_the_path_ignores_a_flash_and_follows_a_real_leap():
     low, high = bump(60, 0.8) + bump(72, 0.2), bump(60, 0.2) + bump(72, 0.8)
     posterior = np.array([low] * 10 + [high] * 2 + [low] * 10 + [high] * 5000)
-    candidates = decoding.pick_candidates(posterior)
+    candidates = decoding.pick_peaks(posterior, spectra.ONE_LINE_FRONT_END.bin_midi)
     path = decoding.best_path(candidates, np.ones(len(posterior)), leap_cost=4)
     np.testing.assert_allclose(path, [60] * 22 + [72] * 5000, atol=0.01)
 
@@ -43,14 +45,21 @@ def test_voicing_does_not_flicker():
 @pytest.mark.parametrize("level", [1e-4, 1.0, 3e4])
 def test_a_tone_peaks_in_its_bin_at_any_level(level):
     tone = np.sin(2 * np.pi * midi_to_hz(81 + 1 / 3) * np.arange(8000) / 8000).astype(np.float32)
-    frame = spectra.log_spectra(level * tone, frames=50)[:3, 25]
-    assert np.unravel_index(frame.argmax(), frame.shape) == (2, 81 - spectra.SPECTRUM_LOWEST_MIDI)
-    np.testing.assert_allclose(frame, spectra.log_spectra(tone, frames=50)[:3, 25], atol=1e-3)
+    frame = spectra.ONE_LINE_FRONT_END.spectra(level * tone, frames=50)[:3, 25]
+    assert np.unravel_index(frame.argmax(), frame.shape) == (
+        2,
+        81 - spectra.ONE_LINE_FRONT_END.spectrum_midi[0],
+    )
+    np.testing.assert_allclose(
+        frame, spectra.ONE_LINE_FRONT_END.spectra(tone, frames=50)[:3, 25], atol=1e-3
+    )
 
 
 def test_frames_are_centred_on_their_time():
     click = np.zeros(16000, dtype=np.float32)
-    click[60 * spectra.HOP_SAMPLES] = 1
-    energy = spectra.log_spectra(click, first_frame=40, frames=40).sum(axis=(0, 2))
+    click[60 * spectra.ONE_LINE_FRONT_END.hop_samples] = 1
+    energy = spectra.ONE_LINE_FRONT_END.spectra(click, first_sample=40 * 160, frames=40).sum(
+        axis=(0, 2)
+    )
     assert energy.argmax() == 20
     assert energy[19] == pytest.approx(energy[21], rel=1e-4)

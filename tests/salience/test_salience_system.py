@@ -8,8 +8,8 @@ from topline.annotations import read_annotation
 from topline.data_prep.studio import noises
 from topline.metrics import mirex_scores
 from topline.models.model_file import ModelFile, shipped_model_path
-from topline.models.salience import inference
 from topline.pitch import hz_to_midi
+from topline.systems import load_system
 
 
 def track(audio, **settings):
@@ -42,9 +42,10 @@ def test_long_audio_has_no_seams_and_no_drift(hum_along, tune):
 
 @pytest.mark.parametrize("frames", [5, 597, 598, 599, 601, 1098, 1099, 1101])
 def test_chunks_cover_each_frame_once(frames):
-    graph = ModelFile.load(shipped_model_path("salience")).arrays["onnx"].tobytes()
-    audio = np.random.default_rng(0).standard_normal(frames * 160).astype(np.float32)
-    blocks = list(inference.OnnxNetwork(graph).activations(audio))
+    system = load_system("salience")
+    samples = frames * system.front_end.hop_samples
+    audio = np.random.default_rng(0).standard_normal(samples).astype(np.float32)
+    blocks = [lines["any"] for lines in system.analyse(np.array_split(audio, 7))]
     covered = np.concatenate([b.first_frame + np.arange(len(b.pitch)) for b in blocks])
     assert covered.tolist() == list(range(frames + 2))
 
@@ -100,6 +101,7 @@ def test_a_file_of_regions_is_obeyed_to_the_frame(hum_along, tune, tmp_path):
         {"regions": [Region(0, 1, 3000, 4000)]},
     ],
 )
+@pytest.mark.filterwarnings("ignore:fm.._hz is")
 def test_settings_that_cannot_be_met_are_refused(settings):
     with pytest.raises(topline.UsageError, match="give"):
         track(np.zeros(800), **settings)

@@ -48,7 +48,9 @@ def fit(corpus, folder, **settings):
 def test_labels_follow_the_audio_through_augmentation(corpus):
     batch = Excerpts(corpus.clips, Augmentation()).batch(12, 100, np.random.default_rng(0))
     fine = batch.spectra[:, :3].transpose(0, 2, 3, 1).reshape(12, 100, -1)[batch.voicing == 1]
-    labelled = np.round(3 * (batch.midi[batch.voicing == 1] - spectra.SPECTRUM_LOWEST_MIDI) + 1)
+    labelled = np.round(
+        3 * (batch.midi[batch.voicing == 1] - spectra.ONE_LINE_FRONT_END.spectrum_midi[0]) + 1
+    )
     # The third harmonic lies 57 bins up, where bins are narrower than a partial is wide.
     around = np.take_along_axis(fine, labelled.astype(int)[:, None] + 57 + np.arange(-4, 5), 1)
     assert around.mean(axis=0).argmax() == 4

@@ -109,7 +109,7 @@ class Excerpts:
     ) -> Batch:
         shift = rng.uniform(-1, 1) * augmentation.max_shift_semitones if augmentation else 0.0
         speed = 2 ** (shift / 12)
-        samples = int(frames * spectra.HOP_SAMPLES * speed)
+        samples = int(frames * spectra.ONE_LINE_FRONT_END.hop_samples * speed)
         first = int(rng.integers(max(len(clip.lead) - samples, 0) + 1))
         lead = _cut(clip.lead, first, samples)
         backing = (
@@ -117,16 +117,23 @@ class Excerpts:
         )
         if augmentation:
             mix = produce(lead, self._varied(backing, clip.group, augmentation, rng), rng)
-            mix = soxr.resample(mix, speed * spectra.SAMPLE_RATE_HZ, spectra.SAMPLE_RATE_HZ)
+            mix = soxr.resample(
+                mix,
+                speed * spectra.ONE_LINE_FRONT_END.sample_rate_hz,
+                spectra.ONE_LINE_FRONT_END.sample_rate_hz,
+            )
         else:
             mix = lead + backing
 
-        times_s = first / spectra.SAMPLE_RATE_HZ + np.arange(frames) * spectra.HOP_S * speed
+        times_s = (
+            first / spectra.ONE_LINE_FRONT_END.sample_rate_hz
+            + np.arange(frames) * spectra.FRAME_S * speed
+        )
         midi, voicing = _labels_at(clip, times_s)
         onset = _onset_target(clip.onsets_s, times_s)
         known = clip.backing is not None and np.nansum(voicing) > 0
         sung = np.full(frames, clip.group == "voice" if known else np.nan, dtype=np.float32)
-        log_spectra = spectra.log_spectra(mix, frames=frames)
+        log_spectra = spectra.ONE_LINE_FRONT_END.spectra(mix, frames=frames)
         return Batch(log_spectra, midi + np.float32(shift), voicing, onset, sung)
 
     def _varied(

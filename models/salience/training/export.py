@@ -10,10 +10,14 @@ from pathlib import Path
 import numpy as np
 import torch
 from onnxruntime import quantization
-from scipy.special import expit, softmax
 
 from topline.errors import ToplineError, ToplineWarning
-from topline.models.salience.inference import INPUT_NAME, OUTPUT_NAMES, OnnxNetwork
+from topline.models.salience.inference import (
+    INPUT_NAMES,
+    OUTPUT_NAMES,
+    OnnxNetwork,
+    to_probabilities,
+)
 from topline.models.salience.training.network import SalienceNetwork
 
 _MAX_EXPORT_ERROR = 1e-3
@@ -56,18 +60,10 @@ def disagreement(network: SalienceNetwork, graph: bytes, examples: Sequence[np.n
     errors = []
     for example in examples:
         with torch.no_grad():
-            pitch, voicing, onset, _ = (
-                out[0].numpy() for out in network(torch.tensor(example[None]))
-            )
-        pitch_onnx, voicing_onnx, onset_onnx, _ = session.logits(example)
-        moved = np.abs(softmax(pitch, axis=1) - softmax(pitch_onnx, axis=1)).sum(axis=1) / 2
-        errors.append(
-            [
-                np.mean(moved * expit(voicing)),
-                np.mean(np.abs(expit(voicing) - expit(voicing_onnx))),
-                np.mean(np.abs(expit(onset) - expit(onset_onnx))),
-            ]
-        )
+            exact = to_probabilities(*(out.numpy() for out in network(torch.tensor(example[None]))))
+        moved = np.abs(exact - session.probabilities(example, [0]))
+        pitch = moved[..., :-3].sum(axis=2) / 2 * exact[..., -3]
+        errors.append([pitch.mean(), moved[..., -3].mean(), moved[..., -2].mean()])
     return float(np.mean(errors, axis=0).max())
 
 
@@ -82,16 +78,16 @@ def _trace(network: SalienceNetwork, example: np.ndarray) -> bytes:
             buffer,  # type: ignore[arg-type]
             dynamo=False,
             opset_version=17,
-            input_names=[INPUT_NAME],
+            input_names=INPUT_NAMES[:1],
             output_names=OUTPUT_NAMES,
-            dynamic_axes={INPUT_NAME: {2: "frames"}},
+            dynamic_axes={INPUT_NAMES[0]: {2: "frames"}},
         )
     return buffer.getvalue()
 
 
 class _Calibration(quantization.CalibrationDataReader):
     def __init__(self, examples: Sequence[np.ndarray]) -> None:
-        self._feeds = ({INPUT_NAME: example[None]} for example in examples)
+        self._feeds = ({INPUT_NAMES[0]: example[None]} for example in examples)
 
     def get_next(self) -> dict[str, np.ndarray] | None:
         return next(self._feeds, None)

@@ -17,7 +17,7 @@ _HARMONICS = (
     (1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8, 9, 10),
     (1 / 2, 1, 3 / 2, 2, 3, 4, 5, 6),
 )
-_POOLING = (spectra.FRAME_MULTIPLE, 2)
+_POOLING = (spectra.ONE_LINE_FRONT_END.frame_multiple, 2)
 
 
 class HarmonicStack(nn.Module):
@@ -26,7 +26,9 @@ class HarmonicStack(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         per_semitone = spectra.BINS_PER_SEMITONE
-        lowest_bin = (spectra.LOWEST_MIDI - spectra.SPECTRUM_LOWEST_MIDI) * per_semitone
+        lowest_bin = (
+            spectra.ONE_LINE_FRONT_END.output_midi[0] - spectra.ONE_LINE_FRONT_END.spectrum_midi[0]
+        ) * per_semitone
         self.slices = []
         for window, harmonics in enumerate(_HARMONICS):
             for harmonic in harmonics:
@@ -37,10 +39,15 @@ class HarmonicStack(nn.Module):
         self.channels = len(self.slices) + 1
 
     def forward(self, log_spectra: Tensor) -> Tensor:
-        reach = max(first for _, first in self.slices) + spectra.SEMITONES
-        planes = functional.pad(log_spectra, (0, reach - spectra.SPECTRUM_SEMITONES)).split(1, 1)
-        stack = [planes[row][..., first : first + spectra.SEMITONES] for row, first in self.slices]
-        height = torch.linspace(-1, 1, spectra.SEMITONES).to(log_spectra)
+        reach = max(first for _, first in self.slices) + spectra.ONE_LINE_FRONT_END.output_midi[1]
+        planes = functional.pad(
+            log_spectra, (0, reach - spectra.ONE_LINE_FRONT_END.spectrum_midi[1])
+        ).split(1, 1)
+        stack = [
+            planes[row][..., first : first + spectra.ONE_LINE_FRONT_END.output_midi[1]]
+            for row, first in self.slices
+        ]
+        height = torch.linspace(-1, 1, spectra.ONE_LINE_FRONT_END.output_midi[1]).to(log_spectra)
         return torch.cat([*stack, height.expand_as(stack[0])], dim=1)
 
 

@@ -19,7 +19,9 @@ def melody_loss(outputs: tuple[Tensor, ...], midi: Tensor, *flags: Tensor) -> Te
     A NaN target, or a pitch outside the network's range, is left out.
     """
     pitch_logits, *flag_logits = outputs
-    bin_midi = torch.as_tensor(spectra.BIN_MIDI, dtype=torch.float32, device=midi.device)
+    bin_midi = torch.as_tensor(
+        spectra.ONE_LINE_FRONT_END.bin_midi, dtype=torch.float32, device=midi.device
+    )
     pitched = (midi >= bin_midi[0]) & (midi <= bin_midi[-1])
     distance = (bin_midi - midi[pitched].unsqueeze(1)) / _TARGET_SPREAD_SEMITONES
     # The clamp keeps far bins clear of denormal numbers, which are slow.

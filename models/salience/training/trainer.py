@@ -61,8 +61,8 @@ class SalienceTrainer:
 
     @property
     def _frames(self) -> int:
-        multiple = spectra.FRAME_MULTIPLE
-        return max(round(self.excerpt_s / spectra.HOP_S / multiple), 2) * multiple
+        multiple = spectra.ONE_LINE_FRONT_END.frame_multiple
+        return max(round(self.excerpt_s / spectra.FRAME_S / multiple), 2) * multiple
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Train, going on from the checkpoint in `work_dir` if there is one."""
@@ -122,7 +122,7 @@ class SalienceTrainer:
     def _first_network(self) -> tuple[SalienceNetwork, dict[str, int]]:
         if not self.start_from:
             return SalienceNetwork(**self.network), self.network
-        model = load_model(None if self.start_from == "salience" else self.start_from)
+        model = load_model(None if self.start_from == "salience" else self.start_from).file
         network = SalienceNetwork(**model.settings["network"])
         network.load_state_dict(
             {
@@ -161,7 +161,9 @@ def _frame_error(network: SalienceNetwork, batch: Batch | None) -> float:
     device = next(network.parameters()).device
     with torch.no_grad():
         outputs = [network.eval()(part.to(device)) for part in torch.tensor(batch.spectra).split(4)]
-    midi = spectra.BIN_MIDI[torch.cat([output[0].argmax(2) for output in outputs]).cpu().numpy()]
+    midi = spectra.ONE_LINE_FRONT_END.bin_midi[
+        torch.cat([output[0].argmax(2) for output in outputs]).cpu().numpy()
+    ]
     voiced = torch.cat([output[1] > 0 for output in outputs]).cpu().numpy()
     right = np.where(batch.voicing > 0, voiced & (np.abs(midi - batch.midi) <= 0.5), ~voiced)
     return float(1 - right[~np.isnan(batch.voicing)].mean())
@@ -173,4 +175,8 @@ def _pack(network: SalienceNetwork, shape: dict[str, int], graph: bytes) -> Mode
     for name, values in network.state_dict().items():
         stored = values.half() if values.ndim > 1 else values
         arrays[PARAMETER_PREFIX + name] = stored.contiguous().numpy()
-    return ModelFile("salience", {"features": spectra.SETTINGS, "network": dict(shape)}, arrays)
+    return ModelFile(
+        "salience",
+        {"features": spectra.ONE_LINE_FRONT_END.to_stored(), "network": dict(shape)},
+        arrays,
+    )

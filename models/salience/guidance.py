@@ -1,0 +1,73 @@
+"""Keep the tracker inside the user's pitch range and boxes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from topline.errors import UsageError
+from topline.models.salience.spectra import BINS_PER_SEMITONE
+from topline.pitch import midi_to_hz
+from topline.regions import Region, allowed, demanded
+
+_HALF_BIN_RATIO = 2 ** (0.51 / 12 / BINS_PER_SEMITONE)
+
+
+class Guidance:
+    """A pitch range in Hz and some boxes, for a network whose bins lie at `bin_midi`.
+
+    Raises:
+        UsageError: The range or a box lies wholly outside the pitches that can be tracked.
+    """
+
+    def __init__(
+        self, bin_midi: np.ndarray, fmin_hz: float, fmax_hz: float, regions: Sequence[Region]
+    ) -> None:
+        self._bin_hz = midi_to_hz(bin_midi)
+        self._band, self._regions = Region(0, np.inf, fmin_hz, fmax_hz, "range"), list(regions)
+        # Widened by half a bin each way, even a very narrow box holds one.
+        self._widened = [r if r.kind == "absent" else _widened(r) for r in regions]
+        self._in_band = _widened(self._band).admits(self._bin_hz)
+        lowest_hz, highest_hz = self._bin_hz[[0, -1]]
+        _require_overlap(self._band, lowest_hz, highest_hz)
+        for region in regions:
+            if region.kind != "absent":
+                _require_overlap(region, max(fmin_hz, lowest_hz), min(fmax_hz, highest_hz))
+
+    def masked(self, posterior: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+        """`posterior`, of shape (frames, bins), with 0 wherever the melody may not lie."""
+        if self._regions:
+            return posterior * (self._in_band & allowed(self._widened, times_s, self._bin_hz))
+        return posterior if self._in_band.all() else posterior * self._in_band
+
+    def confined(self, times_s: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+        """Move the pitch that lies between bins or frames into its box; 0 where there is none."""
+        band = self._band
+        confined = np.clip(frequencies_hz, band.fmin_hz, band.fmax_hz)
+        for region in self._regions:
+            if region.kind != "absent":
+                astray = np.flatnonzero(region.covers(times_s))
+                astray = astray[
+                    ~allowed(self._regions, times_s[astray], confined[astray, None])[:, 0]
+                ]
+                nearest = np.clip(confined[astray], region.fmin_hz, region.fmax_hz)
+                confined[astray] = np.clip(nearest, band.fmin_hz, band.fmax_hz)
+        return np.where(allowed(self._regions, times_s, confined[:, None])[:, 0], confined, 0.0)
+
+    def demanded(self, times_s: np.ndarray) -> np.ndarray:
+        """The times at which a box says that the melody sounds."""
+        return demanded(self._regions, times_s)
+
+
+def _widened(region: Region) -> Region:
+    return replace(
+        region, fmin_hz=region.fmin_hz / _HALF_BIN_RATIO, fmax_hz=region.fmax_hz * _HALF_BIN_RATIO
+    )
+
+
+def _require_overlap(region: Region, low_hz: float, high_hz: float) -> None:
+    if region.fmax_hz < low_hz or region.fmin_hz > high_hz:
+        raise UsageError(
+            f"{region.fmin_hz:g} to {region.fmax_hz:g} Hz is outside the tracker's range; "
+            f"give a band that reaches into {low_hz:.0f} to {high_hz:.0f} Hz"
+        )
