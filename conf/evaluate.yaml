@@ -8,7 +8,7 @@ defaults:
 # {system: any of those, name: label, setting: value} or {_target_: module.Class, ...}.
 systems: [salience, svm, hcs, paiva, bello, prefest]
 baselines: [pyin, constant]  # scored beside them
-settings: {}  # by system or label, as in +settings.paiva.candidates=3
+settings: {}  # by system or label, as in +settings.paiva.candidates.count=3
 
 dataset: null  # a folder of audio and references, or a list of folders
 test_dataset: null  # more folders; `dataset` is then the tuning data, and the gap is reported
@@ -38,7 +38,7 @@ hydra:
         topline evaluate systems=[svm,hcs,paiva] dataset=adc2004/
         topline evaluate systems=[my.topline,saved_estimates/] dataset=adc2004/ baselines=[]
         topline evaluate systems=[svm] data=composed
-        topline evaluate -m systems=paiva +settings.paiva.candidates=3,5 dataset=adc2004/
+        topline evaluate -m systems=paiva +settings.paiva.candidates.count=3,5 dataset=adc2004/
 
       Override with name=value:
 

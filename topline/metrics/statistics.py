@@ -1,16 +1,16 @@
 """How much of a mean over clips, or of a difference between two, could be the luck of the draw."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.stats
 from numpy.typing import ArrayLike
 
 CONFIDENCE = 0.95
 RESAMPLES = 10_000
-# Resamples are drawn in blocks of about this many values, to bound memory on large sets.
-_BLOCK_VALUES = 1 << 16
-_TIE = 1e-12
+# Resamples are drawn in batches of about this many values, to bound memory on large sets.
+_BATCH_VALUES = 1 << 18
 
 
 class Interval(NamedTuple):
@@ -40,9 +40,9 @@ def bootstrap_interval(scores: ArrayLike, *, seed: int = 0) -> Interval:
     scores = scores[~np.isnan(scores)]
     if len(scores) < 2:
         return Interval(float(scores[0]) if len(scores) else math.nan, math.nan, math.nan)
-    random = np.random.default_rng(seed)
-    means = [random.choice(scores, shape).mean(axis=1) for shape in _blocks(len(scores))]
-    low, high = np.quantile(np.concatenate(means), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    options = {"confidence_level": CONFIDENCE, **_resampling(len(scores), seed)}
+    bootstrap = scipy.stats.bootstrap((scores,), np.mean, method="percentile", **options)
+    low, high = bootstrap.confidence_interval
     return Interval(float(scores.mean()), float(low), float(high))
 
 
@@ -54,7 +54,7 @@ def paired_test(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> Paired
     """
     differences = np.asarray(first, dtype=float) - np.asarray(second, dtype=float)
     differences = differences[~np.isnan(differences)]
-    p_value = _sign_flip_p_value(differences, seed) if len(differences) else math.nan
+    p_value = _sign_flip_p_value(differences, seed)
     return PairedTest(*bootstrap_interval(differences, seed=seed), p_value, len(differences))
 
 
@@ -68,18 +68,18 @@ def holm_adjusted(p_values: ArrayLike) -> np.ndarray:
 
 
 def _sign_flip_p_value(differences: np.ndarray, seed: int) -> float:
-    clips = len(differences)
-    if 2**clips <= RESAMPLES:
-        signs = 1 - 2 * (np.arange(2**clips)[:, None] >> np.arange(clips) & 1)
-        totals = signs @ differences
-    else:
-        random = np.random.default_rng(seed)
-        sampled = [random.choice([-1.0, 1.0], shape) @ differences for shape in _blocks(clips)]
-        # Counting the observed pattern keeps a sampled p-value from being too small.
-        totals = np.concatenate([*sampled, [differences.sum()]])
-    return float(np.mean(np.abs(totals) >= abs(differences.sum()) - _TIE))
+    if len(differences) < 2:  # SciPy refuses these
+        return 1.0 if len(differences) else math.nan
+    test = scipy.stats.permutation_test(
+        (differences,),
+        lambda flipped, axis: np.abs(flipped.mean(axis=axis)),
+        permutation_type="samples",
+        alternative="greater",
+        **_resampling(len(differences), seed),
+    )
+    return float(test.pvalue)
 
 
-def _blocks(clips: int) -> list[tuple[int, int]]:
-    rows = max(1, _BLOCK_VALUES // clips)
-    return [(min(rows, RESAMPLES - start), clips) for start in range(0, RESAMPLES, rows)]
+def _resampling(clips: int, seed: int) -> dict[str, Any]:
+    batch, random = max(1, _BATCH_VALUES // clips), np.random.default_rng(seed)
+    return {"n_resamples": RESAMPLES, "batch": batch, "random_state": random}

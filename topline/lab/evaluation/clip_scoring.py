@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -13,10 +12,11 @@ import numpy as np
 
 from topline import metrics
 from topline.errors import ToplineError
-from topline.lab.evaluation.clips import Clip, References
+from topline.lab.evaluation.clips import EvaluationClip, References
 from topline.lab.evaluation.contours import compact_contour
 from topline.lab.evaluation.entrants import Entrant, build_system
 from topline.lab.evaluation.saved_estimates import SavedEstimate
+from topline.lab.repeated_warnings import each_warning_once
 from topline.melody import Melody
 from topline.metrics.scoring import frame_scores, scores_of_notes
 
@@ -54,7 +54,7 @@ class SystemResult:
 class ClipResult:
     """Every system on one clip. Contours are in the form of `compact_contour`."""
 
-    clip: Clip
+    clip: EvaluationClip
     duration_s: float = 0.0
     sha256: str = ""
     reference_contours: dict[str, np.ndarray] = field(default_factory=dict)
@@ -67,7 +67,7 @@ class ClipResult:
 class ClipJob:
     """All that a worker needs to score one clip. `saved` is keyed by label."""
 
-    clip: Clip
+    clip: EvaluationClip
     entrants: list[Entrant]
     saved: Mapping[str, SavedEstimate]
     tolerance_cents: float
@@ -76,7 +76,7 @@ class ClipJob:
     def run(self) -> ClipResult:
         """Score the clip. Whatever fails is recorded, so that the rest of the batch finishes."""
         result = ClipResult(self.clip)
-        with _each_warning_once(), _recording_failure(result, system=None):
+        with each_warning_once(), _recording_failure(result, system=None):
             audio, rate = self.clip.audio(None)
             result.duration_s, result.sha256 = len(audio) / rate, self.clip.sha256()
             del audio
@@ -149,7 +149,7 @@ def _with_notes(melody: Melody) -> Melody:
     return replace(melody, own_notes=tuple(melody.notes()))
 
 
-def _timed_extraction(entrant: Entrant, clip: Clip) -> tuple[Melody, float]:
+def _timed_extraction(entrant: Entrant, clip: EvaluationClip) -> tuple[Melody, float]:
     """The melody, and the CPU seconds spent on decoding and extraction."""
     system = build_system(entrant)
     analysis_rate_hz = getattr(system, "analysis_rate_hz", None)
@@ -176,12 +176,3 @@ def _recording_failure(result: ClipResult, *, system: str | None) -> Iterator[No
     except Exception as error:
         reason = str(error) if isinstance(error, ToplineError) else repr(error)
         result.failures.append(Failure(result.clip.name, system, reason))
-
-
-@contextmanager
-def _each_warning_once() -> Iterator[None]:
-    """A flaw in the recording would otherwise be reported once for each system."""
-    with warnings.catch_warnings(record=True) as caught:
-        yield
-    for message, category in dict.fromkeys((str(each.message), each.category) for each in caught):
-        warnings.warn(message, category, stacklevel=1)

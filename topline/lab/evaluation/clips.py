@@ -106,7 +106,7 @@ class CorpusClip:
         return self.stored.source_sha256
 
 
-Clip = FolderClip | CorpusClip
+EvaluationClip = FolderClip | CorpusClip
 
 
 def as_folders(folders: Folders | None) -> list[Path]:

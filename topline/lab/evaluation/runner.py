@@ -7,7 +7,13 @@ from typing import Any
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.lab.evaluation.clip_scoring import ClipJob, ClipResult
-from topline.lab.evaluation.clips import Clip, Folders, as_folders, corpus_clips, folder_clips
+from topline.lab.evaluation.clips import (
+    EvaluationClip,
+    Folders,
+    as_folders,
+    corpus_clips,
+    folder_clips,
+)
 from topline.lab.evaluation.entrants import Entrant, Entry, build_system, resolve_entrants
 from topline.lab.evaluation.results import Evaluation
 from topline.lab.evaluation.saved_estimates import SavedEstimate, find_estimates
@@ -91,7 +97,7 @@ def _gather_clips(
     split: str,
     test_dataset: Folders | None,
     annotation_options: Mapping[str, Any],
-) -> tuple[Sequence[Clip], Sequence[Clip]]:
+) -> tuple[Sequence[EvaluationClip], Sequence[EvaluationClip]]:
     """All the clips, and those among them that come from `test_dataset`."""
     if isinstance(dataset, Corpus):
         if test_dataset:
@@ -106,7 +112,7 @@ def _gather_clips(
 
 
 def _check_entrants(
-    entrants: Sequence[Entrant], clips: Sequence[Clip], units: Mapping[str, Any]
+    entrants: Sequence[Entrant], clips: Sequence[EvaluationClip], units: Mapping[str, Any]
 ) -> dict[str, dict[str, SavedEstimate]]:
     """Refuse a wrong setting before any work is done. Return the saved estimates by label."""
     saved = {}

@@ -10,7 +10,7 @@ from topline.annotations import read_annotation
 from topline.datasets import ANNOTATION_SUFFIXES
 from topline.errors import ToplineError
 from topline.files.folders import MIDI_SUFFIXES, find_files
-from topline.lab.evaluation.clips import Clip
+from topline.lab.evaluation.clips import EvaluationClip
 from topline.melody import Melody
 
 
@@ -33,7 +33,7 @@ class SavedEstimate:
 
 
 def find_estimates(
-    folder: Path, clips: Sequence[Clip], annotation_options: Mapping[str, Any]
+    folder: Path, clips: Sequence[EvaluationClip], annotation_options: Mapping[str, Any]
 ) -> dict[str, SavedEstimate]:
     """Pair each clip, by name, with its files.
 
@@ -56,7 +56,7 @@ def find_estimates(
     }
 
 
-def _files_by_ending(folder: Path, clips: Sequence[Clip]) -> dict[str, dict[str, Path]]:
+def _files_by_ending(folder: Path, clips: Sequence[EvaluationClip]) -> dict[str, dict[str, Path]]:
     """For each ending that follows a clip's name in the folder, those clips and their files."""
     owners = defaultdict(list)
     for clip in clips:
