@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
+from topline.cores import available_cores, granted_cores
 from topline.errors import ToplineError, ToplineWarning, UsageError, import_extra
+from topline.progress import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -40,7 +41,8 @@ def map_jobs(
 
     Args:
         function: Must pickle, as must the items and results, unless everything runs here.
-        jobs: The number of local processes: 1 is this process; -1 or None is one for each core.
+        jobs: The number of local processes: 1 is this process; -1 is one for each core that it may
+            use; None is the same, but no more than `OMP_NUM_THREADS`.
         cluster: The address of a Dask scheduler, to use instead. Its workers need Topline and the
             same files at the same paths.
         description: The label of the progress bar.
@@ -58,23 +60,22 @@ def iter_jobs(
 ) -> Iterator[Result]:
     """Like `map_jobs`, but yield each result in order as it arrives."""
     items = list(items)
-    processes = min(_process_count(jobs), len(items))
+    processes = min(process_count(jobs), len(items))
     if cluster and items:
         results = _replay_warnings(_on_cluster(_as_task(function), items, cluster))
     elif processes > 1:
         results = _replay_warnings(_in_processes(_as_task(function), items, processes))
     else:
         results = (_on_one_thread(function, item) for item in items)
-    # None lets tqdm keep out of logs and pipes.
-    hidden = True if len(items) < 2 else None
-    yield from tqdm(results, total=len(items), desc=description, disable=hidden, leave=False)
+    yield from progress(results, description, total=len(items))
 
 
-def _process_count(jobs: int | None) -> int:
-    if jobs is None or jobs == ALL_CORES:
-        from joblib import cpu_count  # it respects container limits, but is slow to import
-
-        return cpu_count()
+def process_count(jobs: int | None) -> int:
+    """Return the number of processes that a `jobs` setting stands for; see `map_jobs`."""
+    if jobs is None:
+        return available_cores()
+    if jobs == ALL_CORES:
+        return granted_cores()
     if not isinstance(jobs, int) or jobs < 1:
         raise UsageError(f"jobs is {jobs!r}; give a whole number from 1, or -1 for all cores")
     return jobs
