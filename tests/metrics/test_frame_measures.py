@@ -12,8 +12,8 @@ from topline.errors import ToplineError, UsageError
 from topline.melody import Melody
 
 
-def melody(signed_hz, hop_s=0.01):
-    return Melody.from_signed(np.arange(len(signed_hz)) * hop_s, signed_hz)
+def melody(signed_hz, hop_s=0.01, start_s=0):
+    return Melody.from_signed(start_s + np.arange(len(signed_hz)) * hop_s, signed_hz)
 
 
 def above_a4(cents):
@@ -21,6 +21,9 @@ def above_a4(cents):
 
 
 contours = st.lists(st.sampled_from([0, 110, 220, 224, 233, -220, -440]), min_size=1, max_size=30)
+melodies = st.builds(
+    melody, contours, st.sampled_from([0.005, 0.007, 0.01, 256 / 44100]), st.sampled_from([0, 0.02])
+)
 
 
 @pytest.mark.parametrize("case", ["00", "02", "04"])
@@ -35,10 +38,9 @@ def test_mirex_scores_match_the_golden_results_of_mir_eval(data_root, case):
 
 
 @pytest.mark.filterwarnings("ignore")
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
-@given(contours, contours, st.sampled_from([10, 50, 150]))
-def test_scores_equal_mir_eval_and_errors_make_up_the_rest(reference_hz, estimate_hz, tolerance):
-    reference, estimate = melody(reference_hz), melody(estimate_hz, hop_s=0.007)
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@given(melodies, melodies, st.sampled_from([10, 50, 150]))
+def test_scores_equal_mir_eval_and_errors_make_up_the_rest(reference, estimate, tolerance):
     scores = metrics.mirex_scores(reference, estimate, tolerance_cents=tolerance)
     expected = mir_eval.melody.evaluate(
         reference.times,
@@ -47,7 +49,7 @@ def test_scores_equal_mir_eval_and_errors_make_up_the_rest(reference_hz, estimat
         estimate.signed_frequencies,
         cent_tolerance=tolerance,
     )
-    assert list(scores.values()) == pytest.approx(list(expected.values()))
+    assert list(scores.values()) == list(expected.values())
     errors = metrics.error_shares(reference, estimate, tolerance_cents=tolerance)
     assert scores["overall_accuracy"] + sum(errors.values()) == pytest.approx(1)
 

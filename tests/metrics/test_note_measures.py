@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import mir_eval
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -28,6 +29,32 @@ def test_a_note_needs_its_onset_and_pitch_but_not_its_offset():
     lenient = metrics.note_scores(SCALE, estimate, tolerance_cents=120, onset_tolerance_s=0.1)
     assert lenient["note_precision"] == 1
     assert metrics.note_scores(SCALE, [])["note_f1"] == 0
+
+
+# Crowded and unsorted, with onsets exactly one tolerance apart.
+crowds = st.lists(
+    st.builds(
+        lambda step, midi: Note(step * 0.025, 1, round(midi), float(midi_to_hz(midi))),
+        st.integers(0, 12),
+        st.sampled_from([60, 60.3, 60.6, 61, 72]),
+    ),
+    min_size=1,
+    max_size=12,
+)
+
+
+@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@given(crowds, crowds)
+def test_note_scores_equal_mir_eval(reference, estimate):
+    def arrays(notes):
+        return np.array([(n.onset, n.offset) for n in notes]), np.array(
+            [n.frequency for n in notes]
+        )
+
+    expected = mir_eval.transcription.precision_recall_f1_overlap(
+        *arrays(reference), *arrays(estimate), offset_ratio=None
+    )
+    assert tuple(metrics.note_scores(reference, estimate).values()) == expected[:3]
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from topline.metrics.contest import contest_scores, melodic_edit_distance
 from topline.metrics.mirex import error_shares, mirex_scores, semitone_scores
 from topline.metrics.notes import note_accuracies, note_scores
 from topline.metrics.scoring import all_scores
+from topline.metrics.songs import song_note_scores, voice_scores
 from topline.metrics.statistics import bootstrap_interval, paired_test
 
 __all__ = [
@@ -30,4 +31,6 @@ __all__ = [
     "note_scores",
     "paired_test",
     "semitone_scores",
+    "song_note_scores",
+    "voice_scores",
 ]

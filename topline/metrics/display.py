@@ -7,6 +7,10 @@ from topline.errors import UsageError
 from topline.files.tables import Table, decimal, percent
 
 GUESS_CONVENTION = "Raw pitch, raw chroma and semitone accuracy credit guesses in unvoiced frames."
+SONG_CONVENTION = (
+    "Sung recall is the voiced share of the sung time, and instrumental false alarm that of the "
+    "time over 1 s from any singing. Song note F1 takes the pitch class and an onset within 100 ms."
+)
 
 
 class Measure(NamedTuple):
@@ -45,12 +49,18 @@ MEASURES = {
     "note_precision": Measure("Note precision"),
     "note_recall": Measure("Note recall"),
     "note_f1": Measure("Note F1"),
+    "voice_accuracy": Measure("Voice accuracy"),
+    "sung_recall": Measure("Sung recall"),
+    "instrumental_false_alarm": Measure("Instrumental false alarm", lower_is_better=True),
+    "song_note_precision": Measure("Song note precision"),
+    "song_note_recall": Measure("Song note recall"),
+    "song_note_f1": Measure("Song note F1"),
     "rho": Measure("ρ (agreement with annotators)", is_share=False),
 }
 
 
 def check_measure(name: object) -> None:
-    """Refuse a name that is not in `MEASURES`."""
+    """Raise a `UsageError` unless the name is a key of `MEASURES`."""
     if not isinstance(name, str) or name not in MEASURES:
         raise UsageError(f"{name} is not a measure; choose from {', '.join(MEASURES)}")
 

@@ -1,13 +1,9 @@
 """Two melodies on one time base."""
 
 import math
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-import mir_eval
 import numpy as np
 
 from topline.errors import ToplineError, UsageError
@@ -15,48 +11,68 @@ from topline.melody import Melody
 
 OCTAVE_CENTS = 1200.0
 SEMITONE_CENTS = 100.0
-# mir_eval counts cents from 10 Hz.
-MIDI_AT_ZERO_CENTS = 69.0 + 12.0 * math.log2(10.0 / 440.0)
+# As in mir_eval, cents count from 10 Hz, and times are compared to ten decimals.
+_ZERO_CENTS_HZ = 10.0
+_TIME_DECIMALS = 10
+MIDI_AT_ZERO_CENTS = 69.0 + 12.0 * math.log2(_ZERO_CENTS_HZ / 440.0)
 
 
-class Frames(NamedTuple):
-    """The arguments of mir_eval's melody measures, each of shape (frames,); 0 cents is no pitch."""
+@dataclass(frozen=True)
+class Frames:
+    """Two melodies on the same frames. Each array has shape (frames,); 0 cents is no pitch."""
 
     reference_voiced: np.ndarray
     reference_cents: np.ndarray
     estimate_voiced: np.ndarray
     estimate_cents: np.ndarray
 
-    @property
+    @cached_property
     def distance_cents(self) -> np.ndarray:
         """How far apart the pitches are; infinite where either has none."""
         pitched = (self.reference_cents != 0) & (self.estimate_cents != 0)
         return np.where(pitched, np.abs(self.reference_cents - self.estimate_cents), np.inf)
 
-    @property
+    @cached_property
     def chroma_distance_cents(self) -> np.ndarray:
         """The same, with whole octaves taken out: at most 600 where both have a pitch."""
-        within_octave = (self.reference_cents - self.estimate_cents) % OCTAVE_CENTS
-        folded = np.minimum(within_octave, OCTAVE_CENTS - within_octave)
+        apart = np.abs(self.reference_cents - self.estimate_cents)
+        folded = np.abs(apart - OCTAVE_CENTS * np.floor(apart / OCTAVE_CENTS + 0.5))
         return np.where(np.isfinite(self.distance_cents), folded, np.inf)
 
 
 def align(reference: Melody, estimate: Melody) -> Frames:
-    """Resample the estimate to the reference's frames with mir_eval."""
+    """Resample the estimate to the reference's frames.
+
+    The result is that of mir_eval's `to_cent_voicing`, which loops over the frames in Python and
+    takes a second to import. Pitch is interpolated in cents, and voicing holds from frame to frame.
+    """
     if not len(reference.times):
         raise ToplineError("the reference has no frames; give one with at least one row")
-    if not len(estimate.times):
-        estimate = Melody.silent(0.0)
-    with quiet_mir_eval():
-        reference_voicing, reference_cents, estimate_voicing, estimate_cents = (
-            mir_eval.melody.to_cent_voicing(
-                reference.times,
-                reference.signed_frequencies,
-                estimate.times,
-                estimate.signed_frequencies,
-            )
-        )
-    return Frames(reference_voicing > 0, reference_cents, estimate_voicing > 0, estimate_cents)
+    wanted_s, reference_voiced, reference_cents = _from_time_zero(reference)
+    times_s, voiced, cents = _from_time_zero(estimate if len(estimate.times) else Melody.silent(0))
+    if times_s.shape == wanted_s.shape and np.allclose(times_s, wanted_s):
+        return Frames(reference_voiced, reference_cents, voiced, cents)
+
+    times_s, wanted_s = times_s.round(_TIME_DECIMALS), wanted_s.round(_TIME_DECIMALS)
+    if wanted_s[-1] > times_s[-1]:
+        times_s = np.append(times_s, wanted_s[-1])
+        voiced, cents = np.append(voiced, False), np.append(cents, 0.0)
+    # Holding the last pitch through a rest keeps the interpolation from sliding towards 0.
+    last_pitched = np.maximum.accumulate(np.where(cents != 0, np.arange(len(cents)), 0))
+    resampled = np.interp(wanted_s, times_s, cents[last_pitched])
+    before = (np.searchsorted(times_s, wanted_s, side="right") - 1).clip(0)
+    resampled[cents[before] == 0] = 0
+    return Frames(reference_voiced, reference_cents, voiced[before], resampled)
+
+
+def _from_time_zero(melody: Melody) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times in order, voicing and cents. A first frame after time 0 is repeated at 0."""
+    order = np.argsort(melody.times, kind="stable")
+    times_s, signed_hz = melody.times[order], melody.signed_frequencies[order]
+    if times_s[0] > 0:
+        times_s, signed_hz = np.append(0.0, times_s), np.append(signed_hz[0], signed_hz)
+    ratios = np.where(signed_hz == 0, 1.0, np.abs(signed_hz) / _ZERO_CENTS_HZ)
+    return times_s, signed_hz > 0, OCTAVE_CENTS * np.log2(ratios)
 
 
 def with_rest_until(melody: Melody, end_s: float) -> Melody:
@@ -70,20 +86,12 @@ def with_rest_until(melody: Melody, end_s: float) -> Melody:
     return replace(longer, own_notes=melody.own_notes)
 
 
-@contextmanager
-def quiet_mir_eval() -> Iterator[None]:
-    """Hide its warnings of silent melodies and uneven times: both are ordinary here."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=r"mir_eval\.|numpy\.")
-        yield
-
-
-def mean_where(values: np.ndarray, mask: np.ndarray) -> float:
-    """The mean over the masked frames; NaN if there are none."""
-    return float(values[mask].mean()) if mask.any() else math.nan
+def mean_where(values: np.ndarray, mask: np.ndarray, *, empty: float = math.nan) -> float:
+    """The mean of the values where `mask` is true, or `empty` if it never is."""
+    return float(values[mask].mean()) if mask.any() else empty
 
 
 def check_tolerance(tolerance: float, name: str = "tolerance_cents") -> None:
-    """Refuse a tolerance under which nothing, or everything, would be right."""
+    """Raise a `UsageError` unless the tolerance is a finite number above 0."""
     if not isinstance(tolerance, int | float | np.number) or not 0 < tolerance < math.inf:
         raise UsageError(f"{name} is {tolerance!r}; give a number above 0")

@@ -1,10 +1,9 @@
-"""How much of a mean over clips, or of a difference between two, could be the luck of the draw."""
+"""Confidence intervals and significance tests for scores that are averaged over clips."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.stats
 from numpy.typing import ArrayLike
 
 CONFIDENCE = 0.95
@@ -34,8 +33,19 @@ class PairedTest(NamedTuple):
 def bootstrap_interval(scores: ArrayLike, *, seed: int = 0) -> Interval:
     """The mean of one score a clip, with a percentile bootstrap interval.
 
-    NaN scores are left out. With fewer than two scores the bounds are NaN.
+    Args:
+        scores: Shape (clips,). NaN scores are left out.
+        seed: Fixes the 10,000 resamples, so that the same scores give the same interval.
+
+    Returns:
+        `mean`, and the 95% bounds `low` and `high`, which are NaN for fewer than two scores.
+
+    Example:
+        >>> bootstrap_interval([0.25, 0.5, 0.75])
+        Interval(mean=0.5, low=0.25, high=0.75)
     """
+    import scipy.stats  # it takes a second to import, and `topline score` does not need it
+
     scores = np.asarray(scores, dtype=float)
     scores = scores[~np.isnan(scores)]
     if len(scores) < 2:
@@ -50,7 +60,23 @@ def paired_test(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> Paired
     """Test `first` − `second`, clip by clip, by flipping the signs of the differences.
 
     If the systems are alike, each difference is as likely to have the other sign. Up to 13 clips,
-    every pattern of signs is tried; beyond, a random sample. Clips with a NaN are left out.
+    every pattern of signs is tried; beyond, a random sample.
+
+    Args:
+        first: One system's scores, shape (clips,).
+        second: Another's, on the same clips. A clip with a NaN in either is left out.
+        seed: Fixes the random samples.
+
+    Returns:
+        The mean `difference`, its 95% bounds `low` and `high`, the two-sided `p_value`, and the
+        number of `clips` that were compared.
+
+    Example:
+        Three wins out of three are too few to rule out chance.
+
+        >>> test = paired_test([0.75, 0.5, 1.0], [0.5, 0.25, 0.75])
+        >>> test.difference, test.p_value
+        (0.25, 0.25)
     """
     differences = np.asarray(first, dtype=float) - np.asarray(second, dtype=float)
     differences = differences[~np.isnan(differences)]
@@ -59,7 +85,7 @@ def paired_test(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> Paired
 
 
 def holm_adjusted(p_values: ArrayLike) -> np.ndarray:
-    """Holm's correction: below 0.05, the chance of any false win among all tests is under 5%."""
+    """Correct p-values, shape (tests,), for the number of tests, by Holm's method."""
     p_values = np.asarray(p_values, dtype=float)
     order = np.argsort(p_values)
     adjusted = np.empty_like(p_values)
@@ -68,6 +94,8 @@ def holm_adjusted(p_values: ArrayLike) -> np.ndarray:
 
 
 def _sign_flip_p_value(differences: np.ndarray, seed: int) -> float:
+    import scipy.stats
+
     if len(differences) < 2:  # SciPy refuses these
         return 1.0 if len(differences) else math.nan
     test = scipy.stats.permutation_test(
