@@ -20,10 +20,15 @@ def agreement_scores(
     *,
     tolerances_cents: Sequence[float] = TOLERANCES_CENTS,
 ) -> dict[str, Any]:
-    """How far two or more annotations agree, and whether an estimate would pass as one of them.
+    """Measure the agreement among two or more annotations of one recording.
 
     All are resampled to the frames of the longest reference. In each matrix, row i and column j
     score annotation j against annotation i as the reference; the estimate comes last.
+
+    Args:
+        references: One melody for each annotator.
+        estimate: A system's melody, to be compared with the annotators as a group.
+        tolerances_cents: The pitch tolerances at which to compute raw pitch accuracy.
 
     Returns:
         `kappa` (Fleiss' κ of the references' voicing) and its `kappa_label`; the matrices
@@ -31,6 +36,12 @@ def agreement_scores(
         matrix in `raw_pitch_accuracy` and in `modified_raw_pitch_accuracy`, which counts only
         frames voiced in both. With an estimate, also `kappa_with_estimate` and `rho`, its ratio to
         `kappa` (equation 8; NaN unless `kappa` is above 0).
+
+    Example:
+        >>> first = Melody.from_signed([0, 0.01, 0.02, 0.03], [440, 440, 0, 0])
+        >>> second = Melody.from_signed([0, 0.01, 0.02, 0.03], [440, 0, 0, 0])
+        >>> agreement_scores([first, second])["voicing_detection"]
+        [[1.0, 0.5], [1.0, 1.0]]
     """
     if len(references) < 2:
         raise UsageError(f"agreement needs two or more references, not {len(references)}")
@@ -52,10 +63,18 @@ def agreement_scores(
 
 
 def fleiss_kappa(voiced: np.ndarray) -> float:
-    """Fleiss' κ = (Ao − Ae) / (1 − Ae), equations 3 to 7, of voicing shaped (annotations, frames).
+    """Compute Fleiss' κ = (Ao − Ae) / (1 − Ae) of voicing decisions (equations 3 to 7).
 
-    Where every annotation gives every frame the same class, the formula is 0 / 0; that is complete
-    agreement, so the result is 1.
+    Args:
+        voiced: Booleans of shape (annotations, frames).
+
+    Returns:
+        1 for complete agreement, 0 for that of chance, and less for worse. If all decisions are
+        the same, the formula is 0 / 0, and the result is 1.
+
+    Example:
+        >>> round(fleiss_kappa([[0, 1, 1, 1, 0], [0, 1, 1, 0, 1], [0, 1, 0, 0, 0]]), 3)
+        0.196
     """
     voiced = np.asarray(voiced, dtype=bool)
     if voiced.ndim != 2 or voiced.shape[0] < 2 or not voiced.size:
@@ -68,7 +87,12 @@ def fleiss_kappa(voiced: np.ndarray) -> float:
 
 
 def kappa_label(kappa: float) -> str:
-    """Landis and Koch's word for a κ (table 5), which they give to two decimals."""
+    """Name a κ, rounded to two decimals, on Landis and Koch's scale (table 5).
+
+    Example:
+        >>> kappa_label(0.71)
+        'substantial'
+    """
     if kappa < 0:
         return "poor"
     return next((word for top, word in _KAPPA_SCALE if round(kappa, 2) <= top), "almost perfect")
