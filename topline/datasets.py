@@ -42,8 +42,8 @@ _OTHER_FILES = r"(?i:readme|licen[cs]e|copying)\.txt|.+_(MELODY3|RANKING|INTERVA
 
 
 @dataclass(frozen=True)
-class Clip:
-    """A recording and what it should be scored against.
+class ClipFiles:
+    """The paths of a recording and of its references.
 
     Attributes:
         name: Unique in its data set: the file's stem, with its folders where stems repeat.
@@ -59,17 +59,27 @@ class Clip:
     category: str
 
 
+Clip = ClipFiles
+
+
 class Dataset(NamedTuple):
     """The clips in a folder, sorted by path, and the audio and annotations left unpaired."""
 
-    clips: list[Clip]
+    clips: list[ClipFiles]
     unpaired: list[Path]
 
 
 def find_clips(folder: str | Path) -> Dataset:
     """Search a folder and those below it for recordings with references.
 
-    A reference belongs to the recording whose name it bears; of several such, to the nearest.
+    A reference belongs to the recording with the same name; of several such, to the nearest.
+
+    Example:
+        >>> Path("set").mkdir()
+        >>> for name in ("daisy1.wav", "daisy1REF.txt"):
+        ...     Path("set", name).touch()
+        >>> [(clip.name, clip.category) for clip in find_clips("set").clips]
+        [('daisy1', 'daisy')]
     """
     folder = Path(folder)
     if not folder.is_dir():
@@ -85,7 +95,9 @@ def find_clips(folder: str | Path) -> Dataset:
     paired = [audio for audio in recordings if contours.get(audio) or notes.get(audio)]
     relative = [audio.relative_to(folder) for audio in paired]
     clips = [
-        Clip(name, audio, tuple(contours.get(audio) or notes[audio]), tuple(notes[audio]), category)
+        ClipFiles(
+            name, audio, tuple(contours.get(audio) or notes[audio]), tuple(notes[audio]), category
+        )
         for audio, name, category in zip(
             paired, _names(relative), _categories(relative), strict=True
         )

@@ -63,32 +63,7 @@ def test_every_way_of_saving_reads_the_same(
 
 @seeded
 @given(
-    rows=st.lists(
-        st.lists(
-            st.sampled_from(
-                [
-                    "0",
-                    "1",
-                    "0.01",
-                    "-3",
-                    "220",
-                    "60.5",
-                    "1e9",
-                    "1e308",
-                    "inf",
-                    "nan",
-                    "x",
-                    '"',
-                    "time",
-                    "f0",
-                    "end",
-                    "dur",
-                ]
-            ),
-            max_size=5,
-        ),
-        max_size=6,
-    ),
+    rows=st.lists(st.lists(st.sampled_from(CELLS), max_size=5), max_size=6),
     name=st.sampled_from(["a.csv", "a.pv", "a.jams"]),
 )
 def test_any_table_gives_a_sound_melody_or_a_clear_error(tmp_path_factory, rows, name):
@@ -226,7 +201,7 @@ def test_units_leave_unambiguous_files_alone(read):
         ("onset,offset,midi\n0,31536000,60\n", "--time-unit"),
         ("onset,offset,midi\n1,0.5,60\n", "no end after its start"),
         ("time,pitch (cents)\n0,5700\n", "in Hz"),
-        ("time,midi\n0,440\n", "no pitch in midi"),
+        ("time,midi\n0,440\n", "too high for a pitch in midi"),
         ("0,300,500\n0.5,200,100\n2,300,400\n", "--columns"),
     ],
 )

@@ -1,4 +1,8 @@
-"""The one annotation reader: contours and note lists, as tables, JAMS or MIDI."""
+"""Read pitch contours and note lists from tables, JAMS and MIDI files.
+
+A table or JAMS file passes through three stages: its numbers are read (`table`, `columns`, `jams`),
+converted to seconds and Hz (`units`), and turned into a `Melody` (`frames`).
+"""
 
 from pathlib import Path
 
@@ -20,18 +24,29 @@ def read_annotation(
     time_unit: str | None = None,
     columns: str | None = None,
 ) -> Melody:
-    """Read a reference or a saved estimate. Note lists and MIDI also fill `own_notes`.
+    r"""Read a reference or a saved estimate.
 
-    The units settle only what a file leaves open, so one choice can serve a mixed set of files.
+    The two units apply only where the file leaves them in doubt, so one choice can serve a mixed
+    set of files.
 
     Args:
+        path: A text table, a `.pv` pitch vector, a JAMS file or a MIDI file.
         pitch_unit: "hz" or "midi", for pitches that have no stated unit and all lie below 128.
         time_unit: "s" or "ms", for times that have no stated unit and could be either.
         columns: The columns of a table whose header does not name them, such as
             "onset,duration,midi". An underscore skips one.
 
+    Returns:
+        The contour in seconds and Hz. For a note list or a MIDI file it is drawn on a 10 ms grid,
+        and `own_notes` holds the notes.
+
     Raises:
-        ToplineError: The file is unreadable, ambiguous or past a limit.
+        ToplineError: The file is unreadable, ambiguous or too long.
+
+    Example:
+        >>> _ = Path("songREF.txt").write_text("0.00 0\n0.01 220\n0.02 221.5\n")
+        >>> read_annotation("songREF.txt").frequencies.tolist()
+        [0.0, 220.0, 221.5]
     """
     if pitch_unit not in (None, "hz", "midi"):
         raise UsageError(f"pitch_unit cannot be {pitch_unit!r}; give hz or midi")
@@ -40,7 +55,7 @@ def read_annotation(
     path = Path(path)
     suffix = path.suffix.lower()
     if suffix in MIDI_SUFFIXES:
-        from topline.annotations.midi import read_midi_melody  # only MIDI needs data_prep
+        from topline.annotations.midi import read_midi_melody  # slow to import, and seldom needed
 
         return read_midi_melody(path)
     fields = read_jams(path) if suffix in (".jams", ".json") else read_table(path, columns=columns)

@@ -73,7 +73,7 @@ def guess_columns(values: np.ndarray, path: Path) -> list[Column]:
     start = 0 if filled[0] else 1
     if not filled[start + 1]:
         if not (np.diff(values[:, start]) > 0).all():
-            raise ToplineError(f"{path}: one column, so no times; add them, or name it *.pv")
+            raise ToplineError(f"{path}: has one column and no times; add them, or name it *.pv")
         warnings.warn(f"{path}: has times but no pitches", ToplineWarning, stacklevel=1)
     roles = ["time", "pitch"]
     if filled[start + 2]:

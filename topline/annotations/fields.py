@@ -1,4 +1,4 @@
-"""What a file says, before its units are settled and its gaps are filled."""
+"""The columns of an annotation file, before units are converted and gaps are filled."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""From rows in seconds and Hz to a `Melody` in which every rest has its frames."""
+"""Turn rows in seconds and Hz into a `Melody`, adding unvoiced frames where rows are missing."""
 
 import warnings
 from pathlib import Path
@@ -49,7 +49,7 @@ def notes_melody(fields: Fields, path: Path) -> Melody:
     assert fields.offsets is not None
     if not (fields.offsets >= fields.times).all():
         onset = fields.times[~(fields.offsets >= fields.times)][0]
-        raise ToplineError(f"{path}: the note at {onset:g} s has no end after its start; mend it")
+        raise ToplineError(f"{path}: the note at {onset:g} s has no end after its start; add one")
     onsets = np.maximum(fields.times, 0)
     midi = hz_to_midi(fields.pitches)
     if fields.midi is not None:
@@ -85,10 +85,11 @@ def _confidence(fields: Fields) -> np.ndarray | None:
 
 
 def _rest_times(times: np.ndarray, has_pitch: np.ndarray) -> np.ndarray:
-    """The frames that Sonic Visualiser and Tony leave out, which scoring would bridge.
+    """The times of the unvoiced frames that Sonic Visualiser and Tony leave out.
 
-    On a steady grid with no unvoiced rows, one missing row is a rest. Otherwise only a clear gap
-    is, so that merely uneven times are left as they are.
+    Without them, scoring would interpolate a pitch across each rest. On a steady grid with no
+    unvoiced rows, one missing row is a rest. Otherwise only a long gap is, so that uneven times
+    are left as they are.
     """
     steps = np.diff(times)
     hop = typical(steps) or NOTE_HOP_S

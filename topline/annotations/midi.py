@@ -1,8 +1,4 @@
-"""Read the lead of a MIDI file as an annotation.
-
-This is the one part of the reader that stands on `data_prep`, which knows MIDI. The package
-imports it only when it meets such a file.
-"""
+"""Read the lead of a MIDI file as an annotation."""
 
 import warnings
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Read a table of the boxes that guide the tracker."""
+"""Read a table of regions: the boxes in time and frequency that guide the tracker."""
 
 import math
 import re
@@ -18,6 +18,11 @@ def read_regions(path: str | Path) -> list[Region]:
 
     Empty or missing frequencies mean no limit, and a missing kind means `melody`. A header may
     give the columns in another order.
+
+    Example:
+        >>> _ = Path("regions.csv").write_text("1.5,4.0,200,400,melody")
+        >>> read_regions("regions.csv")[0].fmax_hz
+        400.0
     """
     regions: list[Region] = []
     columns: tuple[str, ...] = _COLUMNS

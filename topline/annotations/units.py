@@ -1,4 +1,4 @@
-"""Bring times to seconds and pitches to Hz, or say why the file leaves that open."""
+"""Convert times to seconds and pitches to Hz, or report that their unit is in doubt."""
 
 import warnings
 from dataclasses import replace
@@ -15,7 +15,7 @@ MAX_TIME_S = 6 * 3600
 _MIDI_NOTES = 128
 _HIGHEST_MELODY_MIDI = 96
 _HIGHEST_HZ = 100_000
-# No contour steps by a second and no typical note lasts twenty; in milliseconds both are usual.
+# A step between rows, or a typical note, that is this long may be in milliseconds.
 _LONGEST_STEP_S = 1
 _LONGEST_NOTE_S = 20
 
@@ -23,7 +23,7 @@ _LONGEST_NOTE_S = 20
 def in_seconds_and_hz(
     fields: Fields, path: Path, *, pitch_unit: str | None, time_unit: str | None
 ) -> Fields:
-    """Convert by the units that the file states, else that its values allow, else those given."""
+    """Convert the fields. A unit comes from the file, or else its values, or else the arguments."""
     per_second = 1000 if (fields.time_unit or _time_unit(fields, path, time_unit)) == "ms" else 1
     times = fields.times / per_second
     offsets = None if fields.offsets is None else fields.offsets / per_second
@@ -34,11 +34,11 @@ def in_seconds_and_hz(
     pitches = np.nan_to_num(fields.pitches)
     unit = fields.pitch_unit or _pitch_unit(fields, path, pitch_unit)
     if unit == "cents":
-        raise ToplineError(f"{path}: cents have no agreed zero; save the pitches in Hz")
+        raise ToplineError(f"{path}: pitches in cents need a reference frequency; save them in Hz")
     highest = np.abs(pitches).max(initial=0)
     if highest >= (_MIDI_NOTES if unit == "midi" else _HIGHEST_HZ):
         raise ToplineError(
-            f"{path}: {highest:g} is no pitch in {unit}; check the column and its name"
+            f"{path}: {highest:g} is too high for a pitch in {unit}; check the column and its name"
         )
     if unit == "midi":
         pitches = np.sign(pitches) * midi_to_hz(np.abs(pitches))

@@ -13,8 +13,14 @@ from topline.errors import ToplineError
 def atomic_path(destination: str | Path) -> Iterator[Path]:
     """Yield a temporary path that replaces `destination` once the block ends without error.
 
-    The path ends in `.part`, so no search for audio, labels or models picks up what a kill leaves
-    behind; writers that go by the ending must be told the format.
+    The path ends in `.part`, so that a file left by a killed process is never taken for audio,
+    labels or a model. A writer that chooses its format by the file's ending must be told it.
+
+    Example:
+        >>> with atomic_path("out/notes.txt") as partial:
+        ...     _ = partial.write_text("C D E")
+        >>> Path("out/notes.txt").read_text()
+        'C D E'
     """
     destination = Path(destination)
     partial = destination.with_name(f".{uuid.uuid4().hex}.part")

@@ -1,4 +1,4 @@
-"""Results as text: tables that read well in a terminal and paste as Markdown, and strict JSON."""
+"""Format results as Markdown tables that also read well in a terminal, and as strict JSON."""
 
 import json
 import math
@@ -9,7 +9,14 @@ MISSING = "-"
 
 
 class Table(NamedTuple):
-    """Cells that are already text. The first `text_columns` align left, the rest right."""
+    """A table whose cells are already text. The first `text_columns` align left, the rest right.
+
+    Example:
+        >>> print(Table("", ["system", "OA"], [["hcs", percent(0.795)]]).markdown())
+        | system |   OA |
+        | ------ | ---: |
+        | hcs    | 79.5 |
+    """
 
     title: str
     header: Sequence[str]
@@ -62,5 +69,5 @@ def _finite(content: Any) -> Any:
 
 
 def _one_cell(text: str) -> str:
-    """File names may hold bars, line breaks and terminal escapes."""
+    """Escape what would break a table: file names may hold bars, newlines and control codes."""
     return "".join(char if char.isprintable() else "?" for char in text).replace("|", r"\|")

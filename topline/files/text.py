@@ -1,4 +1,4 @@
-"""Text tables as people, spreadsheets and other programs save them."""
+"""Read text tables in any common encoding, delimiter and decimal mark."""
 
 import codecs
 import csv
@@ -54,10 +54,15 @@ def read_text(path: str | Path) -> str:
 
 
 def read_rows(path: str | Path) -> list[list[str]]:
-    """Return a table's rows of trimmed cells, any title and header among them.
+    r"""Return a table's rows of trimmed cells, including any title and header.
 
-    Cells may be split by tabs, semicolons, bars, commas or spaces. Numbers come back as `float`
-    reads them, whatever the file's decimal mark. Empty rows and `#` comments are left out.
+    Cells may be split by tabs, semicolons, bars, commas or spaces. Numbers are respelled so that
+    `float` reads them. Empty rows and `#` comments are left out.
+
+    Example:
+        >>> _ = Path("table.csv").write_text("time;hz\n0,5;1.046,5")
+        >>> read_rows("table.csv")
+        [['time', 'hz'], ['0.5', '1046.5']]
     """
     return [cells for _, cells in numbered_rows(path) if not cells[0].startswith("#")]
 

@@ -1,4 +1,4 @@
-"""What one MIDI channel remembers: its keys, controllers and tuning."""
+"""The state of one MIDI channel: its keys, program, controllers and tuning."""
 
 from topline.midi.keys import Keyboard, Voice
 from topline.midi.song import (

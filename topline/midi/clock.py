@@ -1,4 +1,4 @@
-"""From ticks to seconds, beats and bars."""
+"""Convert ticks to seconds, and find the beats and bars."""
 
 from bisect import bisect_right
 
@@ -30,7 +30,7 @@ class Clock:
                 self._tick_s.append(quarter_us / 1e6 / file.division)
 
     def seconds(self, tick: float) -> float:
-        """When a tick falls."""
+        """The time of a tick, in seconds."""
         span = bisect_right(self._ticks, tick) - 1
         return self._seconds[span] + (tick - self._ticks[span]) * self._tick_s[span]
 

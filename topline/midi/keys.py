@@ -1,4 +1,4 @@
-"""Pair the strikes and releases of a channel's keys into notes."""
+"""Pair the note-on (strike) and note-off (release) messages of a channel into notes."""
 
 import math
 from bisect import bisect_right
@@ -13,7 +13,7 @@ _LAST_NOTE_S = 0.5
 
 
 class Voice(NamedTuple):
-    """What tells the parts on one channel apart."""
+    """The track, program and drum flag, which tell the parts on one channel apart."""
 
     track: int
     program: int
@@ -68,7 +68,7 @@ class Keyboard:
 
 
 def _first_in_first_out(history: list[_Strike | _Release]) -> list[tuple[_Strike, float]]:
-    """Right where repeated notes overlap, but one missing release would lengthen all later ones."""
+    """End the oldest held note at each release. This suits repeated notes that overlap."""
     pairs = []
     held: deque[_Strike] = deque()
     for event in history:
@@ -81,7 +81,7 @@ def _first_in_first_out(history: list[_Strike | _Release]) -> list[tuple[_Strike
 
 
 def _latest_first(history: list[_Strike | _Release]) -> list[tuple[_Strike, float]]:
-    """Each release ends the latest note, so that a missing one harms only its own."""
+    """End the newest held note at each release, so that a missing release affects one note."""
     pairs = []
     held: list[_Strike] = []
     for event in history:

@@ -1,4 +1,4 @@
-"""From a part to the single line that it is heard as, and to that line's labels."""
+"""Reduce a part to one note at a time, and give the pitch of that line at any moment."""
 
 import heapq
 from bisect import bisect_right
@@ -28,7 +28,13 @@ def top_line(part: Part) -> Part:
 
 
 def highest_notes(notes: Sequence[SongNote]) -> list[SongNote]:
-    """At each moment the highest held note, without the slivers that loose timing leaves."""
+    """The highest held note at each moment, without the fragments that loose timing leaves.
+
+    Example:
+        >>> held, struck_below = SongNote(0, 2, 72, 90), SongNote(1, 1.5, 60, 90)
+        >>> [note.midi for note in highest_notes([held, struck_below])]
+        [72]
+    """
     notes = _trim_legato(sorted(notes))
     edges = sorted({time_s for note in notes for time_s in note[:2]})
     held: list[tuple[int, float, int]] = []

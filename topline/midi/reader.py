@@ -1,4 +1,4 @@
-"""The one MIDI reader."""
+"""Read a MIDI file into a `Song`."""
 
 import warnings
 from pathlib import Path
@@ -22,12 +22,20 @@ _MASTER_FINE_TUNING, _MASTER_COARSE_TUNING = b"\x04\x03", b"\x04\x04"
 def read_midi(path: str | Path) -> Song:
     """Read a standard MIDI file of any type, a `.kar` or a RIFF MIDI file.
 
-    There is one part for each track, channel and program that has notes, in that order. Pitch
-    wheel, bend range and tuning are summed into `Part.bends`. A damaged file is read as far as it
-    goes, with a warning.
+    A damaged file is read as far as it goes, with a warning.
+
+    Returns:
+        A song with one part for each track, channel and program that has notes, in that order.
+        Pitch wheel, bend range and tuning are summed into `Part.bends`.
 
     Raises:
-        ToplineError: The file is unreadable, is not MIDI, or is past a limit.
+        ToplineError: The file is unreadable, is not MIDI, or is too large.
+
+    Example:
+        >>> from topline.midi.writer import write_midi
+        >>> write_midi(Song([Part([SongNote(0.0, 0.5, 60, 100)])]), "song.mid")
+        >>> read_midi("song.mid").parts[0].notes
+        [SongNote(onset_s=0.0, offset_s=0.5, midi=60, velocity=100)]
     """
     try:
         with Path(path).open("rb") as stream:

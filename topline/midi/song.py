@@ -9,7 +9,7 @@ CHORD_SPREAD_S = 0.04
 
 
 class SongNote(NamedTuple):
-    """A note as keyed. The sustain pedal stays in the part's controls."""
+    """A note from key down to key up. The sustain pedal stays in the part's controls."""
 
     onset_s: float
     offset_s: float

@@ -48,11 +48,11 @@ class Candidate:
 
     @property
     def score(self) -> float:
-        """About 0 for a typical tune, and more with a name or lyrics to show for it."""
+        """The sum of the points: about 0 for a typical tune, and higher with a name or lyrics."""
         return sum(self.points.values())
 
     def faults(self) -> str:
-        """What counts most against it, in words."""
+        """The two measurements that cost it the most points, in words."""
         worst = sorted(_FAULTS, key=self.points.__getitem__)[:2]
         return " and ".join(_FAULTS[name] for name in worst if self.points[name] <= -0.5)
 

@@ -9,7 +9,7 @@ from topline.midi.song import Part, Song
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """One player's parts."""
+    """The parts that share a track and a channel, and differ only in their program."""
 
     parts: tuple[Part, ...]
 

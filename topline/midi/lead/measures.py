@@ -1,4 +1,4 @@
-"""Musical measurements of a line. They use no text."""
+"""Measure a line from its notes and controllers: register, pace, intervals and level."""
 
 from dataclasses import dataclass
 
