@@ -16,7 +16,7 @@ from topline import parallel
 from topline.cli import main
 from topline.data_prep.prepare import prepare_corpus
 from topline.errors import ToplineError, ToplineWarning
-from topline.lab.entry import compose
+from topline.lab.configs import compose
 from topline.lab.evaluation import evaluate
 from topline.parallel import map_jobs
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from topline.lab.entry import compose
+from topline.lab.configs import compose
 from topline.lab.sweeps import experiment
 from topline.models.model_file import ModelFile
 

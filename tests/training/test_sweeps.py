@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from topline.lab.entry import _on_one_core
+from topline.cli.hydra_app import _on_one_core
 from topline.lab.tracking import fetch_model
 
 GRID = "model.train.solver.c=-1,1,2"

@@ -2,8 +2,9 @@
 
 import sys
 
+from topline.cli.hydra_app import run_app
 from topline.errors import ToplineError
-from topline.lab.entry import Config, run_app
+from topline.lab.configs import Config
 
 
 def main() -> None:

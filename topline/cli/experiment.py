@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     if args.list:
         _list_experiments()
         return 0
-    from topline.lab.entry import compose
+    from topline.lab.configs import compose
     from topline.lab.sweeps.experiment import is_for_training, run_experiment
 
     name, overrides = args.name, list(args.overrides)

@@ -4,7 +4,8 @@ import math
 
 from hydra.core.hydra_config import HydraConfig
 
-from topline.lab.entry import Config, run_app
+from topline.cli.hydra_app import run_app
+from topline.lab.configs import Config
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from topline.errors import ToplineError, UsageError
 from topline.files.atomic import atomic_path
 from topline.files.tables import Table, decimal, percent
-from topline.lab.entry import Config, compose, parse_overrides
+from topline.lab.configs import Config, compose, parse_overrides
 from topline.lab.sweeps.trials import Result, Trial, Variant, describe, run_trials
 from topline.lab.tracking import RUNS_DIR, start_run
 from topline.metrics.display import MEASURES

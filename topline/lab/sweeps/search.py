@@ -16,7 +16,7 @@ from optuna.distributions import (
 )
 
 from topline.errors import ToplineError, ToplineWarning, UsageError
-from topline.lab.entry import Config, compose, parse_overrides
+from topline.lab.configs import Config, compose, parse_overrides
 from topline.lab.sweeps.trials import Result, Trial, Variant, describe, run_trials
 from topline.lab.tracking import Run, start_run
 

@@ -1,16 +1,18 @@
 """Trials: a training, evaluations, or a training and evaluations of its model, under one parent."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from topline.errors import ToplineError, ToplineWarning
-from topline.lab.entry import Config, describe_failure
-from topline.lab.prepare import corpus_for
+from topline.lab.configs import Config
+from topline.lab.corpora import corpus_for
+from topline.lab.repeated_warnings import each_warning_once
+from topline.lab.sweeps import describe_failure
 from topline.lab.tracking import Run
 from topline.parallel import map_jobs
 from topline.systems import load_system, system_names
@@ -65,7 +67,7 @@ def run_trials(trials: Sequence[Trial], parent: Run, *, jobs: int | None) -> lis
         _prepare_corpora(trials, jobs)
         shared["jobs"] = 1
     run = partial(_run_trial, shared=shared)
-    with _each_warning_once():
+    with each_warning_once():  # trials on one corpus all warn of the same skipped songs
         if len(trials) == 1:
             return run(trials[0])  # map_jobs would hold it to one thread
         batches = map_jobs(run, trials, jobs=jobs, description="Trials")
@@ -75,21 +77,6 @@ def run_trials(trials: Sequence[Trial], parent: Run, *, jobs: int | None) -> lis
 def describe(varied: Mapping[str, str]) -> str:
     """Overrides as they are typed."""
     return " ".join(f"{key}={value}" for key, value in varied.items())
-
-
-@contextmanager
-def _each_warning_once() -> Iterator[None]:
-    """Trials on one corpus would all warn of the same skipped songs."""
-    show, seen = warnings.showwarning, set()
-
-    def show_if_new(message: Warning | str, *details: Any, **named: Any) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
-            show(message, *details, **named)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show_if_new
-        yield
 
 
 def _prepare_corpora(trials: Sequence[Trial], jobs: int | None) -> None:

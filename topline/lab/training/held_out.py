@@ -7,7 +7,7 @@ from typing import Any
 
 from topline.data_prep.corpus import LABEL_HOP_S, Clip, Corpus
 from topline.data_prep.hashing import stable_fraction
-from topline.lab.entry import instantiate
+from topline.lab.configs import instantiate
 from topline.lab.evaluation import evaluate
 
 _MEASURES = (

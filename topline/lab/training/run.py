@@ -8,8 +8,8 @@ from filelock import FileLock
 
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, UsageError
-from topline.lab.entry import Config, instantiate
-from topline.lab.prepare import corpus_for
+from topline.lab.configs import Config, instantiate
+from topline.lab.corpora import corpus_for
 from topline.lab.tracking import MODEL_ARTIFACT_DIR, RUNS_DIR, Run, model_dir, start_run
 from topline.lab.training.curves import plot_learning_curve, point_metrics
 from topline.lab.training.held_out import held_out_scores

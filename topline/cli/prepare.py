@@ -1,0 +1,19 @@
+"""The `topline prepare` command."""
+
+from topline.cli.console import show
+from topline.cli.hydra_app import run_app
+from topline.errors import ToplineError
+from topline.lab.configs import Config
+from topline.lab.corpora import corpus_for
+
+
+def main() -> None:
+    """Prepare a corpus as `sys.argv` says."""
+    run_app(_prepare, config_name="prepare")
+
+
+def _prepare(config: Config) -> None:
+    corpus = corpus_for(config)
+    show(corpus.summary())
+    if unreadable := sum(song.failed for song in corpus.skipped):
+        raise ToplineError(f"{unreadable} of the songs could not be read; mend or remove them")

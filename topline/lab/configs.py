@@ -1,0 +1,105 @@
+"""The border with Hydra: overrides go in, and plain dicts or one-line errors come out."""
+
+import difflib
+import inspect
+import pkgutil
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, cast
+
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from topline.errors import UsageError
+
+Config = dict[str, Any]
+
+CONFIG_PACKAGE = "topline.conf"
+HYDRA_VERSION = "1.3"
+
+
+def compose(config_name: str, overrides: Sequence[str] = ()) -> Config:
+    """Return the config that a command with these overrides would get.
+
+    Args:
+        config_name: A file at the top of `conf`: `train`, `evaluate` or `prepare`.
+        overrides: As they would be typed.
+
+    >>> compose("train", ["seed=3"])["seed"]
+    3
+    """
+    with config_faults():
+        if GlobalHydra.instance().is_initialized():  # keeps the running app's --config-dir
+            return resolved(hydra.compose(config_name, list(overrides)))
+        with hydra.initialize_config_module(CONFIG_PACKAGE, version_base=HYDRA_VERSION):
+            return resolved(hydra.compose(config_name, list(overrides)))
+
+
+def parse_overrides(overrides: Sequence[str]) -> list[Override]:
+    """Parse overrides as Hydra does.
+
+    >>> [each.is_sweep_override() for each in parse_overrides(["seed=1", "data=midi,solo"])]
+    [False, True]
+    """
+    with config_faults():
+        return OverridesParser.create().parse_overrides([str(each) for each in overrides])
+
+
+def instantiate(block: Mapping[str, Any]) -> Any:
+    """Call a block's `_target_` with its other keys. Nested blocks stay plain dicts."""
+    settings = dict(block)
+    name = settings.pop("_target_")
+    try:
+        target = pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise UsageError(f"cannot import {name}; check the _target_ and PYTHONPATH") from error
+    try:
+        inspect.signature(target).bind(**settings)
+    except TypeError as error:
+        raise UsageError(f"{name}: {error}; list the settings with --cfg job") from error
+    return target(**settings)
+
+
+def resolved(config: DictConfig) -> Config:
+    """Return a config as plain dicts and lists, with each `${...}` filled in."""
+    return cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+
+
+@contextmanager
+def config_faults() -> Iterator[None]:
+    """Turn the errors that Hydra raises in the block into a `UsageError` of one line."""
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException) as error:
+        raise UsageError(_explain(error)) from error
+
+
+def _explain(error: Exception) -> str:
+    text = str(error).strip() or str(error.__cause__)
+    cause = text.splitlines()[0].rstrip(".")
+    if isinstance(error, MissingConfigException):
+        missing = error.missing_cfg_file or ""
+        if "submitit" in missing:
+            return "submitit is not installed; in Topline's folder, run: pip install '.[slurm]'"
+        if error.options:
+            group, _, name = missing.rpartition("/")
+            near = difflib.get_close_matches(name, error.options, n=1)
+            hint = f"did you mean {near[0]}? Choose" if near else "choose"
+            return f"there is no {group} '{name}'; {hint} from {', '.join(error.options)}"
+    if variable := re.search(r"Environment variable '(\w+)' not found", text):
+        return f"{variable[1]} is not set; export it, or override the setting that reads it"
+    if cause.startswith("Could not override"):
+        return f"{cause}: no such setting; list the settings with --cfg job, or add one with +"
+    if cause.startswith("Multiple values for"):
+        return f"{cause.partition('.')[0]}; give it once, and without a +"
+    if cause.startswith("Ambiguous value"):
+        return f"{cause}; add -m to sweep, write [a,b] for a list, or quote the value"
+    if isinstance(error, MissingMandatoryValue):
+        return f"{error.full_key} has no default; give {error.full_key}=VALUE"
+    return f"{cause}; overrides are written name=value (quote special characters), see --help"
