@@ -1,4 +1,4 @@
-"""The floor of every comparison: one pitch, whatever the audio."""
+"""The lowest baseline: one pitch, whatever the audio."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""pYIN (Mauch and Dixon, 2014) through librosa: what a monophonic tracker makes of a mix."""
+"""pYIN (Mauch and Dixon, 2014) through librosa: a monophonic tracker, as a baseline."""
 
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -21,7 +21,7 @@ _MARGIN_FRAMES = 200
 
 @cache
 def _librosa_pyin() -> Callable[..., Any]:
-    """Load it in one process at a time.
+    """Load `librosa.pyin` in one process at a time.
 
     librosa compiles as it first loads. Two processes that do so at once can leave numba a cache of
     mismatched parts, which crashes every later run.

@@ -32,11 +32,11 @@ def drop_lower_octaves(tracks: list[Trajectory], settings: OctaveSettings) -> li
         for higher in sounding
         if higher.median_midi - lower.median_midi > 6
     }
-    echoes = {lower for lower, higher in pairs if _is_echo(lower, higher, settings)}
-    return [track for track in tracks if track not in echoes]
+    sub_octaves = {lower for lower, higher in pairs if _is_sub_octave(lower, higher, settings)}
+    return [track for track in tracks if track not in sub_octaves]
 
 
-def _is_echo(lower: Trajectory, higher: Trajectory, settings: OctaveSettings) -> bool:
+def _is_sub_octave(lower: Trajectory, higher: Trajectory, settings: OctaveSettings) -> bool:
     low, high = lower.cut(higher.start, higher.stop), higher.cut(lower.start, lower.stop)
     if len(low) < settings.min_overlap * len(lower):
         return False

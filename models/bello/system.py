@@ -43,7 +43,11 @@ class BelloSettings(FrameSettings):
 
 
 class Bello:
-    """The autocorrelation extractor. It returns its own notes as well as the exact contour."""
+    """Follows autocorrelation peaks, and picks the strongest smooth path through them.
+
+    The keyword arguments are the settings of `conf/model/bello.yaml`, which explains each.
+    `topline.systems.load_system("bello")` fills them in.
+    """
 
     def __init__(self, **settings: Any) -> None:
         self.settings = parse_settings(BelloSettings, settings, name="bello")
@@ -51,7 +55,20 @@ class Bello:
         self._filter = design_high_pass(self.settings.high_pass, self.analysis_rate_hz)
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
-        """Find the melody in mono audio."""
+        """Find the melody of a recording.
+
+        Args:
+            audio: Mono samples at any level, shape (samples,).
+            sample_rate: Their rate in Hz.
+
+        Returns:
+            A frame every `hop_s`, and the system's own notes.
+
+        >>> from topline.systems import load_system
+        >>> sawtooth = np.arange(8000) * 330 / 8000 % 1  # one second of E4
+        >>> [note.midi for note in load_system("bello").extract(sawtooth, 8000).notes()]
+        [64]
+        """
         settings = self.settings
         audio = standardise(audio, sample_rate, to_rate=self.analysis_rate_hz)
         if len(audio) < settings.length or not audio.any():

@@ -26,7 +26,9 @@ def load_codebook(path: str | Path) -> np.ndarray:
         raise ToplineError(f"{path}: made by a newer Topline; upgrade Topline")
     is_table = codebook.dtype.kind == "f" and codebook.ndim == 2 and codebook.size > 0
     if layout != LAYOUT_VERSION or not is_table or not _holds_amplitudes(codebook):
-        raise ToplineError(f"{path}: not a whole hcs model; train it anew")
+        raise ToplineError(
+            f"{path}: the file holds no valid codebook of amplitudes; train the model again"
+        )
     return codebook
 
 

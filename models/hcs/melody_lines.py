@@ -10,7 +10,7 @@ from topline.models.signal.peaks import Candidates
 
 
 class Segment(NamedTuple):
-    """Frames over which a set of lines holds together. The arrays have shape (lines, frames)."""
+    """Frames through which all lines continue. The arrays have shape (lines, frames)."""
 
     frames: slice
     midi: np.ndarray
@@ -20,7 +20,7 @@ class Segment(NamedTuple):
 def trace_lines(
     candidates: Candidates, *, lines: int, max_step: float, max_gap: int
 ) -> list[Segment]:
-    """Start lines on a frame's best candidates. When one cannot go on, all start afresh.
+    """Start lines on a frame's best candidates. When one breaks, all start again.
 
     A line moves by at most `max_step` semitones (R1), and bridges up to `max_gap` frames (R2).
     """

@@ -1,4 +1,4 @@
-"""The smoothing process of section 2.2.3: spurious pitch sequences give way to interpolation."""
+"""The smoothing process of section 2.2.3: interpolate over spurious pitch sequences."""
 
 import numpy as np
 

@@ -27,18 +27,18 @@ class Emphasis:
 
 @dataclass(frozen=True)
 class SpectrumSettings(FrameSettings):
-    """All that a spectrum depends on."""
+    """The settings that a spectrum depends on."""
 
     emphasis: Emphasis
 
     @property
     def bin_hz(self) -> float:
-        """The spacing of the bins."""
+        """The spacing of the bins, in Hz."""
         return self.analysis_rate_hz / (ZERO_PADDING * self.length)
 
     @property
     def bins(self) -> int:
-        """How many there are, from 0 to half the rate."""
+        """The number of bins, from 0 Hz to half the rate."""
         return ZERO_PADDING * self.length // 2 + 1
 
     def harmonic_bins(self, f0_hz: np.ndarray, harmonics: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The `hcs` system."""
+"""The `hcs` system: its settings, and its stages in order."""
 
 from dataclasses import dataclass
 from math import ceil
@@ -44,7 +44,11 @@ class HcsSettings(SpectrumSettings):
 
 
 class Hcs:
-    """Fits harmonic coded structures to each frame, and follows the line that they fit best."""
+    """Fits harmonic coded structures to each frame, and follows the line that they fit best.
+
+    The keyword arguments are the settings of `conf/model/hcs.yaml`, which explains each.
+    `topline.systems.load_system("hcs")` fills them in.
+    """
 
     def __init__(self, *, model_file: str | Path | None = None, **settings: Any) -> None:
         self.settings = given = parse_settings(HcsSettings, settings, name=SYSTEM)
@@ -53,7 +57,20 @@ class Hcs:
         self._finder = CandidateFinder(codebook, given, step_cents=given.step_cents)
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
-        """Find the melody in mono audio."""
+        """Find the melody of a recording.
+
+        Args:
+            audio: Mono samples at any level, shape (samples,).
+            sample_rate: Their rate in Hz.
+
+        Returns:
+            A frame every `hop_s`. Unvoiced frames keep their pitch as a guess.
+
+        >>> from topline.systems import load_system
+        >>> sawtooth = np.arange(8000) * 330 / 8000 % 1  # one second of E4
+        >>> [note.midi for note in load_system("hcs").extract(sawtooth, 8000).notes()]
+        [64]
+        """
         settings = self.settings
         audio = standardise(audio, sample_rate, to_rate=self.analysis_rate_hz)
         if len(audio) < settings.length or not audio.any():

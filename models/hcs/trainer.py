@@ -40,7 +40,7 @@ class _Settings:
 
 @dataclass(frozen=True, eq=False)
 class _Sample:
-    """Voiced frames in random order: all their amplitudes; the first ones' spectra and pitches."""
+    """Voiced frames in random order. Only the first `scored_frames` have a spectrum and pitch."""
 
     amplitudes: np.ndarray
     spectra: np.ndarray
@@ -67,7 +67,7 @@ class HcsTrainer:
                 )
                 for split in SPLITS
             }
-            codebook, curve = self._climb_curve(
+            codebook, curve = self._fit_learning_curve(
                 samples["train"], samples["test"], samples["validation"], seed
             )
         metrics = {"training_frames": float(curve[-1].size)} | {
@@ -79,7 +79,7 @@ class HcsTrainer:
         figures, tables = {"codewords": plot_codewords(codebook)}, {"codewords": codebook.tolist()}
         return TrainingResult(model, curve, metrics, figures, tables)
 
-    def _climb_curve(
+    def _fit_learning_curve(
         self, train: _Sample, test: _Sample, validation: _Sample, seed: int
     ) -> tuple[np.ndarray, list[LearningPoint]]:
         settings, total = self.settings, len(train.amplitudes)

@@ -38,7 +38,7 @@ class EarSettings:
 
 
 class Ear:
-    """Turns sound into firing rates. It keeps its state, so audio can arrive in pieces."""
+    """Turns sound into nerve firing rates. It keeps its state between blocks of audio."""
 
     def __init__(self, settings: EarSettings, sample_rate: int) -> None:
         self._settings = settings

@@ -21,7 +21,7 @@ class FalsePositiveSettings:
 def eliminate_false_positives(
     melody: list[CandidateNote], settings: FalsePositiveSettings
 ) -> list[CandidateNote]:
-    """Delete the weak and the abruptly short notes, and give their neighbours the time back."""
+    """Delete the weak and the abruptly short notes, and restore their truncated neighbours."""
     deleted = salience_valleys(melody, min_depth=settings.min_valley_depth)
     deleted |= duration_valleys([note for note in melody if note not in deleted], settings)
     return restore_neighbours(melody, deleted)

@@ -87,7 +87,7 @@ def overlap_type(reference: CandidateNote, second: CandidateNote, *, tolerance: 
 def settle_overlap(
     reference: CandidateNote, second: CandidateNote, *, tolerance: float
 ) -> list[CandidateNote]:
-    """What is left of two notes once the one weaker in their common interval has given way."""
+    """Truncate or delete the note that is weaker where the two overlap; return what is left."""
     kind = overlap_type(reference, second, tolerance=tolerance)
     reference_part, second_part = common_parts(reference, second)
     if second_part.mean_salience() <= reference_part.mean_salience():

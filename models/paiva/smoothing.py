@@ -58,7 +58,7 @@ def correct_octaves(
 
 
 class LeapRemover:
-    """Steps 2 and 3 on one passage: long smooth regions are trusted, and judge their neighbours."""
+    """Steps 2 and 3: keep long smooth regions; join, transpose or delete their neighbours."""
 
     def __init__(self, pool: NotePool, *, max_interval: int, anchor_frames: int) -> None:
         self._pool, self._max_interval, self._anchor_frames = pool, max_interval, anchor_frames
@@ -103,7 +103,7 @@ class LeapRemover:
     ) -> tuple[list[CandidateNote], bool]:
         """Step 2.3: what is left of a region, and whether it joins the trusted one.
 
-        The notes of both run away from their common border.
+        Both lists start with the note at their common border.
         """
         pitches = np.repeat([note.pitch for note in trusted], [note.frames for note in trusted])
         anchor = float(np.median(pitches[: self._anchor_frames]))
@@ -114,7 +114,7 @@ class LeapRemover:
         return (moved if moved != region else []), False
 
     def _octave_in_range(self, note: CandidateNote, anchor: float) -> CandidateNote:
-        """An octave of the note within range, or the note itself if it is, or has none."""
+        """The note if it is in range, or else an octave of it that is, or else the note."""
         choices = [note] if note in self._substitutes else [note, *octaves_of(note, self._pool)]
         return next((choice for choice in choices if self._in_range(choice, anchor)), note)
 

@@ -1,4 +1,4 @@
-"""Paiva, Mendes and Cardoso (2006): pitch detection, note determination, melody identification."""
+"""The `paiva` system: its settings, and its stages in order."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -69,17 +69,34 @@ class PaivaSettings(FrameSettings):
 
 
 class Paiva:
-    """The auditory-model extractor. It returns its own notes as well as the exact contour."""
+    """Finds candidate notes with a model of the ear, and picks the melody from them by rules.
+
+    The keyword arguments are the settings of `conf/model/paiva.yaml`, which explains each.
+    `topline.systems.load_system("paiva")` fills them in.
+    """
 
     def __init__(self, **settings: Any) -> None:
         self.settings = parse_settings(PaivaSettings, settings, name="paiva")
         self.analysis_rate_hz = self.settings.analysis_rate_hz
-        design_cascade(self.settings.ear, self.analysis_rate_hz)  # refuses a bad ear now
+        design_cascade(self.settings.ear, self.analysis_rate_hz)  # checks the settings early
         self._min_frames = self.settings.frames(self.settings.min_note_s)
         self._onset_tolerance = self.settings.max_onset_distance_s / self.settings.grid_s
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
-        """Find the melody in mono audio."""
+        """Find the melody of a recording.
+
+        Args:
+            audio: Mono samples at any level, shape (samples,).
+            sample_rate: Their rate in Hz.
+
+        Returns:
+            A frame every `hop_s`, and the system's own notes.
+
+        >>> from topline.systems import load_system
+        >>> sawtooth = np.arange(8000) * 330 / 8000 % 1  # one second of E4
+        >>> [note.midi for note in load_system("paiva").extract(sawtooth, 8000).notes()]
+        [64]
+        """
         settings = self.settings
         audio = standardise(audio, sample_rate, to_rate=self.analysis_rate_hz)
         if len(audio) < settings.length or not audio.any():

@@ -50,7 +50,11 @@ class PrefestSettings:
 
 
 class Prefest:
-    """The predominant-F0 extractor. Its pitches lie on the quantised frequency axis."""
+    """Explains each spectrum as a mixture of harmonic tones, and follows the strongest.
+
+    The keyword arguments are the settings of `conf/model/prefest.yaml`, which explains each.
+    `topline.systems.load_system("prefest")` fills them in.
+    """
 
     def __init__(self, **settings: Any) -> None:
         self.settings = given = parse_settings(PrefestSettings, settings, name="prefest")
@@ -65,7 +69,20 @@ class Prefest:
         self._models = tone_models(self._f0_midi, self._axis_midi, given.tone_model)
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
-        """Find the melody in mono audio."""
+        """Find the melody of a recording.
+
+        Args:
+            audio: Mono samples at any level, shape (samples,).
+            sample_rate: Their rate in Hz.
+
+        Returns:
+            A frame every `hop_s`, with pitches on a grid of `bins_per_semitone`.
+
+        >>> from topline.systems import load_system
+        >>> sawtooth = np.arange(8000) * 330 / 8000 % 1  # one second of E4
+        >>> [note.midi for note in load_system("prefest").extract(sawtooth, 8000).notes()]
+        [64]
+        """
         settings, hop_s = self.settings, self._hop / self.analysis_rate_hz
         audio = standardise(audio, sample_rate, to_rate=self.analysis_rate_hz)
         if len(audio) < self._longest_window or not audio.any():
@@ -83,7 +100,7 @@ class Prefest:
         )
 
     def _f0_probabilities(self, audio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Shape (frames, F0s), and the summed amplitude of each frame's melody band."""
+        """Each F0's probability, shape (frames, F0s), and the amplitude in the band, (frames,)."""
         probabilities, amplitudes = [], []
         for spectra in quantised_spectra(
             audio,

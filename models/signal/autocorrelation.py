@@ -55,8 +55,9 @@ class Autocorrelator:
     def candidates(self, correlation: np.ndarray, settings: PeakSettings) -> Candidates:
         """The highest peaks of each frame's autocorrelation, as pitches.
 
-        The window's taper would pull each peak to a shorter lag, so peaks are placed without it.
-        Their heights keep it, and are measured from `background_share` of the curve's mean.
+        Windowing makes the autocorrelation fall with lag (the taper), which would pull each peak
+        to a shorter lag. So the taper is divided out to find a peak's position. Heights keep the
+        taper, and are measured from `background_share` of the curve's mean.
         A period's multiples are peaks too, so a height is scaled by `octave_weight` for each
         octave that its pitch lies below `fmax_hz`.
         """

@@ -1,4 +1,4 @@
-"""A trajectory cut into notes where its pitch moves from one level to another."""
+"""Frequency segmentation: cut a trajectory into notes where its pitch changes level."""
 
 from itertools import groupby
 

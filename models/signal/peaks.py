@@ -9,7 +9,12 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Shape (frames, candidates), the most salient first. An empty place has NaN and 0."""
+    """Each frame's pitch candidates, the most salient first.
+
+    Attributes:
+        midi: Fractional MIDI numbers, shape (frames, candidates); NaN where a frame has fewer.
+        salience: Their strengths, of the same shape; 0 where a frame has fewer.
+    """
 
     midi: np.ndarray
     salience: np.ndarray

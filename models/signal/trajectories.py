@@ -40,7 +40,7 @@ class Trajectory:
 
     @cached_property
     def median_midi(self) -> float:
-        """The pitch that is heard, whatever the vibrato and slides."""
+        """The median pitch, which vibrato and slides hardly move."""
         return float(np.median(self.midi))
 
     def cut(self, start: int, stop: int) -> "Trajectory":
@@ -115,7 +115,7 @@ def _continue_peaks(midi: np.ndarray, max_step: float, max_sleep: int) -> np.nda
 
 
 def simultaneous(tracks: list[Trajectory]) -> Iterator[tuple[int, int, list[Trajectory]]]:
-    """The stretches in which no trajectory starts or ends, with those that sound in each."""
+    """Cut time wherever a track starts or ends. Yields (start, stop, the tracks that sound)."""
     waiting = sorted(tracks, key=lambda track: -track.start)
     sounding: list[Trajectory] = []
     for start, stop in pairwise(sorted({at for t in tracks for at in (t.start, t.stop)})):

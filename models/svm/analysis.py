@@ -15,7 +15,7 @@ _SILENT_ENERGY = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What the front end and the note classifier make of each frame.
+    """The note scores and the voicing features of each frame of a recording.
 
     Attributes:
         scores: `NoteClassifier.evidence`, or its `votes` if asked for: shape (frames, classes).

@@ -17,7 +17,7 @@ CHROMA_NOTES = np.arange(60, 72)
 
 @dataclass(frozen=True, eq=False)
 class NoteClassifier:
-    """A bank of SVMs and the meaning of their margins.
+    """Scales a frame's features, applies a bank of SVMs, and turns its margins into notes.
 
     Attributes:
         notes: The MIDI note of each class, ascending. Notes absent from training have no class.

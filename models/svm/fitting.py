@@ -1,4 +1,4 @@
-"""Fit the banks of SVMs, with scikit-learn's SMO or with the solver that scales."""
+"""Fit the banks of SVMs, with one of two solvers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Training frames on disk, a file for each note, so that a solver holds only two at a time."""
+"""Training frames on disk, a file for each note, so that a solver can load just two notes."""
 
 import json
 import math
@@ -56,7 +56,7 @@ class FrameStore:
 
 
 def open_store(folder: Path, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> FrameStore:
-    """The store in `folder`, built first from lazy (features, notes) blocks if it is not whole.
+    """The store in `folder`, built first from (features, notes) `blocks` if incomplete.
 
     Processes that want the same store wait for the one that builds it.
     """
@@ -101,7 +101,7 @@ def _build(folder: Path, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> Fra
         "centre": store.centre.tolist(),
         "scale": store.scale,
     }
-    with atomic_path(folder / _INDEX) as partial:  # last, since it vouches for the others
+    with atomic_path(folder / _INDEX) as partial:  # written last: it marks the store complete
         partial.write_text(json.dumps(index))
     return store
 

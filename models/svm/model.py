@@ -57,7 +57,9 @@ class SvmModel:
             model = cls._from_file(stored)
             model._check()
         except (KeyError, IndexError, TypeError, ValueError) as error:
-            raise ToplineError(f"{path}: not a whole svm model; train it anew") from error
+            raise ToplineError(
+                f"{path}: the model lacks a part, or its parts do not fit together; train it again"
+            ) from error
         return model
 
     @classmethod

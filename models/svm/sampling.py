@@ -18,7 +18,11 @@ def nearest_notes(f0_hz: np.ndarray) -> np.ndarray:
 
 
 def even_shares(available: Sequence[int], total: int) -> np.ndarray:
-    """Divide `total` as evenly as what each has available allows."""
+    """Split `total` into shares that are as equal as possible, each at most its `available`.
+
+    >>> even_shares([500, 10, 500], 210).tolist()
+    [100, 10, 100]
+    """
     shares = np.zeros(len(available), dtype=np.int64)
     for served, index in enumerate(np.argsort(available, kind="stable")):
         shares[index] = min(available[index], total // (len(available) - served))

@@ -1,4 +1,4 @@
-"""The `svm` system."""
+"""The `svm` system: its settings, and its stages in order."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,7 @@ from topline.models.svm.smoothing import state_posteriors
 from topline.pitch import midi_to_hz
 from topline.settings import Count, Positive, Share, parse_settings
 
-# Under a frame of audio holds no pitch.
+# Shorter audio than half a window is too short to have a pitch.
 _MIN_DURATION_S = 0.064
 # A squared-hinge margin m estimates 2p − 1; this slope gives the logistic the same tangent at 0.
 _CONFIDENCE_SLOPE = 2.0
@@ -34,7 +34,11 @@ class _Settings:
 
 
 class Svm:
-    """Classifies each 10 ms frame as a note, and as melody or not. See `conf/model/svm.yaml`."""
+    """Classifies each 10 ms frame as a note, and as melody or not.
+
+    The keyword arguments are the settings of `conf/model/svm.yaml`, which explains each.
+    `topline.systems.load_system("svm")` fills them in.
+    """
 
     analysis_rate_hz = RATE_HZ
 
@@ -49,11 +53,29 @@ class Svm:
 
     @property
     def notes(self) -> np.ndarray:
-        """The MIDI note of each class. A chroma model has C4 to B4."""
+        """The MIDI note of each class, ascending: shape (classes,). A chroma model has C4 to B4.
+
+        >>> from topline.systems import load_system
+        >>> load_system("svm").notes[[0, -1]].tolist()
+        [43, 96]
+        """
         return self._model.classifier.notes
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
-        """The melody, in whole semitones. Unvoiced frames keep their note as a guess."""
+        """Find the melody of a recording.
+
+        Args:
+            audio: Mono samples at any level, shape (samples,).
+            sample_rate: Their rate in Hz.
+
+        Returns:
+            A frame every 10 ms, in whole semitones. Unvoiced frames keep their note as a guess.
+
+        >>> from topline.systems import load_system
+        >>> sawtooth = np.arange(8000) * 330 / 8000 % 1  # one second of E4
+        >>> [note.midi for note in load_system("svm").extract(sawtooth, 8000).notes()]
+        [64]
+        """
         if len(audio) < _MIN_DURATION_S * sample_rate:
             return Melody.silent(len(audio) / sample_rate, hop_s=HOP_S)
         analysis = self._analyse(audio, sample_rate, vote=self._settings.smoothing != "hmm")
@@ -63,7 +85,21 @@ class Svm:
         return Melody(np.arange(len(voiced)) * HOP_S, frequencies, voiced, confidence)
 
     def posteriorgram(self, audio: np.ndarray, sample_rate: int) -> np.ndarray:
-        """Each class's margin, a rough log posterior, every 10 ms: shape (frames, `notes`)."""
+        """Score every note in every frame, as in the paper's figure 4.
+
+        Args:
+            audio: Mono samples at any level, shape (samples,).
+            sample_rate: Their rate in Hz.
+
+        Returns:
+            Each class's margin, a rough log posterior, every 10 ms: shape (frames, classes).
+            `notes` names the columns.
+
+        >>> from topline.systems import load_system
+        >>> svm, sawtooth = load_system("svm"), np.arange(8000) * 330 / 8000 % 1
+        >>> int(svm.notes[svm.posteriorgram(sawtooth, 8000)[50].argmax()])
+        64
+        """
         return self._analyse(audio, sample_rate, vote=False).scores
 
     def _analyse(self, audio: np.ndarray, sample_rate: int, *, vote: bool) -> Analysis:

@@ -65,7 +65,7 @@ class SvmTrainer:
                 split: self.frame_store(corpus, split, seed=seed, work_dir=work_dir)
                 for split in SPLITS
             }
-            classifier, curve = self._climb_curve(stores, seed)
+            classifier, curve = self._fit_learning_curve(stores, seed)
             model = SvmModel(
                 self.settings.features,
                 classifier,
@@ -88,13 +88,13 @@ class SvmTrainer:
         blocks = sample_frames(clips, settings.features, frames=frames, notes=notes, seed=seed)
         return open_store(folder, blocks)
 
-    def _climb_curve(
+    def _fit_learning_curve(
         self, stores: dict[Split, FrameStore], seed: int
     ) -> tuple[NoteClassifier, list[LearningPoint]]:
         settings, whole = self.settings, stores["train"]
         if len(whole.counts) < 2:
             raise ToplineError(
-                f"the training clips hold under two notes from MIDI {settings.lowest_note} to "
+                f"the training clips hold fewer than two notes from MIDI {settings.lowest_note} to "
                 f"{settings.highest_note}; check their labels, or raise model.train.frames"
             )
         curve = []

@@ -14,7 +14,7 @@ _CONTEXT_S = 0.3
 
 
 def frame_cues(magnitudes: np.ndarray, note_margin: np.ndarray) -> np.ndarray:
-    """What each frame shows by itself, shape (frames, cues).
+    """The voicing cues that need no neighbouring frames, shape (frames, cues).
 
     The log energy in all and in seven bands; the log flatness and log crest of the melody band;
     and `note_margin`, by how far the note classifier's favourite leads.

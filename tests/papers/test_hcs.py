@@ -168,9 +168,9 @@ def test_the_shipped_codebook_has_the_papers_shape_and_the_default_spectra():
 @pytest.mark.parametrize(
     ("model", "cause"),
     [
-        (ModelFile("hcs", {"layout": 1}, {}), "not a whole"),
-        (codebook_file(np.array([[1, np.nan]]), {}), "not a whole"),
-        (codebook_file(np.zeros((2, 11)), {}), "not a whole"),
+        (ModelFile("hcs", {"layout": 1}, {}), "no valid codebook"),
+        (codebook_file(np.array([[1, np.nan]]), {}), "no valid codebook"),
+        (codebook_file(np.zeros((2, 11)), {}), "no valid codebook"),
         (ModelFile("hcs", {"layout": 2}, {}), "newer"),
     ],
 )

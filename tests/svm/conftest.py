@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from topline.data_prep.corpus import Clip, Corpus
-from topline.lab.entry import compose, instantiate
+from topline.lab.configs import compose, instantiate
 from topline.pitch import midi_to_hz
 
 RATE = 8000

@@ -96,7 +96,7 @@ def test_broken_and_newer_models_are_refused(model_path, tmp_path):
     cut = {**model.arrays, "weights": model.arrays["weights"][:5]}
     replace(model, arrays=cut).save(tmp_path / "cut.topline")
     replace(model, settings={**model.settings, "layout": 99}).save(tmp_path / "new.topline")
-    with pytest.raises(ToplineError, match="not a whole svm model"):
+    with pytest.raises(ToplineError, match="do not fit together"):
         load_system(tmp_path / "cut.topline")
     with pytest.raises(ToplineError, match="upgrade"):
         load_system(tmp_path / "new.topline")

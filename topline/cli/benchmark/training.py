@@ -9,8 +9,8 @@ from topline.cli.benchmark.usage import run_topline
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError
 from topline.files.tables import Table, decimal
-from topline.lab.entry import compose, instantiate
-from topline.lab.prepare import corpus_for
+from topline.lab.configs import compose, instantiate
+from topline.lab.corpora import corpus_for
 from topline.models.svm.fitting import bank_from_svc, classifier_of
 
 _SCALE = 10
