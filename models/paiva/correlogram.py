@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from topline.audio.frames import block_ranges, count_frames, excerpt
 from topline.models.paiva.ear import Ear
@@ -13,6 +14,8 @@ from topline.models.signal.peaks import Candidates
 
 FULL_SALIENCE = 100.0
 _MIN_SALIENCE = 1.0  # below it are the filters ringing in silence
+_SUSTAINED_S = 0.125
+_MAX_OVERSHOOT = 1.25  # in music, the highest salience is within this of the highest sustained one
 _BLOCK_FRAMES = 64  # a block's spectra stay in the processor's cache
 
 
@@ -34,12 +37,24 @@ def cochleagram_frames(
 def detect_pitches(
     audio: np.ndarray, ear: Ear, grid: FrameSettings, settings: PeakSettings
 ) -> Candidates:
-    """The most salient pitches of each frame, with the highest salience of all scaled to 100."""
+    """The most salient pitches of each frame, with saliences from 0 to 100."""
     correlator = Autocorrelator(grid)
     found = Candidates.join(
         correlator.candidates(correlator.summary(frames), settings)
         for frames in cochleagram_frames(audio, ear, length=grid.length, hop=grid.hop)
     )
-    salience = found.salience * FULL_SALIENCE / (found.salience.max() or 1.0)
+    return scale_saliences(found, grid)
+
+
+def scale_saliences(found: Candidates, grid: FrameSettings) -> Candidates:
+    """Scale saliences to run from 0 to 100, and drop the inaudible candidates.
+
+    A sudden start overloads the ear for a few frames, until its gain controls catch up. Such a
+    spike is clipped: taken as the scale, it would make the rest of the recording inaudible.
+    """
+    best = found.salience[:, 0]
+    sustained = median_filter(best, grid.frames(_SUSTAINED_S) | 1, mode="constant").max()
+    full = min(best.max(), _MAX_OVERSHOOT * sustained) or best.max() or 1.0
+    salience = np.minimum(found.salience * FULL_SALIENCE / full, FULL_SALIENCE)
     audible = salience >= _MIN_SALIENCE
     return Candidates(np.where(audible, found.midi, np.nan), salience * audible)

@@ -72,6 +72,13 @@ def test_the_louder_of_two_notes_is_the_most_salient(loud, soft, tone):
     assert found.midi[40, 0] == pytest.approx(loud, abs=0.2)
 
 
+@pytest.mark.parametrize("silence_s", [0, 1])
+def test_a_sudden_bright_start_does_not_hide_the_note(silence_s):
+    audio = np.append(np.zeros(silence_s * 8000), np.arange(8000) * 330 / 8000 % 1 - 0.5)
+    (note,) = load_system("paiva").extract(audio, 8000).notes()
+    assert (note.midi, note.offset - note.onset) == (64, pytest.approx(1, abs=0.05))
+
+
 def test_onsets_are_found_where_notes_are_struck(tone):
     struck = tone(60, 0.4, rate=RATE) * np.exp(-8 * np.arange(8820) / RATE)
     audio = np.concatenate([np.zeros(4410), struck, struck]).astype(np.float32)
