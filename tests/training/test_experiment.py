@@ -1,13 +1,18 @@
 import csv
+import math
 import re
 from importlib import resources
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
+from scipy import stats
 
+from topline.errors import UsageError
 from topline.lab.configs import compose
-from topline.lab.sweeps import experiment
+from topline.lab.sweeps import steps
+from topline.lab.sweeps.means import mean_interval
 from topline.models.model_file import ModelFile
 
 EXPERIMENTS = sorted(
@@ -16,10 +21,10 @@ EXPERIMENTS = sorted(
 )
 
 
-def run_own(topline, steps, *overrides):
+def run_own(topline, own_steps, *overrides):
     path = Path("mine/experiment/trial.yaml")
     path.parent.mkdir(parents=True)
-    path.write_text(yaml.safe_dump({"steps": steps}))
+    path.write_text(yaml.safe_dump({"steps": own_steps}))
     return topline("train", "--config-dir", "mine", "experiment=trial", "jobs=1", *overrides)
 
 
@@ -50,6 +55,53 @@ def test_trials_nest_under_one_run_and_a_failure_spares_the_rest(topline, small,
     assert re.search(r"\| 2 +\| 270 +\| svm +\| +25\.0 \| +\d+\.\d \|", out)
 
 
+def read_table(label, out):
+    with Path(re.search(f"{label}: (.*)", out)[1]).open(encoding="utf-8") as table:
+        return list(csv.DictReader(table))
+
+
+def test_seeds_give_a_mean_and_an_interval(topline, small, store):
+    train = [*small, "model=svm_rbf", "features.size=30", "model.train.frames=60"]
+    step = {"train": [*train, "scored_seconds=0"], "seeds": 3, "columns": ["test_error"]}
+    status, out, _ = run_own(topline, [step], "seed=4")
+    assert status == 0
+    assert [run.data.params["seed"] for run in store()[1][1:]] == ["4", "5", "6"]
+    errors = [float(row["test_error"]) for row in read_table("every metric", out)]
+    low, high = stats.t.interval(0.95, 2, np.mean(errors), stats.sem(errors))
+    (means,) = read_table("means", out)
+    assert low < high
+    assert [float(means[f"test_error{end}"]) for end in ("_low", "_high")] == pytest.approx(
+        [low, high]
+    )
+    cell = f"{100 * np.mean(errors):.1f} ± {50 * (high - low):.1f}"
+    assert f"| svm_rbf | 3 | {cell} |" in " ".join(out.split())
+
+
+def test_the_seeds_of_a_fold_count_as_one_and_overlapping_folds_widen_the_interval():
+    interval = mean_interval([69, 71, 71, 71, math.nan, 72], folds=list("aabbcc"))
+    assert interval.mean == 71
+    assert interval.high - 71 == pytest.approx(4.3027 * math.sqrt(1 / 3 + 1 / 2), abs=1e-3)
+    assert math.isnan(mean_interval([70]).low)
+
+
+@pytest.mark.parametrize(
+    ("step", "remedy"),
+    [
+        ({"train": [], "seeds": 0}, "a count from 1"),
+        ({"train": [], "seeds": [1, 1]}, "different seeds"),
+        ({"train": ["seed=1,2"], "seeds": 2}, "give one of them"),
+        ({"train": ["seed=1"], "seeds": [2, 3]}, "give one of them"),
+        ({"train": [], "folds": 1}, "from 2"),
+        ({"evaluate": [], "folds": 3}, "repeat a training"),
+        ({"train": [], "seed": 3}, "no key seed"),
+        ({"train": "seed=3"}, "give a list"),
+    ],
+)
+def test_a_wrong_step_is_refused(step, remedy):
+    with pytest.raises(UsageError, match=remedy):
+        steps.plan_step(step, [], None)
+
+
 def test_a_mistyped_step_stops_the_experiment_before_it_starts(topline, small):
     status, _, err = run_own(topline, [{"train": small}, {"train": ["sed=1"]}])
     assert status == 2 and "'sed'" in err
@@ -72,7 +124,7 @@ def test_the_default_job_ends_with_the_report(topline, monkeypatch, tmp_path):
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_first_trial_of_every_step_composes(name, monkeypatch):
     monkeypatch.setenv("TOPLINE_DATA", "/data of mine")
-    monkeypatch.setattr(experiment, "product", lambda *axes: [[next(axis) for axis in axes]])
+    monkeypatch.setattr(steps, "product", lambda *axes: [[next(iter(axis)) for axis in axes]])
     config = compose("train", [f"experiment={name}"])["experiment"]
     assert config["description"]
-    assert all(experiment._plan(step, [], None).trials for step in config["steps"])
+    assert all(steps.plan_step(step, [], None).trials for step in config["steps"])

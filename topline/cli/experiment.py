@@ -14,6 +14,7 @@ EXAMPLES = """\
 topline experiment
 topline experiment --list
 topline experiment poliner_table1 --jobs 4
+topline experiment poliner_chroma --seeds 3 --folds 5
 topline experiment poliner_resampling seed=1 experiment.dataset=adc2004/
 """
 
@@ -27,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="experiment.*, tracking.*, or an override for every training",
     )
+    parser.add_argument(
+        "--seeds", type=int, metavar="N", help="train with N seeds; print means and intervals"
+    )
+    parser.add_argument(
+        "--folds", type=int, metavar="K", help="cross-validate in K folds of songs or singers"
+    )
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     parser.add_argument("--list", action="store_true", help="list the experiments")
 
@@ -37,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         _list_experiments()
         return 0
     from topline.lab.configs import compose
-    from topline.lab.sweeps.experiment import is_for_training, run_experiment
+    from topline.lab.sweeps.experiment import is_for_training, run_experiment, with_repeats
 
     name, overrides = args.name, list(args.overrides)
     if name and "=" in name:
@@ -47,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
         overrides.append(f"jobs={args.jobs}")
     own = [each for each in overrides if not is_for_training(each)]
     config = compose("train", [f"experiment={name}", *own])
+    config = with_repeats(config, seeds=args.seeds, folds=args.folds)
     for text in run_experiment(config, name=name, overrides=overrides):
         print(text, flush=True)
     return 0

@@ -48,10 +48,11 @@ class _Job:
     failures_dir: Path
 
     def run(self, config: DictConfig) -> None:
-        if HydraConfig.get().mode == RunMode.MULTIRUN:
+        runtime = HydraConfig.get()
+        if runtime.mode == RunMode.MULTIRUN:
             self._run_trial(config)
         else:  # exit from in here, or Hydra adds a line of its own to ours
-            _exit_on_fault(lambda: self.task(resolved(config)))
+            _exit_on_fault(lambda: self.task(resolved(config, runtime.runtime.choices)))
 
     def report_failed_trials(self) -> None:
         failures = sorted(self.failures_dir.glob("*.txt"))
@@ -66,7 +67,7 @@ class _Job:
         try:
             with config_faults(), one_line_warnings():
                 task = self.task if is_alone else partial(_on_one_core, self.task)
-                task(resolved(config))
+                task(resolved(config, runtime.runtime.choices))
         except Exception as error:
             trial = f"#{runtime.job.num} [{' '.join(runtime.overrides.task)}]"
             report(f"trial #{runtime.job.num} failed; the others go on")

@@ -13,7 +13,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from topline.errors import UsageError
@@ -36,9 +36,16 @@ def compose(config_name: str, overrides: Sequence[str] = ()) -> Config:
     """
     with config_faults():
         if GlobalHydra.instance().is_initialized():  # keeps the running app's --config-dir
-            return resolved(hydra.compose(config_name, list(overrides)))
+            return _compose(config_name, overrides)
         with hydra.initialize_config_module(CONFIG_PACKAGE, version_base=HYDRA_VERSION):
-            return resolved(hydra.compose(config_name, list(overrides)))
+            return _compose(config_name, overrides)
+
+
+def _compose(config_name: str, overrides: Sequence[str]) -> Config:
+    config = hydra.compose(config_name, list(overrides), return_hydra_config=True)
+    with open_dict(config):
+        choices = config.pop("hydra").runtime.choices
+    return resolved(config, choices)
 
 
 def parse_overrides(overrides: Sequence[str]) -> list[Override]:
@@ -66,9 +73,16 @@ def instantiate(block: Mapping[str, Any]) -> Any:
     return target(**settings)
 
 
-def resolved(config: DictConfig) -> Config:
-    """Return a config as plain dicts and lists, with each `${...}` filled in."""
-    return cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+def resolved(config: DictConfig, choices: Mapping[str, Any]) -> Config:
+    """Return a config as plain dicts and lists, with each `${...}` filled in.
+
+    A training's config gains `choices`: the names of its `model`, `features` and `data` files,
+    taken from Hydra's `choices`. Several model files, such as `svm_rbf`, share one system.
+    """
+    plain = cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+    if choices.get("model"):
+        plain["choices"] = {group: choices.get(group) for group in ("model", "features", "data")}
+    return plain
 
 
 @contextmanager

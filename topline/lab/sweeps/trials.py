@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from topline.lab.corpora import corpus_for
 from topline.lab.repeated_warnings import each_warning_once
 from topline.lab.sweeps import describe_failure
 from topline.lab.tracking import Run
+from topline.lab.training import model_label, system_block
 from topline.parallel import map_jobs
 from topline.systems import load_system, system_names
 
@@ -89,17 +90,19 @@ def _prepare_corpora(trials: Sequence[Trial], jobs: int | None) -> None:
 
 
 def _run_trial(trial: Trial, *, shared: Config) -> list[Result]:
-    trained = Result({})
+    trained, entry = Result({}), {}
     if trial.training:
         try:
             trained = _train(trial.training, shared)
         except Exception as error:
             return [Result(trial.training.varied, failures=(describe_failure(error),))]
+        entry = _entry(trial.training.config, str(trained.model_path))
     results = []
     for evaluation in trial.evaluations:
         varied = {**trained.varied, **evaluation.varied}
         try:
-            results.append(_evaluate(replace(evaluation, varied=varied), trained, shared))
+            config = {**evaluation.config, "systems": _fill_in(evaluation.config["systems"], entry)}
+            results.append(_evaluate(Variant(config, varied), trained, shared))
         except Exception as error:
             results.append(Result(varied, failures=(describe_failure(error),)))
     return results or [trained]
@@ -109,16 +112,14 @@ def _train(variant: Variant, shared: Config) -> Result:
     from topline.lab.training.run import run_training
 
     outcome = run_training(_child_config(variant, shared, kind="train"))
-    scores = {variant.config["model"]["name"]: outcome.metrics}
+    scores = {model_label(variant.config): outcome.metrics}
     return Result(variant.varied, scores, outcome.run_id, outcome.model_path)
 
 
 def _evaluate(variant: Variant, trained: Result, shared: Config) -> Result:
     from topline.lab.evaluation.run import run_evaluation
 
-    config = _child_config(variant, shared, kind="evaluate")
-    config["systems"] = _fill_in(config["systems"], trained.model_path)
-    outcome = run_evaluation(config)
+    outcome = run_evaluation(_child_config(variant, shared, kind="evaluate"))
     scores = {label: dict(metrics) for label, metrics in outcome.scores.items()}
     for training_metrics in trained.scores.values():  # the trained model is listed first
         for first in list(scores)[:1]:
@@ -139,13 +140,28 @@ def _child_config(variant: Variant, shared: Config, *, kind: str) -> Config:
     return {**variant.config, **shared, "tracking": {**shared["tracking"], "run_name": name}}
 
 
-def _fill_in(systems: Any, model_path: Path | None) -> Any:
-    if isinstance(systems, Mapping):
-        return {key: _fill_in(value, model_path) for key, value in systems.items()}
-    if isinstance(systems, list):
-        groups = (_installed() if each == INSTALLED_SYSTEMS else [each] for each in systems)
-        return [_fill_in(each, model_path) for group in groups for each in group]
-    return str(model_path) if model_path and systems == TRAINED_MODEL else systems
+def _entry(config: Config, model_path: str) -> Config:
+    """The item of an evaluation's `systems` that stands for a trained model."""
+    model = config["model"]
+    is_built_in = model["name"] in system_names()
+    entry = {"system": model_path} if is_built_in else system_block(model, model_path)
+    return {**entry, "name": model_label(config)}
+
+
+def _fill_in(systems: Any, trained: Config) -> list[Any]:
+    """Replace `@installed` in an evaluation's `systems`, and `@model` by the entry `trained`."""
+    filled: list[Any] = []
+    for entry in systems if isinstance(systems, list) else [systems]:
+        block = entry if isinstance(entry, Mapping) else {"system": entry}
+        if entry == INSTALLED_SYSTEMS:
+            filled += _installed()
+        elif trained and block.get("system") == TRAINED_MODEL:
+            filled.append(trained | {key: block[key] for key in block if key != "system"})
+        elif trained and block.get("model_file") == TRAINED_MODEL:
+            filled.append({**block, "model_file": trained.get("system") or trained["model_file"]})
+        elif entry is not None:
+            filled.append(entry)
+    return filled
 
 
 def _installed() -> list[str]:

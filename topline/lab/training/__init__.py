@@ -1,1 +1,21 @@
 """Tracked training runs."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+
+def model_label(config: Mapping[str, Any]) -> str:
+    """Return what a training's run and rows are called: its file in `conf/model`, as `svm_rbf`."""
+    return config.get("choices", {}).get("model") or config["model"]["name"]
+
+
+def finds_melody(model: Mapping[str, Any]) -> bool:
+    """Return whether a `model` block is a melody system, which can be scored and served."""
+    return model.get("finds", "melody") == "melody"
+
+
+def system_block(model: Mapping[str, Any], model_path: str | Path) -> dict[str, Any]:
+    """Return the `_target_` and the settings that build a `model` block's trained system."""
+    block = {key: value for key, value in model.items() if key not in ("name", "train", "finds")}
+    return {**block, "model_file": str(model_path)}

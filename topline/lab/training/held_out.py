@@ -9,6 +9,7 @@ from topline.data_prep.corpus import LABEL_HOP_S, Clip, Corpus
 from topline.data_prep.hashing import stable_fraction
 from topline.lab.configs import instantiate
 from topline.lab.evaluation import evaluate
+from topline.lab.training import system_block
 
 _MEASURES = (
     "overall_accuracy",
@@ -26,8 +27,7 @@ def held_out_scores(
 
     `model` is the config's block. Each split is scored on whole clips, until they last `seconds`.
     """
-    block = {key: value for key, value in model.items() if key not in ("name", "train")}
-    system = instantiate({**block, "model_file": str(model_path)})
+    system = instantiate(system_block(model, model_path))
     metrics: dict[str, float] = {}
     for split in ("validation", "test"):
         if clips := tuple(_some_clips(corpus.split(split), seconds)):

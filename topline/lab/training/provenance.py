@@ -14,6 +14,8 @@ from topline.data_prep.hashing import stable_digest
 from topline.models.model_file import ModelFile
 from topline.systems import parse_yaml, system_names
 
+_WORKER_COUNTS = ("jobs", "workers")
+
 
 def stamp(model: ModelFile, config: Mapping[str, Any], corpus: Corpus) -> ModelFile:
     """Add the provenance, and any extraction settings that the config changed."""
@@ -34,7 +36,7 @@ def changed_settings(model: Mapping[str, Any]) -> dict[str, Any]:
     return {
         key: value
         for key, value in model.items()
-        if key not in ("_target_", "train", "model_file") and value != defaults.get(key)
+        if key not in ("_target_", "train", "model_file", "finds") and value != defaults.get(key)
     }
 
 
@@ -42,7 +44,7 @@ def _provenance(config: Mapping[str, Any], corpus: Corpus) -> dict[str, Any]:
     training = corpus.split("train")
     return {
         "topline_version": __version__,
-        "config": _portable({key: config[key] for key in ("data", "model")}),
+        "config": _portable({"data": config["data"], "model": _without_jobs(config["model"])}),
         "seed": config["seed"],
         "data_fingerprint": corpus.fingerprint,
         "training_songs": len({clip.song for clip in training}),
@@ -52,8 +54,15 @@ def _provenance(config: Mapping[str, Any], corpus: Corpus) -> dict[str, Any]:
 
 def training_key(config: Mapping[str, Any], corpus: Corpus) -> str:
     """A name that is the same for the same corpus, trainer settings and seed."""
-    digest = stable_digest(corpus.fingerprint, config["model"]["train"], config["seed"])
+    settings = _without_jobs(config["model"])["train"]
+    digest = stable_digest(corpus.fingerprint, settings, config["seed"])
     return f"{config['model']['name']}-{digest[:16]}"
+
+
+def _without_jobs(model: Mapping[str, Any]) -> dict[str, Any]:
+    """The number of workers changes how long a training takes, but not its result."""
+    train = {key: value for key, value in model["train"].items() if key not in _WORKER_COUNTS}
+    return {**model, "train": train}
 
 
 def _portable(value: Any) -> Any:

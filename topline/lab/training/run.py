@@ -11,6 +11,7 @@ from topline.errors import ToplineError, UsageError
 from topline.lab.configs import Config, instantiate
 from topline.lab.corpora import corpus_for
 from topline.lab.tracking import MODEL_ARTIFACT_DIR, RUNS_DIR, Run, model_dir, start_run
+from topline.lab.training import finds_melody, model_label
 from topline.lab.training.curves import plot_learning_curve, point_metrics
 from topline.lab.training.held_out import held_out_scores
 from topline.lab.training.provenance import changed_settings, stamp, training_key
@@ -30,8 +31,7 @@ class TrainingOutcome:
 
 def run_training(config: Config) -> TrainingOutcome:
     """Prepare what is missing, train, and log it all. `config` is a resolved `conf/train.yaml`."""
-    system = config["model"]["name"]
-    with start_run(config["tracking"], name=system, kind="train") as run:
+    with start_run(config["tracking"], name=model_label(config), kind="train") as run:
         run.log_config(config)
         trainer = _trainer(config)
         corpus = corpus_for(config)
@@ -40,7 +40,10 @@ def run_training(config: Config) -> TrainingOutcome:
         result, seconds = _fit(trainer, corpus, config)
         path = _save(stamp(result.model, config, corpus), run, config["output"])
         curve_end = _log_result(run, result)
-        scores = held_out_scores(config["model"], path, corpus, seconds=config["scored_seconds"])
+        scores = {}
+        if finds_melody(config["model"]):
+            seconds_scored = config["scored_seconds"]
+            scores = held_out_scores(config["model"], path, corpus, seconds=seconds_scored)
         metrics = {**result.metrics, **scores, "training_seconds": seconds}
         run.log_metrics(metrics)
     return TrainingOutcome(run.id, path, {**curve_end, **metrics})
@@ -56,9 +59,10 @@ def _trainer(config: Config) -> Trainer:
         raise UsageError(f"output={config['output']} is a folder; name a file, ending in {SUFFIX}")
     if not isinstance(config["scored_seconds"], int | float):
         raise UsageError("scored_seconds is not a number; give seconds, or 0 to score nothing")
-    if changed := changed_settings(model):
+    if finds_melody(model) and (changed := changed_settings(model)):
         load_system(model["name"], **changed)  # refuses a wrong one now, not after training
-    return instantiate(model["train"])
+    jobs = {"jobs": config["jobs"]} if model["train"].get("jobs", 0) is None else {}
+    return instantiate({**model["train"], **jobs})
 
 
 def _fit(trainer: Trainer, corpus: Corpus, config: Config) -> tuple[TrainingResult, float]:
