@@ -1,47 +1,76 @@
-"""From a recording to its melody in one call."""
+"""Find the melody of a recording in one call."""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 from numpy.typing import ArrayLike
 
-from topline.audio import audio_from_array, read_audio
+from topline.audio.reader import array_recording, open_recording
+from topline.audio.recording import Recording
+from topline.cores import available_cores
 from topline.errors import UsageError
 from topline.melody import Melody
 from topline.models.system import System
 from topline.systems import DEFAULT_SYSTEM, load_system
 
+AudioSource = str | os.PathLike[str] | BinaryIO | ArrayLike
+
 
 def extract(
-    source: str | os.PathLike[str] | ArrayLike,
+    source: AudioSource,
     *,
     sample_rate: float | None = None,
+    track: int | None = None,
     system: str | Path | System = DEFAULT_SYSTEM,
     **settings: Any,
 ) -> Melody:
     """Find the melody in a recording.
 
     Args:
-        source: An audio or video file, or an integer or float array of shape (samples,),
-            (samples, channels) or (channels, samples).
+        source: An audio or video file, an open binary file such as `sys.stdin.buffer`, or an
+            integer or float array of shape (samples,), (samples, channels) or (channels, samples).
         sample_rate: The array's rate in Hz. A file states its own.
+        track: Which of a file's audio tracks to read, counting from 1. By default it is the main
+            one, unless that is silent.
         system: A system's name, a model file, or an object with `extract(audio, sample_rate)`.
         **settings: Any of the system's settings, such as `fmin_hz`, `fmax_hz`,
             `voicing_threshold` and `regions` for the default system.
 
+    Returns:
+        The pitch in Hz and the voicing of each frame. Its `notes()` gives the notes.
+
     Raises:
         ToplineError: The recording or the model cannot be used.
         UsageError: An argument or a setting is wrong.
+
+    Example:
+        >>> import numpy as np
+        >>> phase = 2 * np.pi * 440 * np.arange(16000) / 16000
+        >>> melody = extract(np.sin(phase) + 0.5 * np.sin(2 * phase), sample_rate=16000)
+        >>> [note.midi for note in melody.notes()]
+        [69]
     """
     extractor = load_system(system, **settings)
     analysis_rate = getattr(extractor, "analysis_rate_hz", None)
-    if isinstance(source, str | os.PathLike):
+    extract_blocks = getattr(extractor, "extract_blocks", None)
+    with _open(source, sample_rate, track) as recording:
+        if extract_blocks is None or analysis_rate is None:
+            return extractor.extract(*recording.read(analysis_rate))
+        threads = getattr(extractor, "threads", None) or available_cores()
+        return recording.feed(extract_blocks, analysis_rate, in_thread=threads > 1)
+
+
+def _open(
+    source: AudioSource, sample_rate: float | None, track: int | None
+) -> AbstractContextManager[Recording]:
+    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         if sample_rate is not None:
             raise UsageError(f"{source}: a file states its own rate; leave out sample_rate")
-        audio, rate = read_audio(Path(source), sample_rate=analysis_rate)
-    elif sample_rate is None:
+        return open_recording(cast("str | BinaryIO", source), track=track)
+    if sample_rate is None:
         raise UsageError("an array does not state its rate; give sample_rate, in Hz")
-    else:
-        audio, rate = audio_from_array(source, sample_rate, sample_rate=analysis_rate)
-    return extractor.extract(audio, rate)
+    if track is not None:
+        raise UsageError("an array has no tracks; leave out track")
+    return nullcontext(array_recording(source, sample_rate))

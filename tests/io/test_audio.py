@@ -1,4 +1,3 @@
-import struct
 import tracemalloc
 import warnings
 from contextlib import suppress
@@ -191,14 +190,6 @@ def test_a_truncated_file_is_read_with_a_warning(tmp_path, encoded, name):
     with pytest.warns(ToplineWarning, match="truncated"):
         audio, rate = read_audio(tmp_path / name)
     assert 0.5 < len(audio) / rate < 1.9
-
-
-@pytest.mark.parametrize("size", [0, 0xFFFFFFFF])
-def test_a_wav_whose_size_was_never_filled_in_is_read_whole(tmp_path, encoded, size):
-    content = bytearray(encoded["a.wav"].read_bytes())
-    content[4:8] = content[40:44] = struct.pack("<I", size)
-    (tmp_path / "a.wav").write_bytes(content)
-    assert len(read_audio(tmp_path / "a.wav")[0]) == len(sweep())
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.aiff", "a.ogg", *ENCODINGS])

@@ -1,5 +1,11 @@
-"""The one audio reader: any file or array in, clean mono float32 out."""
+"""Read any audio file, pipe or array as mono float32 samples.
 
-from topline.audio.reader import audio_from_array, read_audio, resample
+`decoding` yields blocks of channels. `recording` passes them through `downmix`, `resampling` and
+`offset`. `live` does the same for sound that is still being played.
+"""
 
-__all__ = ["audio_from_array", "read_audio", "resample"]
+from topline.audio.pipes import rereadable, saved_pipe
+from topline.audio.reader import audio_from_array, read_audio
+from topline.audio.resampling import resample
+
+__all__ = ["audio_from_array", "read_audio", "rereadable", "resample", "saved_pipe"]

@@ -1,73 +1,79 @@
-"""From channels to one, with what a plain mean would get wrong: polarity, DC and NaN."""
+"""Mix channels down to one, avoiding what a plain mean gets wrong: polarity, silence and NaN."""
 
 import numpy as np
+
+# One for each channel: 1 to add it, -1 to invert it, 0 to leave it out.
+Signs = tuple[int, ...]
 
 _LARGEST_SAMPLE = 1e12  # beyond it, squares overflow float32
 _OPPOSED_CORRELATION = -0.1
 _SILENT_CHANNEL_POWER = 1e-6  # of the loudest channel's
-_NEGLIGIBLE_OFFSET = 0.01  # of the RMS level
-# Every fifth frame tells the channels' relation as well as all of them.
+# Every fifth frame tells how the channels are related as well as all of them do.
 _COVARIANCE_STRIDE = 5
 
 
 class Downmix:
-    """One pass over a recording: mixes each block, and learns how a second pass could do better."""
+    """Mixes blocks with a fixed number of channels, and learns which signs suit them best.
 
-    def __init__(self, weights: np.ndarray | None) -> None:
-        """Mix with one weight a channel; None takes their mean."""
-        self.frames = 0
+    Attributes:
+        signs: Those in use.
+        broken_samples: How many were NaN or infinite, and so were read as 0.
+        lowest, highest: The extremes of the mix so far.
+    """
+
+    def __init__(self, signs: Signs) -> None:
+        self.signs = signs
         self.broken_samples = 0
-        self._weights = weights
-        self._lowest, self._highest = np.inf, -np.inf
+        self.lowest, self.highest = np.inf, -np.inf
         self._sampled = 0
-        self._sums: np.ndarray | float = 0.0
-        self._products: np.ndarray | float = 0.0
+        self._sums = np.zeros(len(signs))
+        self._products = np.zeros((len(signs), len(signs)))
 
-    def add(self, block: np.ndarray) -> np.ndarray:
-        """Return the mono form of a block of shape (channels, frames)."""
-        if not -_LARGEST_SAMPLE < block.min() <= block.max() < _LARGEST_SAMPLE:
-            is_sound = np.abs(block) < _LARGEST_SAMPLE
-            self.broken_samples += int(np.count_nonzero(~is_sound))
-            block = np.where(is_sound, block, 0)
-        mono = _weighted_sum(block, self._weights)
-        self.frames += len(mono)
-        self._lowest = min(self._lowest, float(mono.min()))
-        self._highest = max(self._highest, float(mono.max()))
+    def mix(self, block: np.ndarray) -> np.ndarray:
+        """The mono form of a float32 block of shape (channels, frames), which is not empty."""
+        mono = signed_mean(block, self.signs)
+        lowest, highest = float(mono.min()), float(mono.max())
+        # A broken sample in any channel shows in the mix, which is quicker to check.
+        if not -_LARGEST_SAMPLE < lowest <= highest < _LARGEST_SAMPLE:
+            block, count = without_broken_samples(block)
+            self.broken_samples += count
+            mono = signed_mean(block, self.signs)
+            lowest, highest = float(mono.min()), float(mono.max())
+        self.lowest, self.highest = min(self.lowest, lowest), max(self.highest, highest)
+        self.learn(block)
+        return mono
+
+    def learn(self, block: np.ndarray) -> None:
+        """Add a block without broken samples to the evidence for `best_signs`."""
         if len(block) > 1:
             sample = np.array(block[:, ::_COVARIANCE_STRIDE], dtype=np.float64, order="C")
             self._sampled += sample.shape[1]
-            self._sums = self._sums + sample.sum(axis=1)
-            self._products = self._products + sample @ sample.T
-        return mono
+            self._sums += sample.sum(axis=1)
+            self._products += np.vecdot(sample[:, None], sample)
 
-    def better_weights(self) -> np.ndarray | None:
-        """Weights for the channels, or None where their plain mean will do."""
-        if self._sampled == 0:
-            return None
-        covariance = self._products - np.outer(self._sums, self._sums) / self._sampled
+    def best_signs(self) -> Signs:
+        """Invert the channels that oppose the loudest, and leave out the silent ones."""
+        covariance = self._products - np.outer(self._sums, self._sums) / max(self._sampled, 1)
         power = np.maximum(np.diag(covariance), 0)
         loudest = int(power.argmax())
         opposed = covariance[loudest] < _OPPOSED_CORRELATION * np.sqrt(power * power[loudest])
         signs = np.where(opposed, -1, 1) * (power >= _SILENT_CHANNEL_POWER * power[loudest])
-        if (signs == 1).all():
-            return None
         signs *= signs[np.flatnonzero(signs)[0]]  # the first channel keeps its polarity
-        return (signs / np.count_nonzero(signs)).astype(np.float32)
-
-    def remove_offset(self, audio: np.ndarray) -> None:
-        """Centre the result in place, unless that would spoil digital silence for no gain."""
-        if self._lowest >= self._highest or len(audio) == 0:
-            audio[:] = 0  # resampling makes a constant ring at its ends
-            return
-        mean = audio.mean(dtype=np.float64)
-        if mean**2 > _NEGLIGIBLE_OFFSET**2 * np.dot(audio, audio) / len(audio):
-            audio -= mean
+        return tuple(signs.tolist())
 
 
-def _weighted_sum(block: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    if weights is None:
-        weights = np.full(len(block), 1 / len(block), np.float32)
-    mono = block[0] * weights[0]
-    for channel, weight in zip(block[1:], weights[1:], strict=True):
-        mono += channel * weight
+def signed_mean(block: np.ndarray, signs: Signs) -> np.ndarray:
+    """The mean of the channels that are used, each times its sign."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        mono = block[0] * np.float32(signs[0])
+        for channel, sign in zip(block[1:], signs[1:], strict=True):
+            mono += channel if sign == 1 else channel * np.float32(sign)
+    if (used := len(signs) - signs.count(0)) > 1:
+        mono *= np.float32(1 / used)
     return mono
+
+
+def without_broken_samples(block: np.ndarray) -> tuple[np.ndarray, int]:
+    """The block with 0 for each sample that is NaN or absurdly large, and their number."""
+    is_sound = np.abs(block) < _LARGEST_SAMPLE
+    return np.where(is_sound, block, np.float32(0)), block.size - int(np.count_nonzero(is_sound))

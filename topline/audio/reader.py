@@ -1,143 +1,88 @@
-"""Mix down and resample block by block, so that only the result is ever held whole."""
+"""Read a file, a pipe or an array as mono float32 samples."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from numbers import Real
-from pathlib import Path
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from numbers import Integral
+from typing import BinaryIO
 
 import numpy as np
-import soxr
 from numpy.typing import ArrayLike
 
-from topline.audio.downmix import Downmix
-from topline.audio.pcm import SIGNATURES, array_stream, open_pcm
-from topline.audio.stream import DecodeError, Stream
-from topline.errors import ToplineError, ToplineWarning, UsageError
-
-MAX_DURATION_S = 6 * 3600
-MAX_CHANNELS = 1024
-MAX_RATE_HZ = 10_000_000
-
-_LENGTH_TOLERANCE_S = 0.25  # headers count codec padding in different ways
+from topline.audio.decoding import decode_file
+from topline.audio.decoding.arrays import channels_first, check_rate, decode_array
+from topline.audio.pipes import rereadable
+from topline.audio.recording import Recording
+from topline.errors import UsageError
 
 
-def resample(audio: np.ndarray, from_rate: float, to_rate: float) -> np.ndarray:
-    """Resample mono audio without delay, as float32."""
-    audio = np.asarray(audio, dtype=np.float32)
-    return audio if from_rate == to_rate else soxr.resample(audio, from_rate, to_rate)
+def read_audio(
+    path: str | os.PathLike[str] | BinaryIO,
+    *,
+    sample_rate: int | None = None,
+    track: int | None = None,
+) -> tuple[np.ndarray, int]:
+    """Read an audio file, or the sound of a video, as one channel.
 
+    Channels are averaged, leaving out silent ones and inverting those in opposite polarity. A DC
+    offset and the codec's delay are removed, and gaps in the timestamps become silence. Samples
+    that are not finite become 0, and a damaged file is read as far as it goes, with a warning.
 
-def read_audio(path: str | Path, *, sample_rate: int | None = None) -> tuple[np.ndarray, int]:
-    """Return mono float32 samples and their rate: `sample_rate`, or else the file's own.
+    Args:
+        path: The file, a named pipe, or an open binary file such as `sys.stdin.buffer`.
+        sample_rate: The rate in Hz to resample to. By default the file's own is kept.
+        track: Which of several audio tracks to read, counting from 1. By default it is the main
+            one, unless that is silent, and a warning names it.
 
-    Channels are averaged, leaving out silent ones and turning over those in opposite polarity.
-    A DC offset and the codec's delay are removed. Samples that are not finite become 0, and a
-    damaged file is read as far as it goes; both give a warning.
+    Returns:
+        Float32 samples of shape (samples,) with full scale at ±1, and their rate in Hz.
 
     Raises:
-        ToplineError: The file is unreadable, has no audio or is longer than `MAX_DURATION_S`.
+        ToplineError: The file is unreadable, lacks the track or is longer than six hours.
+
+    Example:
+        >>> import soundfile
+        >>> soundfile.write("song.wav", np.zeros((44100, 2)), 44100)
+        >>> audio, rate = read_audio("song.wav", sample_rate=8000)
+        >>> audio.shape, rate
+        ((8000,), 8000)
     """
-    try:
-        return _read(lambda: _open(Path(path)), str(path), sample_rate)
-    except OSError as error:
-        raise ToplineError(f"{path}: cannot read ({error.strerror}); check the path") from error
-    except DecodeError as error:
-        raise ToplineError(f"{path}: {error}") from error
+    if sample_rate:
+        check_rate(sample_rate)
+    with open_recording(path, track=track) as recording:
+        return recording.read(sample_rate)
 
 
 def audio_from_array(
     samples: ArrayLike, array_rate: float, *, sample_rate: int | None = None
 ) -> tuple[np.ndarray, int]:
     """Like `read_audio`, for integers or floats in memory. The shorter axis is the channels."""
-    if not (isinstance(array_rate, Real) and 1 <= array_rate <= MAX_RATE_HZ):
-        raise UsageError(f"sample_rate cannot be {array_rate!r}; give the array's rate in Hz")
-    array = np.asarray(samples)
-    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2):
-        raise UsageError(
-            f"audio cannot be {array.dtype} of shape {array.shape}; give integers or floats, "
-            "as (samples,), (samples, channels) or (channels, samples)"
-        )
-    channels = np.atleast_2d(array) if array.size else array.reshape(1, 0)
-    if len(channels) > channels.shape[1] > 0:
-        channels = channels.T
-    if len(channels) > MAX_CHANNELS:
-        raise UsageError(f"audio of shape {array.shape} has too many channels; give a waveform")
-    rate = float(array_rate)
-    return _read(lambda: nullcontext(array_stream(channels, rate)), "the array", sample_rate)
+    return array_recording(samples, array_rate).read(sample_rate)
 
 
 @contextmanager
-def _open(path: Path) -> Iterator[Stream]:
-    """Choose the decoder by content, since endings lie."""
-    if path.is_fifo() or path.is_char_device():
-        raise DecodeError("a pipe or a device cannot be read twice; save the audio to a file")
-    with path.open("rb") as file:
-        signature = file.read(4)
-    if not signature:
-        raise DecodeError("the file is empty; copy it again")
-    with ExitStack() as stack:
-        try:
-            stream = stack.enter_context(open_pcm(path)) if signature in SIGNATURES else None
-        except DecodeError:
-            stream = None
-        if stream is None:
-            from topline.audio.compressed import open_compressed  # PyAV is slow to import
+def open_recording(
+    source: str | os.PathLike[str] | BinaryIO, *, track: int | None = None
+) -> Iterator[Recording]:
+    """Open what `read_audio` reads, to take it block by block.
 
-            stream = stack.enter_context(open_compressed(path))
-        yield stream
-
-
-def _read(
-    open_stream: Callable[[], AbstractContextManager[Stream]], name: str, sample_rate: int | None
-) -> tuple[np.ndarray, int]:
-    with open_stream() as stream:
-        rate = sample_rate or round(stream.rate_hz)
-        audio, downmix = _mix(stream, name, rate, weights=None)
-    # Only the whole recording shows that its mean cancels. That is rare, so it costs a second pass.
-    if (weights := downmix.better_weights()) is not None:
-        del audio
-        with open_stream() as stream:
-            audio, downmix = _mix(stream, name, rate, weights=weights)
-    _report_faults(stream, downmix, name)
-    downmix.remove_offset(audio)
-    return audio, rate
+    Example:
+        >>> import soundfile
+        >>> soundfile.write("song.wav", np.zeros((44100, 2)), 44100)
+        >>> with open_recording("song.wav") as recording:
+        ...     recording.feed(lambda blocks: sum(map(len, blocks)), 8000)
+        8000
+    """
+    is_count = isinstance(track, Integral) and not isinstance(track, bool) and track >= 1
+    if track is not None and not is_count:
+        raise UsageError(f"track cannot be {track!r}; give an audio track's number, from 1")
+    with rereadable(source) as path:
+        yield Recording(str(path), partial(decode_file, path, track=track))
 
 
-def _mix(
-    stream: Stream, name: str, rate: int, *, weights: np.ndarray | None
-) -> tuple[np.ndarray, Downmix]:
-    _check_length(stream.declared_s or 0, name)
-    if stream.rate_hz > MAX_RATE_HZ:
-        raise ToplineError(f"{name}: a rate of {stream.rate_hz} Hz is not audio; mend its header")
-    resampler = soxr.ResampleStream(stream.rate_hz, rate, 1) if stream.rate_hz != rate else None
-    downmix = Downmix(weights)
-    result = bytearray()  # grows in place, where joining a list would need twice the memory
-    for block in stream.blocks:
-        if block.size == 0:
-            continue
-        mono = downmix.add(block)
-        _check_length(downmix.frames / stream.rate_hz, name)
-        result += (resampler.resample_chunk(mono) if resampler else mono).data
-    if resampler:
-        result += resampler.resample_chunk(np.zeros(0, np.float32), last=True).data
-    return np.frombuffer(result, np.float32), downmix
-
-
-def _check_length(duration_s: float, name: str) -> None:
-    if duration_s > MAX_DURATION_S:
-        raise ToplineError(
-            f"{name}: longer than the limit of {MAX_DURATION_S // 3600} hours; split it"
-        )
-
-
-def _report_faults(stream: Stream, downmix: Downmix, name: str) -> None:
-    read_s = downmix.frames / stream.rate_hz
-    if stream.damaged or read_s < (stream.declared_s or 0) - _LENGTH_TOLERANCE_S:
-        if downmix.frames == 0:
-            raise ToplineError(f"{name}: truncated or damaged, with no sound left; copy it again")
-        message = f"{name}: truncated or damaged; using the {read_s:.2f} s that could be read"
-        warnings.warn(message, ToplineWarning, stacklevel=4)
-    if downmix.broken_samples:
-        message = f"{name}: {downmix.broken_samples} samples are NaN or infinite; read as silence"
-        warnings.warn(message, ToplineWarning, stacklevel=4)
+def array_recording(samples: ArrayLike, rate_hz: float) -> Recording:
+    """Like `open_recording`, for what `audio_from_array` reads."""
+    check_rate(rate_hz)
+    channels = channels_first(samples)
+    return Recording("the array", lambda _: decode_array(channels, float(rate_hz)))
