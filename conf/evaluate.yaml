@@ -4,7 +4,7 @@ defaults:
   - launcher: serial
   - _self_
 
-# Names, model files, MLflow run ids, folders of saved estimates,
+# Names, model files, MLflow run ids, models:/NAME/VERSION, folders of saved estimates,
 # {system: any of those, name: label, setting: value} or {_target_: module.Class, ...}.
 systems: [salience, svm, hcs, paiva, bello, prefest]
 baselines: [pyin, constant]  # scored beside them
@@ -18,12 +18,16 @@ time_unit: null  # s or ms, likewise
 columns: null  # of references without a header, such as [onset,duration,midi]
 segment_references: false  # cut reference contours into notes, for note F1 and metric 3
 
+# Score again under any of mp3, noise, reverb, level and detune, or {name: noise, snr_db: 0}.
+degradations: []
+
 tolerance_cents: 50
-rank_by: overall_accuracy
+rank_by: null  # a measure; null: overall_accuracy, or voice_accuracy on whole songs
 also_print: []  # more measures for the terminal, such as [contest_metric_1]; the files hold all
 
 output: null  # the folder for the results; null: runs/evaluations/<run id>
 report: true  # false skips the HTML page
+cache: true  # keep estimates for later runs, in TOPLINE_CACHE or this folder; false: run all anew
 jobs: null  # worker processes; null: one a core
 cluster: null  # a Dask scheduler to use instead
 
@@ -37,6 +41,7 @@ hydra:
       examples:
         topline evaluate systems=[svm,hcs,paiva] dataset=adc2004/
         topline evaluate systems=[my.topline,saved_estimates/] dataset=adc2004/ baselines=[]
+        topline evaluate systems=[salience,hcs] dataset=adc2004/ degradations=[mp3,noise]
         topline evaluate systems=[svm] data=composed
         topline evaluate -m systems=paiva +settings.paiva.candidates.count=3,5 dataset=adc2004/
 

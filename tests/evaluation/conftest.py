@@ -29,3 +29,11 @@ def tones(tmp_path, monkeypatch):
     for name, hz in {"high1": 1000, "high2": 1010, "low1": 500, "low2": 300}.items():
         _write_clip(tmp_path / "tones", name, hz)
     return tmp_path / "tones"
+
+
+@pytest.fixture(autouse=True)
+def cache_root(tmp_path_factory, monkeypatch):
+    """An empty cache for each test, apart from the user's."""
+    root = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("TOPLINE_CACHE", str(root))
+    return root

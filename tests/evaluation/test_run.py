@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from topline.errors import UsageError
-from topline.lab.entry import compose
+from topline.lab.configs import compose
 from topline.lab.evaluation import evaluate
 from topline.lab.evaluation.files import write_results
 from topline.lab.evaluation.run import run_evaluation

@@ -24,6 +24,10 @@ class Measure(NamedTuple):
         """The value as it is printed in tables."""
         return percent(value) if self.is_share else decimal(value)
 
+    def format_change(self, difference: float) -> str:
+        """A difference between two values, with its sign."""
+        return f"{100 * difference:+z.1f}" if self.is_share else f"{difference:+z.2f}"
+
 
 MEASURES = {
     "overall_accuracy": Measure("Overall accuracy"),

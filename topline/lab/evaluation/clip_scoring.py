@@ -1,12 +1,10 @@
-"""The work on one clip: run each system, time it, and score it against each reference."""
+"""The work on one clip: get each system's estimate, and score it against each reference."""
 
 import math
-import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
-from uuid import UUID
 
 import numpy as np
 
@@ -14,18 +12,17 @@ from topline import metrics
 from topline.errors import ToplineError
 from topline.lab.evaluation.clips import EvaluationClip, References
 from topline.lab.evaluation.contours import compact_contour
-from topline.lab.evaluation.entrants import Entrant, build_system
+from topline.lab.evaluation.degradations import Degradation
+from topline.lab.evaluation.entrants import Entrant
+from topline.lab.evaluation.estimate_cache import EstimateCache
+from topline.lab.evaluation.extraction import Sound
 from topline.lab.evaluation.saved_estimates import SavedEstimate
-from topline.lab.repeated_warnings import each_warning_once
 from topline.melody import Melody
 from topline.metrics.scoring import frame_scores, scores_of_notes
 
-_WARM_UP_S = 2
-_warmed_up: set[UUID] = set()
-
 
 class Failure(NamedTuple):
-    """A clip that one system, or with `system` None every system, could not be scored on."""
+    """Why a system could not be scored on a clip. `system` is None if the clip is at fault."""
 
     clip: str
     system: str | None
@@ -41,56 +38,73 @@ class Failure(NamedTuple):
 
 @dataclass(frozen=True)
 class SystemResult:
-    """One system on one clip. `scores` is the mean of `by_reference`; `cpu_s` is NaN if not run."""
+    """One system on one clip.
+
+    Attributes:
+        scores: The mean of each measure over `by_reference`, and the measures of the whole clip.
+        cpu_s: The time for decoding and extraction; NaN if it was not measured on this processor.
+        contour: In the form of `compact_contour`.
+        is_cached: Whether the estimate, and its time, come from an earlier run.
+    """
 
     scores: dict[str, float]
     by_reference: dict[str, dict[str, float]]
     agreement: dict[str, Any] | None
     cpu_s: float
     contour: np.ndarray
+    is_cached: bool = False
 
 
 @dataclass
 class ClipResult:
-    """Every system on one clip. Contours are in the form of `compact_contour`."""
+    """Every system on one clip, by label. `degraded` holds the same for each degradation."""
 
     clip: EvaluationClip
     duration_s: float = 0.0
     sha256: str = ""
     reference_contours: dict[str, np.ndarray] = field(default_factory=dict)
+    sung_spans_s: np.ndarray | None = None
     agreement: dict[str, Any] | None = None
     systems: dict[str, SystemResult] = field(default_factory=dict)
+    degraded: dict[str, dict[str, SystemResult]] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class ClipJob:
-    """All that a worker needs to score one clip. `saved` is keyed by label."""
+    """All that a worker needs to score one clip. The mappings are keyed by label."""
 
     clip: EvaluationClip
     entrants: list[Entrant]
     saved: Mapping[str, SavedEstimate]
+    caches: Mapping[str, EstimateCache]
+    degradations: Mapping[str, Degradation]
     tolerance_cents: float
     segment_references: bool
 
     def run(self) -> ClipResult:
         """Score the clip. Whatever fails is recorded, so that the rest of the batch finishes."""
         result = ClipResult(self.clip)
-        with each_warning_once(), _recording_failure(result, system=None):
-            audio, rate = self.clip.audio(None)
-            result.duration_s, result.sha256 = len(audio) / rate, self.clip.sha256()
-            del audio
-            references = self._references(result.duration_s)
+        with _recording_failure(result, system=None):
+            sound = Sound.of(self.clip)
+            result.duration_s, result.sha256 = sound.duration_s, self.clip.sha256()
+            references = self._references(sound.duration_s)
             result.reference_contours = {
-                name: compact_contour(reference, result.duration_s)
+                name: compact_contour(reference, sound.duration_s)
                 for name, reference in (references.contours | references.annotators).items()
             }
+            result.sung_spans_s = references.sung_spans_s
             result.agreement = _agreement(references, None)
             for entrant in self.entrants:
                 with _recording_failure(result, system=entrant.label):
-                    result.systems[entrant.label] = self._score(
-                        entrant, references, result.duration_s
-                    )
+                    result.systems[entrant.label] = self._score(entrant, sound, references)
+            runnable = [e for e in self.entrants if e.label in result.systems.keys() - self.saved]
+            for name, degradation in self.degradations.items():
+                degraded, scored = replace(sound, degradation=degradation), {}
+                for entrant in runnable:
+                    with _recording_failure(result, system=entrant.label, degradation=name):
+                        scored[entrant.label] = self._score(entrant, degraded, references)
+                result.degraded[name] = scored
         return result
 
     def _references(self, duration_s: float) -> References:
@@ -98,20 +112,22 @@ class ClipJob:
         if not self.segment_references or references.note_lists:
             return references
         segmented = {name: _with_notes(each) for name, each in references.contours.items()}
-        return References(segmented, segmented)
+        return references._replace(contours=segmented, note_lists=segmented)
 
-    def _score(self, entrant: Entrant, references: References, duration_s: float) -> SystemResult:
+    def _score(self, entrant: Entrant, sound: Sound, references: References) -> SystemResult:
         if entrant.label in self.saved:
-            estimate, cpu_s = self.saved[entrant.label].read(), math.nan
+            melody, cpu_s, is_cached = self.saved[entrant.label].read(), math.nan, False
         else:
-            estimate, cpu_s = _timed_extraction(entrant, self.clip)
-        by_reference = _scores_by_reference(references, estimate, self.tolerance_cents)
+            melody, cpu_s, is_cached = sound.estimate(entrant, self.caches.get(entrant.label))
+        by_reference = _scores_by_reference(references, melody, self.tolerance_cents)
         scores = mean_scores(by_reference.values())
-        agreement = _agreement(references, estimate)
+        if (spans_s := references.sung_spans_s) is not None:
+            scores |= metrics.voice_scores(spans_s, melody, duration_s=sound.duration_s)
+        agreement = _agreement(references, melody)
         if agreement:
             scores["rho"] = agreement["rho"]
-        contour = compact_contour(estimate, duration_s)
-        return SystemResult(scores, by_reference, agreement, cpu_s, contour)
+        contour = compact_contour(melody, sound.duration_s)
+        return SystemResult(scores, by_reference, agreement, cpu_s, contour, is_cached)
 
 
 def mean_scores(rows: Iterable[Mapping[str, float]]) -> dict[str, float]:
@@ -131,9 +147,11 @@ def _scores_by_reference(
         name: frame_scores(reference, estimate, tolerance_cents=tolerance_cents)
         for name, reference in references.contours.items()
     }
-    notes = estimate.notes()
+    notes = estimate.notes() if references.contours else []
     for name, reference in (references.note_lists or references.contours).items():
         of_notes = scores_of_notes(reference, notes, tolerance_cents=tolerance_cents)
+        if references.sung_spans_s is not None and reference.own_notes is not None:
+            of_notes |= metrics.song_note_scores(reference.own_notes, notes)
         scores[name] = scores.get(name, {}) | of_notes
     return scores
 
@@ -149,30 +167,13 @@ def _with_notes(melody: Melody) -> Melody:
     return replace(melody, own_notes=tuple(melody.notes()))
 
 
-def _timed_extraction(entrant: Entrant, clip: EvaluationClip) -> tuple[Melody, float]:
-    """The melody, and the CPU seconds spent on decoding and extraction."""
-    system = build_system(entrant)
-    analysis_rate_hz = getattr(system, "analysis_rate_hz", None)
-    if entrant.token not in _warmed_up:
-        _warmed_up.add(entrant.token)
-        audio, rate = clip.audio(analysis_rate_hz)
-        # Imports and compilation are not the method's cost. A real fault recurs below.
-        with suppress(Exception):
-            system.extract(audio[len(audio) // 2 :][: _WARM_UP_S * rate], rate)
-    started_s = time.process_time()
-    melody = system.extract(*clip.audio(analysis_rate_hz))
-    cpu_s = time.process_time() - started_s
-    if not isinstance(melody, Melody):
-        raise ToplineError(f"extract returned {type(melody).__name__}; return a topline.Melody")
-    if not (np.isfinite(melody.frequencies).all() and np.isfinite(melody.times).all()):
-        raise ToplineError("the melody holds NaN or infinity; use 0 Hz for frames without a pitch")
-    return melody, cpu_s
-
-
 @contextmanager
-def _recording_failure(result: ClipResult, *, system: str | None) -> Iterator[None]:
+def _recording_failure(
+    result: ClipResult, *, system: str | None, degradation: str = ""
+) -> Iterator[None]:
     try:
         yield
     except Exception as error:
         reason = str(error) if isinstance(error, ToplineError) else repr(error)
+        reason = f"under {degradation}, {reason}" if degradation else reason
         result.failures.append(Failure(result.clip.name, system, reason))

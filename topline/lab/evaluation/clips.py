@@ -11,10 +11,12 @@ import numpy as np
 
 from topline import datasets
 from topline.annotations import read_annotation
+from topline.annotations.voice_spans import read_voice_spans
 from topline.audio import read_audio, resample
 from topline.data_prep import corpus
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.files.digests import file_sha256
+from topline.lab.evaluation.songs import SongFiles, with_voice_spans
 from topline.melody import Melody, Note
 from topline.metrics.frames import with_rest_until
 from topline.pitch import hz_to_midi
@@ -23,15 +25,22 @@ Folders = str | Path | Sequence[str | Path]
 
 
 class References(NamedTuple):
-    """A clip's annotations by file name. A note list may be in both, for want of a contour."""
+    """A clip's annotations.
+
+    Attributes:
+        contours: By file name. A clip that has only note lists has them here too.
+        note_lists: By file name.
+        sung_spans_s: When the lead singer sings, shape (spans, 2), if that is labelled.
+    """
 
     contours: dict[str, Melody]
     note_lists: dict[str, Melody]
+    sung_spans_s: np.ndarray | None = None
 
     @property
     def annotators(self) -> dict[str, Melody]:
         """The annotations of one kind whose agreement can be measured; none without two."""
-        return next((kind for kind in self if len(kind) > 1), {})
+        return next((kind for kind in (self.contours, self.note_lists) if len(kind) > 1), {})
 
 
 @dataclass(frozen=True)
@@ -41,8 +50,9 @@ class FolderClip:
     name: str
     own_name: str
     category: str
-    files: datasets.Clip
+    files: datasets.ClipFiles
     annotation_options: Mapping[str, Any]
+    voice_path: Path | None = None
 
     def audio(self, sample_rate: int | None) -> tuple[np.ndarray, int]:
         """Mono samples and their rate, which is the recording's own unless given."""
@@ -56,9 +66,11 @@ class FolderClip:
             for name, each in (contours | self._read(self.files.note_paths)).items()
             if each.own_notes is not None
         }
-        return References(
-            {name: note_lists.get(name, contours[name]) for name in contours}, note_lists
-        )
+        contours = {name: note_lists.get(name, each) for name, each in contours.items()}
+        if self.voice_path is None:
+            return References(contours, note_lists)
+        spans_s = read_voice_spans(self.voice_path, duration_s=duration_s)
+        return References(contours, note_lists, spans_s)
 
     def sha256(self) -> str:
         """The digest by which a model's provenance would list this recording."""
@@ -125,8 +137,8 @@ def folder_clips(
     groups = []
     for folder, prefix in zip(folders, distinct(folder.name for folder in folders), strict=True):
         clips = [
-            FolderClip(files.name, files.name, files.category, files, annotation_options)
-            for files in _paired_files(folder)
+            FolderClip(files.name, files.name, files.category, files, annotation_options, voice)
+            for files, voice in _paired_files(folder)
         ]
         if len(folders) > 1:
             clips = [replace(clip, name=f"{prefix}/{clip.name}", category=prefix) for clip in clips]
@@ -160,8 +172,8 @@ def distinct(names: Iterable[str]) -> list[str]:
     return list(taken)
 
 
-def _paired_files(folder: Path) -> list[datasets.Clip]:
-    clips, unpaired = datasets.find_clips(folder)
+def _paired_files(folder: Path) -> list[SongFiles]:
+    clips, unpaired = with_voice_spans(datasets.find_clips(folder), folder)
     if unpaired:
         listing = ", ".join(str(path.relative_to(folder)) for path in unpaired)
         warnings.warn(f"{folder}: left unpaired: {listing}", ToplineWarning, stacklevel=2)

@@ -1,4 +1,4 @@
-"""What can be scored: names, model files, MLflow runs, classes and folders of saved estimates."""
+"""What can be scored: names, model files, MLflow runs and models, classes, saved estimates."""
 
 import re
 import sys
@@ -19,6 +19,7 @@ from topline.systems import load_system, system_names, system_settings
 
 Entry = str | Path | System | Mapping[str, Any]
 
+_REGISTRY_PREFIX = "models:/"
 _RUN_ID = re.compile(r"(?:runs:/+)?([0-9a-f]{32})(?:/.*)?")
 
 
@@ -42,9 +43,14 @@ class Entrant:
         """Where its estimates lie, if it is not run here."""
         return self.source if isinstance(self.source, Path) else None
 
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it is one of Topline's systems, with any settings or model file."""
+        return _is_built_in(self.source)
+
     def training_digests(self) -> set[str]:
         """The digests of the recordings that its model was trained on, if it has one."""
-        if not _is_built_in(self.source):
+        if not self.is_built_in:
             return set()
         path = Path(self.settings.get("model_file") or shipped_model_path(self.source))
         if not path.is_file():
@@ -77,7 +83,7 @@ def resolve_entrants(
 @lru_cache(maxsize=32)
 def build_system(entrant: Entrant) -> System:
     """The entrant's system, built once in each process."""
-    if _is_built_in(entrant.source):
+    if entrant.is_built_in:
         one_thread = {"threads": 1} if "threads" in system_settings(entrant.source) else {}
         return load_system(entrant.source, **{**one_thread, **entrant.settings})
     if not isinstance(entrant.source, str):
@@ -117,6 +123,10 @@ def _locate(spec: Any, tracking: Mapping[str, Any]) -> tuple[str, Any, Path | No
         return type(spec).__name__, spec, None
     if _is_built_in(spec):
         return spec, spec, None
+    if str(spec).startswith(_REGISTRY_PREFIX):
+        path = fetch_model(tracking, str(spec))
+        label = re.sub(r"[/@]", "-", str(spec).removeprefix(_REGISTRY_PREFIX).strip("/"))
+        return label, ModelFile.load(path).system, path
     path = Path(str(spec)).expanduser()
     if path.is_dir():
         return path.resolve().name, path.absolute(), None
@@ -126,7 +136,7 @@ def _locate(spec: Any, tracking: Mapping[str, Any]) -> tuple[str, Any, Path | No
         path = fetch_model(tracking, run[1])
         return f"{path.stem}-{run[1][:8]}", ModelFile.load(path).system, path
     raise UsageError(
-        f"{spec} is no system, model file, run id or folder of estimates; "
+        f"{spec} is no system, model file, run id, models:/NAME/VERSION or folder of estimates; "
         f"check the path, or choose from {', '.join(system_names())}"
     )
 

@@ -10,6 +10,8 @@ from topline import __version__
 from topline.files.atomic import atomic_path
 from topline.files.tables import strict_json
 from topline.lab.evaluation.clip_scoring import ClipResult
+from topline.lab.evaluation.degradations import UNDEGRADED
+from topline.lab.evaluation.leaderboard import version_text
 from topline.lab.evaluation.results import Evaluation
 
 FORMAT_NAME = "topline-evaluation"
@@ -31,21 +33,23 @@ def write_results(evaluation: Evaluation, folder: Path) -> list[Path]:
 
 def _clip_rows(evaluation: Evaluation) -> Iterable[Sequence[Any]]:
     measures = evaluation.measures
-    yield ["clip", "category", "system", *measures, "duration_s", "cpu_s"]
-    for result in evaluation.clips:
-        for label, scored in result.systems.items():
-            scores = (scored.scores.get(key, math.nan) for key in measures)
-            clip = result.clip
-            yield [clip.name, clip.category, label, *scores, result.duration_s, scored.cpu_s]
+    yield ["clip", "category", "system", *measures, "duration_s", "cpu_s", "cached", "degradation"]
+    for degradation, each in ({UNDEGRADED: evaluation} | evaluation.degraded).items():
+        for result in each.clips:
+            for label, scored in result.systems.items():
+                scores = (scored.scores.get(key, math.nan) for key in measures)
+                timing = (result.duration_s, scored.cpu_s, int(scored.is_cached))
+                yield [result.clip.name, result.clip.category, label, *scores, *timing, degradation]
 
 
 def _system_rows(evaluation: Evaluation) -> Iterable[Sequence[Any]]:
     means, measures = list(evaluation.scores[evaluation.labels[0]]), evaluation.measures
-    yield ["system", *means, *(f"{key}_{end}" for key in measures for end in ("low", "high"))]
+    ends = (f"{key}_{end}" for key in measures for end in ("low", "high"))
+    yield ["system", *means, *ends, "version"]
     for label in evaluation.ranking:
         intervals = evaluation.intervals[label].values()
         bounds = (bound for interval in intervals for bound in (interval.low, interval.high))
-        yield [label, *evaluation.scores[label].values(), *bounds]
+        yield [label, *evaluation.scores[label].values(), *bounds, version_text(evaluation, label)]
 
 
 def _write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
@@ -90,6 +94,8 @@ def _document(evaluation: Evaluation) -> dict[str, Any]:
             for first, second, test, holm in comparisons
         ],
         "categories": evaluation.by_category,
+        "degradations": {name: each.scores for name, each in evaluation.degraded.items()},
+        "departures": evaluation.departures,
         "trained_on": evaluation.trained_on,
         "failures": [failure._asdict() for failure in evaluation.failures],
         "clips": [_clip_document(result) for result in evaluation.clips],
@@ -106,6 +112,12 @@ def _clip_document(result: ClipResult) -> dict[str, Any]:
             label: {
                 "scores": scored.scores,
                 "cpu_s": scored.cpu_s,
+                "cached": scored.is_cached,
+                "degradations": {
+                    name: systems[label].scores
+                    for name, systems in result.degraded.items()
+                    if label in systems
+                },
                 "by_reference": scored.by_reference if len(scored.by_reference) > 1 else None,
                 "agreement": scored.agreement,
             }

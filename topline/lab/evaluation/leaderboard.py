@@ -3,9 +3,11 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from topline.files.tables import MISSING, Table, decimal
 from topline.lab.evaluation.results import SIGNIFICANCE, Evaluation
-from topline.metrics.display import GUESS_CONVENTION, MEASURES
+from topline.metrics.display import GUESS_CONVENTION, MEASURES, SONG_CONVENTION
 from topline.metrics.statistics import Interval, PairedTest
 
 MAX_CATEGORIES = 40
@@ -17,54 +19,84 @@ _PLAIN = {
     "voicing_false_alarm": "False alarm",
     "note_f1": "Note F1",
 }
+_OF_SONGS = ("sung_recall", "instrumental_false_alarm", "song_note_f1")
 
 
 def leaderboard_text(evaluation: Evaluation, *, also_print: Sequence[str] = ()) -> str:
     """The leaderboard and whichever other tables apply, as Markdown."""
-    legend = (
+    units = (
         f"Percent, mean over clips (95% interval), at {evaluation.tolerance_cents:g} cents. "
-        f"Speed is seconds of audio per CPU second.\n{conventions(evaluation)}"
+        "Speed is seconds of audio per CPU second."
     )
-    others = [table(evaluation) for table in (category_table, gap_table, rho_table)]
+    legend = "\n".join([units, *footnotes(evaluation)])
+    tables = (category_table, gap_table, degradation_table, rho_table)
+    others = [table(evaluation) for table in tables]
     if also_print:
         others.append(chosen_table(evaluation, also_print))
     parts = [leaderboard_table(evaluation).markdown(), legend]
     return "\n\n".join(parts + [table.markdown() for table in others if table])
 
 
-def conventions(evaluation: Evaluation) -> str:
+def footnotes(evaluation: Evaluation) -> list[str]:
     """What a reader must know before comparing these scores with any others."""
-    segmented = " Where a clip has no note list, its reference notes are cut from its contour."
-    return GUESS_CONVENTION + (segmented if evaluation.segment_references else "")
+    notes = [GUESS_CONVENTION] if "raw_pitch_accuracy" in evaluation.measures else []
+    if evaluation.segment_references:
+        notes.append("Where a clip has no note list, its reference notes are cut from its contour.")
+    if "sung_recall" in evaluation.measures:
+        notes.append(SONG_CONVENTION)
+    total = len(evaluation.clips)
+    for key in headline_measures(evaluation)[0]:
+        if (count := _clips_with(evaluation, key)) < total:
+            notes.append(f"{MEASURES[key].title} is over {count} of the {total} clips.")
+    notes += [
+        f"{label} departs from its paper in: {'; '.join(evaluation.departures[label])}."
+        for label in evaluation.ranking
+        if evaluation.departures.get(label)
+    ]
+    if any(map(evaluation.cached_clips, evaluation.labels)):
+        notes.append(
+            "* Some or all estimates, and their times, are from the cache of an earlier run."
+        )
+    return notes
 
 
 def headline_measures(evaluation: Evaluation) -> tuple[dict[str, str], dict[str, str]]:
     """The short titles of the leaderboard's measures: those shown with intervals, and the rest."""
-    leading = {evaluation.rank_by: MEASURES[evaluation.rank_by].title} | _WITH_INTERVAL
+    keys = [key for key in (evaluation.rank_by, *_OF_SONGS) if key in evaluation.measures]
+    leading = {key: MEASURES[key].title for key in keys}
+    if evaluation.accuracy == "overall_accuracy" or _is_everywhere(evaluation, "overall_accuracy"):
+        leading |= _WITH_INTERVAL
     # A column of means over a few of the clips would pass for one over all.
-    everywhere = set.intersection(
-        *(set(scored.scores) for clip in evaluation.clips for scored in clip.systems.values())
-    )
-    return leading, {key: _PLAIN[key] for key in _PLAIN if key in everywhere - leading.keys()}
+    plain = [key for key in _PLAIN if key not in leading and _is_everywhere(evaluation, key)]
+    return leading, {key: _PLAIN[key] for key in plain}
 
 
 def leaderboard_table(evaluation: Evaluation) -> Table:
     """One row a system, best first."""
     leading, plain = headline_measures(evaluation)
-    leads = leads_over_next(evaluation)
+    leads, versions = leads_over_next(evaluation), ["Version"] if evaluation.departures else []
     rows = [
         [
             label,
+            *(version_text(evaluation, label) for _ in versions),
             clip_count(evaluation, label),
             *(_with_interval(key, evaluation.intervals[label][key]) for key in leading),
             *(MEASURES[key].format(evaluation.scores[label][key]) for key in plain),
-            speed_text(evaluation.scores[label]["times_real_time"]),
+            system_speed_text(evaluation, label),
             leads[label],
         ]
         for label in evaluation.ranking
     ]
-    header = ["System", "Clips", *leading.values(), *plain.values(), "Speed", "Against the next"]
-    return Table("", header, rows)
+    measures = [*leading.values(), *plain.values()]
+    header = ["System", *versions, "Clips", *measures, "Speed", "Against the next"]
+    return Table("", header, rows, text_columns=1 + len(versions))
+
+
+def version_text(evaluation: Evaluation, label: str) -> str:
+    """Whether a paper's system is as published or improved; nothing for other systems."""
+    if label not in evaluation.departures:
+        return ""
+    return "improved" if evaluation.departures[label] else "as published"
 
 
 def clip_count(evaluation: Evaluation, label: str) -> str:
@@ -78,6 +110,12 @@ def speed_text(times_real_time: float) -> str:
     if math.isnan(times_real_time):
         return MISSING
     return f"{decimal(times_real_time, 1 if times_real_time < 10 else 0)}×"
+
+
+def system_speed_text(evaluation: Evaluation, label: str) -> str:
+    """The system's speed, with a star if any of its estimates came from the cache."""
+    star = "*" if evaluation.cached_clips(label) else ""
+    return speed_text(evaluation.scores[label]["times_real_time"]) + star
 
 
 def leads_over_next(evaluation: Evaluation) -> dict[str, str]:
@@ -121,6 +159,33 @@ def gap_table(evaluation: Evaluation) -> Table | None:
     ]
     title = f"{measure.title} on tuning and test data"
     return Table(title, ["System", "Tuning", "Test", "Gap"], rows)
+
+
+def degradation_table(evaluation: Evaluation) -> Table | None:
+    """The ranking measure under each degradation, with its mean change and its worst on a clip."""
+    if not evaluation.degraded:
+        return None
+    key, measure = evaluation.rank_by, MEASURES[evaluation.rank_by]
+
+    def cell(label: str, degraded: Evaluation) -> str:
+        changes = degraded.per_clip(label, key) - evaluation.per_clip(label, key)
+        changes = changes[~np.isnan(changes)]
+        if not len(changes):
+            return MISSING
+        worst = changes.max() if measure.lower_is_better else changes.min()
+        signed = (measure.format_change(change) for change in (changes.mean(), worst))
+        return f"{measure.format(degraded.scores[label][key])} ({', '.join(signed)})"
+
+    rows = [
+        [
+            label,
+            measure.format(evaluation.scores[label][key]),
+            *(cell(label, degraded) for degraded in evaluation.degraded.values()),
+        ]
+        for label in evaluation.ranking
+    ]
+    title = f"{measure.title} on degraded audio (mean change, and that of the worst-hit clip)"
+    return Table(title, ["System", "Undegraded", *evaluation.degraded], rows)
 
 
 def chosen_table(evaluation: Evaluation, measures: Sequence[str]) -> Table:
@@ -191,6 +256,15 @@ def measure_table(evaluation: Evaluation) -> Table:
         for key in evaluation.measures
     ]
     return Table("", ["Measure", *labels], rows)
+
+
+def _clips_with(evaluation: Evaluation, key: str) -> int:
+    """How many clips have the labels that a measure needs."""
+    return sum(any(key in each.scores for each in c.systems.values()) for c in evaluation.clips)
+
+
+def _is_everywhere(evaluation: Evaluation, key: str) -> bool:
+    return _clips_with(evaluation, key) == len(evaluation.clips)
 
 
 def _with_interval(key: str, interval: Interval, separator: str = "–") -> str:

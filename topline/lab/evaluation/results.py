@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -32,6 +32,12 @@ class Comparison(NamedTuple):
     holm_p_value: float
 
 
+def accuracy_measure(clips: Sequence[ClipResult]) -> str:
+    """The measure that best sums up these clips. Songs have no exact pitch to be right about."""
+    are_songs = all(clip.sung_spans_s is not None for clip in clips)
+    return "voice_accuracy" if are_songs else "overall_accuracy"
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """The result of `evaluate`. Each clip weighs the same in every mean, whatever its length.
@@ -41,6 +47,7 @@ class Evaluation:
         clips: Each clip that at least one system was scored on.
         trained_on: For each model that was trained on some of the clips, their names.
         test_clips: The names of the clips from `test_dataset`.
+        departures: For each system from a paper, how it differs from the published one, if at all.
     """
 
     labels: list[str]
@@ -51,6 +58,7 @@ class Evaluation:
     segment_references: bool
     tolerance_cents: float
     rank_by: str
+    departures: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @cached_property
     def scores(self) -> Scores:
@@ -76,6 +84,22 @@ class Evaluation:
         for result in self.clips:
             groups.setdefault(result.clip.category, []).append(result)
         return {category: self._means(results) for category, results in groups.items()}
+
+    @cached_property
+    def degraded(self) -> dict[str, "Evaluation"]:
+        """The same systems and clips under each degradation. Saved estimates have no scores."""
+        names = dict.fromkeys(name for clip in self.clips for name in clip.degraded)
+        return {
+            name: replace(
+                self, clips=[replace(c, systems=c.degraded[name], degraded={}) for c in self.clips]
+            )
+            for name in names
+        }
+
+    @cached_property
+    def accuracy(self) -> str:
+        """What stands for accuracy: `overall_accuracy`, or on songs `voice_accuracy`."""
+        return accuracy_measure(self.clips)
 
     @cached_property
     def measures(self) -> list[str]:
@@ -105,14 +129,18 @@ class Evaluation:
 
     @cached_property
     def comparisons(self) -> dict[str, list[Comparison]]:
-        """A paired test of every two systems, on `rank_by`, overall and raw pitch accuracy."""
-        measures = dict.fromkeys([self.rank_by, "overall_accuracy", "raw_pitch_accuracy"])
-        return {key: self._compare_all(key) for key in measures}
+        """A paired test of every two systems, on `rank_by`, `accuracy` and raw pitch accuracy."""
+        measures = dict.fromkeys([self.rank_by, self.accuracy, "raw_pitch_accuracy"])
+        return {key: self._compare_all(key) for key in measures if key in self.measures}
 
     def per_clip(self, label: str, measure: str) -> np.ndarray:
         """One score for each of `clips`; NaN where there is none."""
         rows = (c.systems[label].scores if label in c.systems else {} for c in self.clips)
         return np.array([row.get(measure, math.nan) for row in rows])
+
+    def cached_clips(self, label: str) -> int:
+        """For how many clips the system's estimate, and its time, came from an earlier run."""
+        return sum(label in clip.systems and clip.systems[label].is_cached for clip in self.clips)
 
     def _compare_all(self, measure: str) -> list[Comparison]:
         columns = {label: self.per_clip(label, measure) for label in self.labels}
@@ -129,8 +157,9 @@ class Evaluation:
         for label in self.labels:
             done = [clip for clip in clips if label in clip.systems]
             means = mean_scores(clip.systems[label].scores for clip in done)
-            cpu_s = sum(clip.systems[label].cpu_s for clip in done) if done else math.nan
-            audio_s = sum(clip.duration_s for clip in done)
+            timed = [clip for clip in done if not math.isnan(clip.systems[label].cpu_s)]
+            cpu_s = sum(clip.systems[label].cpu_s for clip in timed) if timed else math.nan
+            audio_s = sum(clip.duration_s for clip in timed)
             scores[label] = {
                 **{key: means.get(key, math.nan) for key in self.measures},
                 "clips": len(done),

@@ -1,20 +1,21 @@
 """One tracked evaluation: scores, files, the report and MLflow."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from topline.data_prep.corpus import Corpus
 from topline.errors import UsageError
-from topline.lab.entry import Config
+from topline.lab.configs import Config
+from topline.lab.corpora import corpus_for
 from topline.lab.evaluation import Evaluation, evaluate
 from topline.lab.evaluation.clip_scoring import Failure
 from topline.lab.evaluation.clips import Folders, as_folders, distinct
 from topline.lab.evaluation.files import write_results
 from topline.lab.evaluation.leaderboard import leaderboard_text
 from topline.lab.evaluation.results import Scores
-from topline.lab.prepare import corpus_for
 from topline.lab.report import write_report
 from topline.lab.tracking import RUNS_DIR, Run, start_run
 from topline.metrics.display import check_measure
@@ -59,6 +60,11 @@ def run_evaluation(config: Config) -> EvaluationOutcome:
     with start_run(config["tracking"], name=f"evaluate {title}", kind="evaluate") as run:
         run.log_config(config)
         options = {key: config[key] for key in _PASSED_ON}
+        # A config that an earlier release logged has neither of these.
+        options |= {
+            "degradations": _listed(config.get("degradations")),
+            "cache": config.get("cache"),
+        }
         evaluation = evaluate(_entries(config), _dataset(config, run), **options)
 
         folder = Path(str(config["output"] or RUNS_DIR / "evaluations" / run.id)).expanduser()
@@ -106,10 +112,16 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _log(run: Run, evaluation: Evaluation, paths: list[Path]) -> None:
-    # MLflow allows few characters in a metric's name, and a label may be any folder's name.
-    prefixes = distinct(re.sub(r"[^\w-]", "_", label)[:100] for label in evaluation.labels)
-    for prefix, scores in zip(prefixes, evaluation.scores.values(), strict=True):
-        run.log_metrics({f"{prefix}.{key}": value for key, value in scores.items()})
+    prefixes = dict(zip(evaluation.labels, _metric_names(evaluation.labels), strict=True))
+    infixes = ["", *(f"{name}." for name in _metric_names(evaluation.degraded))]
+    for infix, each in zip(infixes, [evaluation, *evaluation.degraded.values()], strict=True):
+        for label, scores in each.scores.items():
+            run.log_metrics({f"{prefixes[label]}.{infix}{key}": scores[key] for key in scores})
     run.set_tags({"topline.failures": len(evaluation.failures)})
     for path in paths:
         run.log_file(path)
+
+
+def _metric_names(labels: Iterable[str]) -> list[str]:
+    """MLflow allows few characters in a metric's name, and a label may be any folder's name."""
+    return distinct(re.sub(r"[^\w-]", "_", label)[:100] for label in labels)

@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.files.cache_folder import cache_root
 from topline.lab.evaluation.clip_scoring import ClipJob, ClipResult
 from topline.lab.evaluation.clips import (
     EvaluationClip,
@@ -14,9 +16,13 @@ from topline.lab.evaluation.clips import (
     corpus_clips,
     folder_clips,
 )
+from topline.lab.evaluation.degradations import resolve_degradations
 from topline.lab.evaluation.entrants import Entrant, Entry, build_system, resolve_entrants
-from topline.lab.evaluation.results import Evaluation
+from topline.lab.evaluation.estimate_cache import EstimateCache
+from topline.lab.evaluation.identity import system_identity
+from topline.lab.evaluation.results import Evaluation, accuracy_measure
 from topline.lab.evaluation.saved_estimates import SavedEstimate, find_estimates
+from topline.lab.repeated_warnings import each_warning_once
 from topline.metrics.display import check_measure
 from topline.metrics.frames import check_tolerance
 from topline.parallel import map_jobs
@@ -36,7 +42,9 @@ def evaluate(
     columns: str | Sequence[str] | None = None,
     segment_references: bool = False,
     tolerance_cents: float = 50,
-    rank_by: str = "overall_accuracy",
+    rank_by: str | None = None,
+    degradations: Sequence[str | Mapping[str, Any]] = (),
+    cache: bool | str | Path = False,
     jobs: int | None = 1,
     cluster: str | None = None,
     tracking: Mapping[str, Any] | None = None,
@@ -44,8 +52,9 @@ def evaluate(
     """Score systems on recordings. A clip or a system that fails is listed, and the rest go on.
 
     Args:
-        systems: Names, model files, MLflow run ids, folders of saved estimates, System objects, or
-            dicts with `system` (any of those) or `_target_`, an optional `name`, and settings.
+        systems: Names, model files, MLflow run ids, `models:/NAME/VERSION`, folders of saved
+            estimates, System objects, or dicts with `system` (any of those) or `_target_`, an
+            optional `name`, and settings.
         dataset: A folder of audio and references, several, or a corpus.
         split: Which split of a corpus to score.
         test_dataset: More folders. `dataset` is then the tuning data, and the gap is reported.
@@ -53,29 +62,53 @@ def evaluate(
         pitch_unit, time_unit: As in `read_annotation`, for references and saved estimates.
         columns: Likewise, for references.
         segment_references: Cut reference contours into notes where a clip has no note list.
-        rank_by: The measure that orders the leaderboard.
+        tolerance_cents: How far a right pitch may be from the reference's.
+        rank_by: The measure that orders the leaderboard. By default it is `overall_accuracy`, or
+            `voice_accuracy` if every clip is a song with labelled singing.
+        degradations: Score the systems again under each of these: "mp3", "noise", "reverb",
+            "level", "detune", or a dict with one of them as `name`, and settings.
+        cache: Keep estimates, and use those kept earlier. Give a folder, or true for the usual.
         jobs: Local processes; None is one for each core.
         cluster: The address of a Dask scheduler to use instead.
         tracking: The MLflow store that holds the runs, as in `conf/tracking`.
+
+    Returns:
+        The scores of each clip, with their means, intervals and comparisons.
+
+    Example:
+        The baseline `constant` always answers 1 kHz.
+
+        >>> import soundfile
+        >>> Path("clips").mkdir()
+        >>> soundfile.write("clips/song.wav", [0.1, -0.1] * 4000, 8000)
+        >>> _ = Path("clips/songREF.txt").write_text("0.00 1000\\n0.01 500\\n")
+        >>> evaluate(["constant"], "clips").scores["constant"]["raw_pitch_accuracy"]
+        0.5
     """
     check_tolerance(tolerance_cents)
-    check_measure(rank_by)
+    if rank_by is not None:
+        check_measure(rank_by)
+    degraders = resolve_degradations(degradations)
     units = {"pitch_unit": pitch_unit, "time_unit": time_unit}
     columns = ",".join(columns) if isinstance(columns, list | tuple) else columns
     clips, test_clips = _gather_clips(dataset, split, test_dataset, {**units, "columns": columns})
     entrants = resolve_entrants(systems, settings=settings or {}, tracking=tracking or {})
     saved = _check_entrants(entrants, clips, units)
+    caches = _open_caches([each for each in entrants if each.label not in saved], cache)
     work = [
         ClipJob(
             clip,
             entrants,
             {label: estimates[clip.name] for label, estimates in saved.items()},
+            caches,
+            degraders,
             tolerance_cents,
             segment_references,
         )
         for clip in clips
     ]
-    results = map_jobs(ClipJob.run, work, jobs=jobs, cluster=cluster, description="Evaluating")
+    with each_warning_once():  # a flaw in a recording would be reported once for each system
+        results = map_jobs(ClipJob.run, work, jobs=jobs, cluster=cluster, description="Evaluating")
     failures = [failure for result in results for failure in result.failures]
     scored = [result for result in results if result.systems]
     if not scored:
@@ -88,7 +121,8 @@ def evaluate(
         test_clips=frozenset(clip.name for clip in test_clips),
         segment_references=segment_references,
         tolerance_cents=tolerance_cents,
-        rank_by=rank_by,
+        rank_by=rank_by or accuracy_measure(scored),
+        departures=_departures([each for each in entrants if each.is_built_in]),
     )
 
 
@@ -123,6 +157,19 @@ def _check_entrants(
         else:
             build_system(entrant)
     return saved
+
+
+def _open_caches(entrants: Sequence[Entrant], cache: bool | str | Path) -> dict[str, EstimateCache]:
+    if not cache:
+        return {}
+    root = cache_root(None if cache is True else str(cache))
+    identities = {entrant.label: system_identity(entrant) for entrant in entrants}
+    return {label: EstimateCache.open(root, each) for label, each in identities.items() if each}
+
+
+def _departures(entrants: Sequence[Entrant]) -> dict[str, tuple[str, ...]]:
+    found = {each.label: getattr(build_system(each), "departures", None) for each in entrants}
+    return {label: tuple(changes) for label, changes in found.items() if changes is not None}
 
 
 def _check_reader_options(owner: str, options: Mapping[str, Any]) -> None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from topline.lab.evaluation.clip_scoring import ClipResult
 from topline.lab.evaluation.contours import CONTOUR_HOP_S
+from topline.lab.evaluation.results import accuracy_measure
+from topline.metrics.songs import MARGIN_S, within_spans
 
 MAX_CLIPS = 1000
 MAX_CLIPS_WITH_AUDIO = 20
@@ -50,7 +52,8 @@ def plan_excerpts(results: Sequence[ClipResult]) -> list[Excerpt]:
 
 
 def _mean_accuracy(result: ClipResult) -> float:
-    return float(np.mean([each.scores["overall_accuracy"] for each in result.systems.values()]))
+    key = accuracy_measure([result])
+    return float(np.mean([each.scores[key] for each in result.systems.values()]))
 
 
 def _worst_and_sample(count: int, limit: int) -> list[int]:
@@ -78,13 +81,21 @@ def _reduced_excerpt(result: ClipResult, sharers: int) -> Excerpt:
 
 
 def _hardest_stretch(result: ClipResult, frames: int) -> tuple[int, int]:
-    """The run of at most `frames` in which the systems stray most from the first reference."""
-    reference = next(iter(result.reference_contours.values())).clip(0)
-    if len(reference) <= frames:
-        return 0, len(reference)
+    """The run of at most `frames` in which the systems make the most errors."""
     contours = np.array([each.contour for each in result.systems.values()]).clip(0)
-    # Errors in the melody count, not false alarms: those would pick an introduction to listen to.
-    wrong = (np.abs(contours - reference) >= 50).sum(axis=0) * (reference > 0)
-    totals = np.concatenate([[0], np.cumsum(wrong)])
+    if contours.shape[1] <= frames:
+        return 0, contours.shape[1]
+    totals = np.concatenate([[0], np.cumsum(_wrong_frames(result, contours).sum(axis=0))])
     start = int(np.argmax(totals[frames:] - totals[:-frames]))
     return start, start + frames
+
+
+def _wrong_frames(result: ClipResult, contours: np.ndarray) -> np.ndarray:
+    """Where each of the contours, shape (systems, frames), goes against the labels."""
+    if (spans_s := result.sung_spans_s) is not None:
+        times_s = np.arange(contours.shape[1]) * CONTOUR_HOP_S
+        instrumental = ~within_spans(times_s, spans_s, margin_s=MARGIN_S)
+        return np.where(contours > 0, instrumental, within_spans(times_s, spans_s))
+    reference = next(iter(result.reference_contours.values())).clip(0)
+    # Errors in the melody count, not false alarms: those would pick an introduction to listen to.
+    return (np.abs(contours - reference) >= 50) & (reference > 0)

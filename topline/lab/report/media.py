@@ -31,9 +31,14 @@ def clip_media(excerpt: Excerpt) -> dict[str, Any]:
     audio = audio[excerpt.start * frame_length : excerpt.stop * frame_length]
     frames = slice(excerpt.start, excerpt.stop, excerpt.stride)
     references = {name: contour[frames] for name, contour in result.reference_contours.items()}
-    low, high = _midi_range(np.concatenate(list(references.values())))
+    contours = {label: each.contour[frames] for label, each in result.systems.items()}
+    start_s, spans_s = excerpt.start * CONTOUR_HOP_S, result.sung_spans_s
+    # A song's notes, if it has any, may be in the wrong octave.
+    to_fit = references if spans_s is None else contours | references
+    low, high = _midi_range(np.concatenate(list(to_fit.values())))
     return {
-        "start": excerpt.start * CONTOUR_HOP_S,
+        "start": start_s,
+        "sung": None if spans_s is None else (spans_s - start_s).round(3).tolist(),
         "length": max(len(audio) / _RATE_HZ, CONTOUR_HOP_S),
         "hop": excerpt.stride * CONTOUR_HOP_S,
         "low": low,
@@ -41,9 +46,7 @@ def clip_media(excerpt: Excerpt) -> dict[str, Any]:
         "picture": _picture_uri(audio, low, high, excerpt.picture_size),
         "audio": _sound_uri(audio) if excerpt.has_audio and len(audio) else None,
         "references": [[name, _packed(contour)] for name, contour in references.items()],
-        "contours": [
-            [label, _packed(each.contour[frames])] for label, each in result.systems.items()
-        ],
+        "contours": [[label, _packed(contour)] for label, contour in contours.items()],
     }
 
 

@@ -31,7 +31,7 @@ class SpeedChart(NamedTuple):
 
 
 def speed_chart(evaluation: Evaluation) -> SpeedChart | None:
-    """Overall accuracy against the logarithm of speed; None if no system was timed."""
+    """Accuracy against the logarithm of speed; None if no system was timed."""
     speeds = {label: evaluation.scores[label]["times_real_time"] for label in evaluation.ranking}
     decades = {label: math.log10(speed) for label, speed in speeds.items() if speed > 0}
     if not decades:
@@ -43,7 +43,7 @@ def speed_chart(evaluation: Evaluation) -> SpeedChart | None:
 
     markers: list[Marker] = []
     for label, decade in decades.items():
-        mean, low, high = evaluation.intervals[label]["overall_accuracy"]
+        mean, low, high = evaluation.intervals[label][evaluation.accuracy]
         x, y = x_of(decade), _y_of(mean)
         ends = (y, y) if math.isnan(low) else (_y_of(low), _y_of(high))
         markers.append(Marker(label, x, y, *ends, *_label_place(label, x, y, markers)))

@@ -1,0 +1,124 @@
+"""All that a system's estimates depend on besides the audio: its settings, weights and code."""
+
+import hashlib
+import os
+import site
+import sys
+import sysconfig
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+from importlib import metadata, resources
+from modulefinder import ModuleFinder
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from topline.files.digests import file_sha256
+from topline.lab.evaluation.entrants import Entrant, build_system
+from topline.systems import system_settings
+
+# Parts of Topline that no estimate passes through. The three packages are added by name.
+_NOT_EXTRACTION = {"cli", "editor", "lab", "metrics", "writers", "conf", "data_prep", "models"}
+_PACKAGES = ("topline.data_prep", "topline.models")
+_LIBRARIES = (
+    *("av", "soundfile", "soxr", "numpy", "scipy", "numba"),
+    *("onnxruntime", "librosa", "essentia", "scikit-learn", "torch"),
+)
+
+
+def system_identity(entrant: Entrant) -> dict[str, Any] | None:
+    """What to cache the entrant's estimates under; None if that cannot be told.
+
+    A class of the user's is known by its source, and by the state of the built object, which
+    holds whatever it has loaded. Its attribute `cache_key`, if any, stands in for that state.
+    """
+    identity = {"code_sha256": _topline_sha256(), "libraries": _library_versions()}
+    if entrant.is_built_in:
+        settings = system_settings(entrant.source, **entrant.settings)
+        return {"system": entrant.source, "settings": _by_content(settings), **identity}
+    system = build_system(entrant)
+    kind, state = type(system), getattr(system, "cache_key", system)
+    # A `_target_` may be a function in another module than the class that it builds.
+    names = [kind.__module__, *([entrant.source] if isinstance(entrant.source, str) else [])]
+    sources = [_source_files(name) for name in names]
+    if state is None or not all(sources):
+        return None
+    try:
+        state_digest = joblib.hash(state, "sha1")
+    except Exception:  # pickling fails in many ways, such as on an open session or a lambda
+        return None
+    return {
+        "system": f"{kind.__module__}.{kind.__qualname__}",
+        "settings": _by_content(entrant.settings),
+        "state": state_digest,
+        "source_sha256": _sha256(path for files in sources for path in files),
+        **identity,
+    }
+
+
+def _by_content(value: Any, key: str = "") -> Any:
+    """Settings, with the digest of each file that they name. A model file may move freely."""
+    if isinstance(value, Mapping):
+        return {name: _by_content(each, name) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_by_content(each) for each in value]
+    # Unlike Path's, this test does not raise on a string that is too long to be a path.
+    if isinstance(value, str | Path) and os.path.isfile(path := os.path.expanduser(value)):  # noqa: PTH111, PTH113
+        return {"sha256": file_sha256(path)} | ({} if key == "model_file" else {"path": str(value)})
+    return value
+
+
+def _source_files(dotted_name: str) -> list[Path]:
+    """The code behind a module or a name in one; none if it was typed into an interpreter.
+
+    That is its whole package if it is installed, or else all that it imports from beside it.
+    """
+    while dotted_name and dotted_name not in sys.modules:
+        dotted_name = dotted_name.rpartition(".")[0]
+    file = getattr(sys.modules.get(dotted_name), "__file__", None)
+    if not file or not Path(file).is_file():
+        return []
+    path, top = Path(file), dotted_name.partition(".")[0]
+    if top == "topline":
+        return [path]
+    root = path.parents[dotted_name.count(".") + (path.stem == "__init__")]
+    installed = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    if str(root) in installed:
+        return [path, *sorted((root / top).rglob("*.py"))]
+    finder = ModuleFinder([str(root)], excludes=["topline"])
+    try:
+        finder.run_script(file) if top == "__main__" else finder.import_hook(dotted_name)
+    except (ImportError, SyntaxError, AttributeError):  # it cannot follow namespace packages
+        return [path, *sorted((root / top).rglob("*.py")), *sorted(root.glob("*.py"))]
+    found = (getattr(module, "__file__", None) for module in finder.modules.values())
+    return sorted({path, *map(Path, filter(None, found))})
+
+
+@cache
+def _topline_sha256() -> str:
+    """Of the code between an audio file and an estimate, and of the weights that ship."""
+    home = Path(str(resources.files("topline")))
+    parts = [part for part in home.iterdir() if part.name not in _NOT_EXTRACTION]
+    parts += [Path(str(resources.files(package))) for package in _PACKAGES]
+    files = (file for part in sorted(parts, key=lambda p: p.name) for file in _tree(part))
+    here = [Path(__file__).with_name(name) for name in ("degradations.py", "extraction.py")]
+    return _sha256([*(file for file in files if file.suffix in (".py", ".topline")), *here])
+
+
+def _tree(path: Path) -> list[Path]:
+    return sorted(path.rglob("*")) if path.is_dir() else [path]
+
+
+def _sha256(files: Iterable[Path]) -> str:
+    return hashlib.sha256("".join(map(file_sha256, files)).encode()).hexdigest()
+
+
+@cache
+def _library_versions() -> dict[str, str]:
+    versions = {}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

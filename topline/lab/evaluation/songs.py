@@ -1,0 +1,50 @@
+"""Pair whole songs with the files that say when their singer sings."""
+
+import re
+import unicodedata
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from topline import datasets
+from topline.files.folders import AUDIO_SUFFIXES
+
+_VOICE_FILE = re.compile(r"(.+)_voice\.(csv|tsv|txt|lab)", re.IGNORECASE)
+_CATEGORY = "songs"
+
+
+class SongFiles(NamedTuple):
+    """A recording and its references. With a `voice_path`, it may have no others."""
+
+    files: datasets.ClipFiles
+    voice_path: Path | None
+
+
+def with_voice_spans(found: datasets.Dataset, folder: Path) -> tuple[list[SongFiles], list[Path]]:
+    """Give each recording the `NAME_voice.csv` beside it. Return the clips, and what is left."""
+    voice_paths = {
+        _key(path.with_name(match[1])): path
+        for path in found.unpaired
+        if (match := _VOICE_FILE.fullmatch(path.name))
+    }
+    if not voice_paths:
+        return [SongFiles(files, None) for files in found.clips], found.unpaired
+    by_audio, songs = {files.audio_path: files for files in found.clips}, []
+    recordings = [*by_audio, *(p for p in found.unpaired if p.suffix.lower() in AUDIO_SUFFIXES)]
+    stems = [path.stem for path in recordings]
+    for audio in sorted(recordings):
+        if voice_path := voice_paths.get(_key(audio.with_suffix(""))):
+            relative = audio.relative_to(folder)
+            name = audio.stem if stems.count(audio.stem) == 1 else relative.as_posix()
+            files = by_audio.get(audio) or datasets.ClipFiles(name, audio, (), (), _CATEGORY)
+            # The first word of a title is no grouping, as that of a benchmark clip's name is.
+            category = (*relative.parent.parts, _CATEGORY)[0]
+            songs.append(SongFiles(replace(files, category=category), voice_path))
+        elif audio in by_audio:
+            songs.append(SongFiles(by_audio[audio], None))
+    used = {path for song in songs for path in (song.files.audio_path, song.voice_path)}
+    return songs, [path for path in found.unpaired if path not in used]
+
+
+def _key(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path)).casefold()
