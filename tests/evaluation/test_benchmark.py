@@ -6,7 +6,7 @@ import soundfile
 from topline.cli import main
 from topline.cli.benchmark import processes
 from topline.cli.benchmark.bench import Bench
-from topline.cli.benchmark.targets import TARGETS, targets_table
+from topline.cli.benchmark.targets import all_targets, targets_table
 from topline.cli.benchmark.usage import measure
 from topline.errors import ToplineError
 
@@ -28,9 +28,9 @@ def test_a_process_is_charged_its_own_memory_and_not_its_parents(tmp_path):
 
 
 def test_targets_are_met_missed_or_not_measured():
-    table = targets_table({("hcs", "speed"): 2.999, ("salience", "hour peak_mb"): 499.0})
+    table = targets_table({("hcs", "speed"): 2.999, ("salience", "hour peak_mb"): 179.0})
     assert {row[0]: row[-1] for row in table.rows} == {"salience": "met", "hcs": "MISSED"}
-    assert table.title == f"Targets: 1 met, 1 missed, {len(TARGETS) - 2} not measured"
+    assert table.title == f"Targets: 1 met, 1 missed, {len(all_targets()) - 2} not measured"
 
 
 def test_the_song_part_extracts_a_file_of_the_stated_length(root):
@@ -48,4 +48,4 @@ def test_the_command_prints_what_it_can_and_names_the_part_that_failed(root, cap
     tables = " ".join(printed.out.split())
     assert "error: notes:" in printed.err
     assert "| constant | 50.0 / 37.5 |" in tables
-    assert "| salience | raw pitch accuracy on adc2004_tuning (%) | ≥ 92 |" in tables
+    assert "| salience | raw pitch accuracy on adc2004_tuning (%) | ≥ 93 |" in tables

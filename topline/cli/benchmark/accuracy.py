@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from topline.cli.benchmark.bench import CONTEST_SET, YARDSTICK, Bench, Figures, Findings
 from topline.errors import ToplineError
 from topline.files.tables import Table, decimal, percent
-from topline.lab.entry import compose
+from topline.lab.configs import compose
+from topline.lab.corpora import corpus_for
 from topline.lab.evaluation import Evaluation
 from topline.lab.evaluation.leaderboard import chosen_table, leaderboard_table, speed_text
-from topline.lab.prepare import corpus_for
 from topline.metrics.display import GUESS_CONVENTION
 
 _CONTEST_MEASURES = (
@@ -25,7 +25,9 @@ def accuracy(bench: Bench) -> Findings:
     """Raw pitch and overall accuracy on each set, and each set's leaderboard."""
     evaluations = {name: bench.evaluate_set(name) for name in bench.sets}
     tables = [_overview(evaluations, list(bench.systems))]
-    tables += [leaderboard_table(each)._replace(title=name) for name, each in evaluations.items()]
+    for name, each in evaluations.items():
+        star = " (* timed in an earlier run)" if any(map(each.cached_clips, each.labels)) else ""
+        tables.append(leaderboard_table(each)._replace(title=name + star))
     if CONTEST_SET in evaluations:
         contest = chosen_table(evaluations[CONTEST_SET], _CONTEST_MEASURES)
         tables.append(contest._replace(title=f"The papers' measures on {CONTEST_SET} (%)"))
@@ -62,7 +64,7 @@ def notes(bench: Bench) -> Findings:
 
 def speed(bench: Bench) -> Findings:
     """Each system's CPU time on the contest's clips, beside Melodia's."""
-    scores = bench.evaluate_set(CONTEST_SET).scores
+    scores = bench.evaluate(bench.root / "eval" / CONTEST_SET, timed=True).scores
     figures = {
         (label, "speed"): scores[YARDSTICK]["cpu_s"] / each["cpu_s"]
         for label, each in scores.items()

@@ -9,17 +9,20 @@ from typing import Any, NamedTuple
 import soundfile
 
 from topline.audio import read_audio
+from topline.cli.benchmark.usage import Installation
 from topline.data_prep.corpus import Corpus
 from topline.datasets import find_clips
 from topline.errors import ToplineError
 from topline.files.tables import Table
 from topline.lab.evaluation import Evaluation, evaluate
+from topline.systems import DEFAULT_SYSTEM
 
 CONTEST_SET = "adc2004_tuning"
 YARDSTICK = "melodia"
+NOT_MEASURED = "not measured"
 _RECORDING_RATE_HZ = 44100
 
-# Keyed by system and by the figure's name.
+# Keyed by system and by the figure's name. NaN stands for one that a part could not measure.
 Figures = dict[tuple[str, str], float]
 
 
@@ -35,10 +38,14 @@ class Bench:
     """The data, the systems and the sizes of a run.
 
     Attributes:
-        root: The data root, which holds `eval/` and `research/`.
+        root: The data root, which holds `eval/`, `cases/` and `research/`.
         systems: For each label, a system's name or a model file.
         sets: The folders of `eval/` to measure accuracy on.
         work_dir: A scratch folder.
+        systems_are_named: Whether the user chose the systems.
+        cache: Whether scores, but never times, may rest on estimates from the cache.
+        other: Another installation of Topline to time beside this one.
+        max_songs: How many of `eval/songs` to time; None is all.
     """
 
     root: Path
@@ -46,11 +53,26 @@ class Bench:
     sets: Sequence[str]
     work_dir: Path
     jobs: int = 1
+    systems_are_named: bool = True
+    cache: bool = False
+    other: Installation | None = None
+    max_songs: int | None = None
     clip_s: float = 20
     song_s: float = 600
     hour_s: float = 3600
     paper_frames: int = 60_000
+    scored_frames: int = 100_000
     _evaluations: dict[str, Evaluation] = field(default_factory=dict, init=False)
+
+    @property
+    def default_label(self) -> str:
+        """The default system if it is in the run, or else the first."""
+        return DEFAULT_SYSTEM if DEFAULT_SYSTEM in self.systems else next(iter(self.systems))
+
+    def systems_or(self, *usual: str) -> dict[str, str]:
+        """The systems that the user named, or else those of `usual` that are installed."""
+        chosen = self.systems if self.systems_are_named else usual
+        return {label: self.systems[label] for label in chosen if label in self.systems}
 
     def evaluate_set(self, name: str) -> Evaluation:
         """Every system on a folder of `eval/`, run once however many parts ask."""
@@ -58,12 +80,24 @@ class Bench:
             self._evaluations[name] = self.evaluate(self.root / "eval" / name)
         return self._evaluations[name]
 
-    def evaluate(self, dataset: Path | Corpus) -> Evaluation:
-        """Every system on every clip, or else an error: a figure with clips missing misleads."""
-        entries: list[Any] = [
-            {"name": label, "system": spec} for label, spec in self.systems.items()
-        ]
-        evaluation = evaluate(entries, dataset, jobs=self.jobs)
+    def evaluate(
+        self,
+        dataset: Path | Corpus,
+        systems: Mapping[str, str] | None = None,
+        *,
+        degradations: Sequence[str] = (),
+        timed: bool = False,
+        **settings: Any,
+    ) -> Evaluation:
+        """Score the systems, by default all, with `settings`. If `timed`, the cache is not used.
+
+        Any failure is an error, since a figure with clips missing would mislead.
+        """
+        systems, cache = systems or self.systems, self.cache and not timed
+        entries = [{"name": label, "system": spec, **settings} for label, spec in systems.items()]
+        evaluation = evaluate(
+            entries, dataset, degradations=degradations, cache=cache, jobs=self.jobs
+        )
         if evaluation.failures:
             raise ToplineError(str(evaluation.failures[0]))
         return evaluation

@@ -7,7 +7,6 @@ from topline.cli.benchmark.bench import YARDSTICK, Bench, Figures, Findings
 from topline.cli.benchmark.usage import Usage, run_topline
 from topline.files.tables import Table, decimal
 from topline.lab.evaluation.leaderboard import speed_text
-from topline.systems import DEFAULT_SYSTEM
 
 _CLIP_RUNS = 5
 _WARM_UP_S = 2
@@ -38,7 +37,7 @@ def song(bench: Bench) -> Findings:
 
 def clip(bench: Bench) -> Findings:
     """How long the default system keeps a user waiting for 20 seconds of audio."""
-    path, label = bench.recording(bench.clip_s), _default_label(bench)
+    path, label = bench.recording(bench.clip_s), bench.default_label
     _extract(bench, label, path)
     usages = [_extract(bench, label, path) for _ in range(_CLIP_RUNS)]
     wall_s = statistics.median(usage.wall_s for usage in usages)
@@ -52,16 +51,12 @@ def clip(bench: Bench) -> Findings:
 
 def hour(bench: Bench) -> Findings:
     """The default system's peak memory on an hour of audio."""
-    label = _default_label(bench)
+    label = bench.default_label
     usage = _extract_warm(bench, label, bench.recording(bench.hour_s))
     title = f"The whole `topline extract --jobs 1` process on {bench.hour_s / 60:g} minutes"
     row = [label, decimal(usage.cpu_s, 1), decimal(usage.peak_mb, 0)]
     table = Table(title, ["System", "CPU (s)", "Peak memory (MB)"], [row])
     return Findings([table], {(label, "hour peak_mb"): usage.peak_mb})
-
-
-def _default_label(bench: Bench) -> str:
-    return DEFAULT_SYSTEM if DEFAULT_SYSTEM in bench.systems else next(iter(bench.systems))
 
 
 def _extract_warm(bench: Bench, label: str, path: Path) -> Usage:

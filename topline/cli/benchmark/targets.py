@@ -1,9 +1,15 @@
 """The project's targets, and whether a run met them."""
 
+import importlib
+import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from topline.cli.benchmark.bench import CONTEST_SET, Figures
+from topline.cli.benchmark.bench import CONTEST_SET, NOT_MEASURED, Figures
+from topline.cli.benchmark.parts import PARTS
 from topline.files.tables import Table, decimal
+
+_MET, _MISSED = "met", "MISSED"
 
 
 class Target(NamedTuple):
@@ -16,9 +22,12 @@ class Target(NamedTuple):
     is_ceiling: bool = False
     places: int = 1
 
-    def is_met(self, value: float) -> bool:
+    def verdict(self, value: float) -> str:
         """Whether a measurement, unrounded, is within the bound."""
-        return value < self.bound if self.is_ceiling else value >= self.bound
+        if math.isnan(value):
+            return NOT_MEASURED
+        is_met = value < self.bound if self.is_ceiling else value >= self.bound
+        return _MET if is_met else _MISSED
 
 
 def _accuracy(
@@ -47,14 +56,14 @@ def _song_memory(system: str) -> Target:
 
 
 TARGETS = (
-    *_accuracy("salience", CONTEST_SET, 92, 86),
-    *_accuracy("salience", "mir1k", 90, 85),
-    *_accuracy("salience", "medleydb", 88, 80),
-    *_accuracy("salience", "bach10", 83, 80),
+    *_accuracy("salience", CONTEST_SET, 93, 90),
+    *_accuracy("salience", "mir1k", 94, 89),
+    *_accuracy("salience", "medleydb", 91, 82),
+    *_accuracy("salience", "bach10", 93.49, 88.49),
     Target("salience", "vocadito note_f1", "note F1 on vocadito, the lower of two", 0.8, places=3),
     Target("salience", "song speed", "times Melodia's speed, whole process", 6, places=2),
     Target("salience", "clip wall_s", "wall time on 20 seconds (s)", 1.5, True, places=2),
-    Target("salience", "hour peak_mb", "memory on an hour (MB)", 500, True, places=0),
+    Target("salience", "hour peak_mb", "memory on an hour (MB)", 180, True, places=0),
     _song_memory("salience"),
     *_accuracy("svm", CONTEST_SET, 72),
     _speed("svm", 10),
@@ -78,21 +87,31 @@ TARGETS = (
 )
 
 
-def targets_table(figures: Figures) -> Table:
-    """Each target that the run measured, met or not. The title counts those it did not."""
-    measured = [
-        (t, figures[t.system, t.figure]) for t in TARGETS if (t.system, t.figure) in figures
-    ]
-    rows = [
-        [
-            target.system,
-            target.title,
-            f"{'<' if target.is_ceiling else '≥'} {round(target.bound, 2):,g}",
-            decimal(value, target.places),
-            "met" if target.is_met(value) else "MISSED",
+def all_targets() -> list[Target]:
+    """The targets above, and those that the parts' modules declare."""
+    names = dict.fromkeys(part.module for part in PARTS.values())
+    modules = (importlib.import_module(f"{__package__}.{name}") for name in names)
+    return [*TARGETS, *(target for module in modules for target in getattr(module, "TARGETS", ()))]
+
+
+def targets_table(figures: Figures, kinds: Mapping[str, str] | None = None) -> Table:
+    """The targets of the parts that ran. The title also counts those of the other parts.
+
+    `kinds` gives, for the label of a model file, the system whose targets it has to meet.
+    """
+    rows, unmeasured = [], 0
+    for target in all_targets():
+        values = {
+            label: value
+            for (label, figure), value in figures.items()
+            if figure == target.figure and target.system in (label, (kinds or {}).get(label))
+        }
+        unmeasured += all(map(math.isnan, values.values()))
+        bound = f"{'<' if target.is_ceiling else '≥'} {round(target.bound, 2):,g}"
+        rows += [
+            [label, target.title, bound, decimal(value, target.places), target.verdict(value)]
+            for label, value in values.items()
         ]
-        for target, value in measured
-    ]
-    met = sum(target.is_met(value) for target, value in measured)
-    title = f"Targets: {met} met, {len(rows) - met} missed, {len(TARGETS) - len(rows)} not measured"
+    met, missed = (sum(row[-1] == verdict for row in rows) for verdict in (_MET, _MISSED))
+    title = f"Targets: {met} met, {missed} missed, {unmeasured} not measured"
     return Table(title, ["System", "Figure", "Target", "Measured", "Result"], rows, text_columns=2)

@@ -4,14 +4,13 @@ import json
 import os
 import subprocess
 import sys
-import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from topline.errors import ToplineError
-
-_MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
+from topline.cli.benchmark import launcher
+from topline.cores import THREAD_VARIABLES
+from topline.errors import ToplineError, UsageError
 
 
 class Usage(NamedTuple):
@@ -23,35 +22,70 @@ class Usage(NamedTuple):
     output: str
 
 
-def run_topline(arguments: Sequence[str | Path], *, folder: Path) -> Usage:
-    """Run a `topline` command in `folder`."""
-    return measure([sys.executable, "-m", "topline.cli", *map(str, arguments)], folder=folder)
+class Installation(NamedTuple):
+    """A Python, and its `PYTHONPATH` unless that is this process's. The default is this Topline."""
+
+    python: str = sys.executable
+    python_path: str | None = None
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """The environment variables to run it with."""
+        own_path = {} if self.python_path is None else {"PYTHONPATH": self.python_path}
+        return {**os.environ, **own_path}
 
 
-def measure(command: Sequence[str], *, folder: Path) -> Usage:
-    """Run any command in `folder`.
+def other_installation(path: Path, *, folder: Path) -> Installation:
+    """Another Topline, from its Python, its virtual environment or the folder that holds it."""
+    path = path.expanduser().absolute()  # not resolved: a virtual environment's Python is a link
+    pythons = [p for p in (path, path / "bin/python", path / "Scripts/python.exe") if p.is_file()]
+    other = Installation(str(pythons[0]), "") if pythons else Installation(python_path=str(path))
+    try:
+        homes = {_home(each, folder) for each in (Installation(), other)}
+    except ToplineError:
+        homes = set()
+    if len(homes) < 2:
+        raise UsageError(
+            f"{path}: no other Topline is there; give its virtual environment or its Python, "
+            "or the folder made by pip install --target"
+        )
+    return other
 
-    A child's peak memory starts at its parent's, so a fresh, small process does the launching.
-    """
-    launcher = [sys.executable, "-m", __spec__.name, *command]
-    done = subprocess.run(launcher, cwd=folder, capture_output=True, text=True, check=False)
+
+def run_topline(
+    arguments: Sequence[str | Path],
+    *,
+    folder: Path,
+    where: Installation | None = None,
+    cores: int | None = None,
+) -> Usage:
+    """Run a `topline` command in `folder`, by default with this installation. See `measure`."""
+    where = where or Installation()
+    command = [where.python, "-m", "topline.cli", *map(str, arguments)]
+    return measure(command, folder=folder, environment=where.environment, cores=cores)
+
+
+def measure(
+    command: Sequence[str],
+    *,
+    folder: Path,
+    environment: Mapping[str, str] = os.environ,
+    cores: int | None = None,
+) -> Usage:
+    """Run any command in `folder`. With `cores`, it gets that many, whatever the thread limits."""
+    if cores:
+        environment = {k: v for k, v in environment.items() if k not in THREAD_VARIABLES}
+    # -P keeps this package's modules from hiding any of the same name.
+    launch = [sys.executable, "-P", launcher.__file__, str(cores or 0), *command]
+    done = subprocess.run(launch, cwd=folder, env=environment, capture_output=True, check=False)
     if done.returncode:
-        cause = (done.stderr.strip().splitlines() or ["it was killed, perhaps for lack of memory"])[
-            -1
-        ]
+        lines = done.stderr.decode(errors="replace").strip().splitlines()
+        cause = lines[-1] if lines else "it was killed, perhaps for lack of memory"
         raise ToplineError(f"`{' '.join(command)}` failed: {cause}")
     return Usage(*json.loads(done.stdout))
 
 
-def _launch(command: Sequence[str]) -> int:
-    started_s = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
-        output = child.stdout.read() if child.stdout else ""
-        _, status, used = os.wait4(child.pid, 0)
-    wall_s, peak_mb = time.perf_counter() - started_s, used.ru_maxrss * _MAXRSS_BYTES / 1e6
-    print(json.dumps(Usage(wall_s, used.ru_utime + used.ru_stime, peak_mb, output)))
-    return int(status != 0)
-
-
-if __name__ == "__main__":
-    sys.exit(_launch(sys.argv[1:]))
+def _home(installation: Installation, folder: Path) -> Path:
+    command = [installation.python, "-c", "import topline; print(topline.__file__)"]
+    printed = measure(command, folder=folder, environment=installation.environment).output
+    return Path(printed.strip()).resolve()

@@ -1,0 +1,99 @@
+"""The parts that follow a chosen line: `voice`, `top` and `bass`."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from topline.cli.benchmark.bench import NOT_MEASURED, YARDSTICK, Bench, Figures, Findings
+from topline.cli.benchmark.targets import Target
+from topline.files.tables import Table, decimal
+from topline.metrics.display import GUESS_CONVENTION, MEASURES, SONG_CONVENTION
+from topline.systems import DEFAULT_SYSTEM, load_system
+
+_SONG_MEASURES = ("sung_recall", "instrumental_false_alarm", "song_note_f1")
+_FRAME_MEASURES = ("raw_pitch_accuracy", "overall_accuracy")
+# For each line and set, the targets for the measures above.
+_BOUNDS: dict[str, dict[str, tuple[float, ...]]] = {
+    "voice": {"songs": (89, 4, 65)},
+    "top": {"choir": (82, 78), "piano": (80, 70), "bach10": (96, 92)},
+    "bass": {"bach10_bass": (87, 84)},
+}
+
+
+def _measures(lead: str) -> Sequence[str]:
+    return _SONG_MEASURES if lead == "voice" else _FRAME_MEASURES
+
+
+TARGETS = tuple(
+    Target(
+        DEFAULT_SYSTEM,
+        f"{lead} {name} {key}",
+        f"lead={lead}: {MEASURES[key].title.lower().replace('f1', 'F1')} on {name} (%)",
+        bound,
+        is_ceiling=MEASURES[key].lower_is_better,
+    )
+    for lead, sets in _BOUNDS.items()
+    for name, bounds in sets.items()
+    for key, bound in zip(_measures(lead), bounds, strict=True)
+)
+
+
+def voice(bench: Bench) -> Findings:
+    """The song measures of the singer's line. A system without that line is scored as it is."""
+    systems = bench.systems_or(DEFAULT_SYSTEM, YARDSTICK)
+    figures = _figures(bench, systems, "voice")
+    others = {label: spec for label, spec in systems.items() if not _has_line(spec, "voice")}
+    as_they_are = bench.evaluate(bench.root / "eval" / "songs", others).scores if others else {}
+    rows = [
+        [label, "its default", *(MEASURES[k].format(as_they_are[label][k]) for k in _SONG_MEASURES)]
+        if label in others
+        else [
+            label,
+            "voice",
+            *(decimal(figures[label, f"voice songs {k}"], 1) for k in _SONG_MEASURES),
+        ]
+        for label in systems
+    ]
+    header = ["System", "Line", *(MEASURES[key].title for key in _SONG_MEASURES)]
+    title = f"Whole songs (%), mean over songs. {SONG_CONVENTION}"
+    return Findings([Table(title, header, rows, text_columns=2)], figures)
+
+
+def top(bench: Bench) -> Findings:
+    """Accuracy on the highest part of a choir, a piano and a quartet."""
+    return _line(bench, "top")
+
+
+def bass(bench: Bench) -> Findings:
+    """Accuracy on the lowest part of a quartet."""
+    return _line(bench, "bass")
+
+
+def _line(bench: Bench, lead: str) -> Findings:
+    systems = bench.systems_or(DEFAULT_SYSTEM)
+    figures = _figures(bench, systems, lead)
+
+    def cell(label: str, name: str) -> str:
+        scores = [figures[label, f"{lead} {name} {key}"] for key in _FRAME_MEASURES]
+        return NOT_MEASURED if math.isnan(scores[0]) else " / ".join(decimal(s, 1) for s in scores)
+
+    rows = [[label, *(cell(label, name) for name in _BOUNDS[lead])] for label in systems]
+    title = f"lead={lead}: raw pitch / overall accuracy (%), mean over clips. {GUESS_CONVENTION}"
+    return Findings([Table(title, ["System", *_BOUNDS[lead]], rows)], figures)
+
+
+def _figures(bench: Bench, systems: Mapping[str, str], lead: str) -> Figures:
+    """Percentages on each of the line's sets; NaN for a system that lacks the line."""
+    able = {label: spec for label, spec in systems.items() if _has_line(spec, lead)}
+    figures = Figures()
+    for name in _BOUNDS[lead]:
+        scores = bench.evaluate(bench.root / "eval" / name, able, lead=lead).scores if able else {}
+        for label in systems:
+            for key in _measures(lead):
+                figures[label, f"{lead} {name} {key}"] = 100 * scores.get(label, {}).get(
+                    key, math.nan
+                )
+    return figures
+
+
+def _has_line(spec: str, lead: str) -> bool:
+    return lead in getattr(load_system(spec), "leads", ())

@@ -1,0 +1,34 @@
+"""The benchmark's parts.
+
+A part is a function of its name in a module of this package. It takes a `Bench` and returns
+`Findings`. The module's `TARGETS`, if it has any, join the table of targets.
+"""
+
+from typing import NamedTuple
+
+
+class Part(NamedTuple):
+    """Where a part is, and its line in the help."""
+
+    module: str
+    summary: str
+
+
+PARTS = {
+    "accuracy": Part("accuracy", "every system on each set in eval/"),
+    "notes": Part("accuracy", "note F1 on eval/vocadito, and on research/karaoke_midi, rendered"),
+    "voice": Part("lines", "the singer in eval/songs, with lead=voice, beside Melodia"),
+    "top": Part("lines", "lead=top on eval/choir, eval/piano and eval/bach10"),
+    "bass": Part("lines", "lead=bass on eval/bach10_bass"),
+    "cases": Part("hard_cases", "note F1 on the generated tunes in cases/"),
+    "level": Part("hard_cases", "the accuracy lost when 7 s of a clip are turned down by 20 dB"),
+    "size": Part("weights", "the size of the weights"),
+    "speed": Part("accuracy", "each system's CPU time on eval/adc2004_tuning, beside Melodia's"),
+    "song": Part("processes", "each system's whole process on ten minutes: CPU time and memory"),
+    "clip": Part("processes", "the wall time of salience, or else the first system, on 20 seconds"),
+    "hour": Part("processes", "its peak memory on an hour"),
+    "files": Part("song_files", "its CPU time on eval/songs as MP3 and FLAC, beside others'"),
+    "cores": Part("song_files", "how much faster it is on two cores than on one"),
+    "scoring": Part("scoring", "the CPU time of scoring 100,000 frames"),
+    "training": Part("training", "the SVM's time and memory on 60,000 and 600,000 frames"),
+}
