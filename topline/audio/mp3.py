@@ -3,7 +3,7 @@
 import av
 import numpy as np
 
-from topline.audio.reader import resample
+from topline.audio import resample
 
 _RATES_HZ = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 # LAME delays the sound by 576 samples, and a decoder by 529.
