@@ -3,7 +3,10 @@ import warnings
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
+from topline.annotations import read_annotation
 from topline.data_prep.corpus import label_times_s
 from topline.data_prep.labelling.yin import yin
 from topline.data_prep.rendering.synthesis import shared_synthesizer
@@ -17,6 +20,14 @@ from topline.pitch import hz_to_midi
 ONE_NOTE = [(0, "90 3c 64"), (1000, "80 3c 00")]
 BEND_RANGE_12 = [(0, "b0 65 00"), (0, "b0 64 00"), (0, "b0 06 0c")]
 WHEEL_HALF_UP = (0, "e0 00 60")
+
+
+def gs(address_and_values):
+    body = bytes.fromhex(address_and_values)
+    return f"f0 {len(body) + 6:02x} 41 10 42 12 {body.hex()} {-sum(body) % 128:02x} f7"
+
+
+GM_ON, GS_RESET, XG_ON = "f0 05 7e 7f 09 01 f7", gs("40 00 7f 00"), "f0 08 43 10 4c 00 00 7e 00 f7"
 
 
 def spans(path):
@@ -92,17 +103,83 @@ def test_all_notes_off(raw_midi):
 
 
 @pytest.mark.parametrize(
-    ("setup", "is_drum"),
+    ("setup", "channel", "is_drum"),
     [
-        ([(0, "b0 00 7f")], False),
-        ([(0, "f0 08 43 10 4c 00 00 7e 00 f7"), (0, "b0 00 7f")], True),
-        ([(0, "b0 00 78")], True),
-        ([(0, "f0 0a 41 10 42 12 40 11 15 02 18 f7")], True),
+        (["b0 00 7f", "c0 00"], 1, False),
+        ([XG_ON, "b0 00 7f", "c0 00"], 1, True),
+        (["b0 00 78", "c0 00"], 1, True),
+        (["b0 00 78"], 1, False),
+        (["b0 00 78", "c0 00", "b0 00 79"], 1, True),
+        (["b0 00 78", "c0 00", GM_ON], 1, False),
+        ([gs("40 11 15 02"), "b0 00 00", "c0 00"], 1, True),
+        ([gs("40 11 15 02"), GS_RESET], 1, False),
+        (["f0 08 43 10 4c 08 00 07 02 f7"], 1, True),
+        (["b9 00 79", "c9 00"], 10, False),
+        (["b9 00 79"], 10, True),
+        (["b9 00 00", "c9 00"], 10, True),
+        ([XG_ON, "b9 00 00", "c9 00"], 10, False),
+        ([XG_ON, "c9 08"], 10, True),
+        ([XG_ON, GS_RESET, "b9 00 00", "c9 00"], 10, True),
+        ([gs("40 10 15 00")], 10, False),
     ],
-    ids=["MT-32 bank", "XG", "GM2", "GS"],
 )
-def test_drums_outside_channel_10(raw_midi, setup, is_drum):
-    assert read_midi(raw_midi([*setup, *ONE_NOTE])).parts[0].is_drum is is_drum
+def test_which_channels_are_drums(raw_midi, setup, channel, is_drum):
+    note = [(0, f"9{channel - 1} 3c 64"), (1000, f"8{channel - 1} 3c 00")]
+    (part,) = read_midi(raw_midi([*((0, message) for message in setup), *note])).parts
+    assert part.is_drum is is_drum
+
+
+# Each message, the setting that it replaces, and the semitones that this then adds on channel 1.
+TUNINGS = [
+    ([gs("40 11 16 45")], "part", 5),
+    ([gs("40 11 15 00 34")], "part", -12),
+    ([gs("40 12 16 45")], "another part", 0),
+    (["f0 08 43 10 4c 08 00 08 3d f7"], "part", -3),
+    ([gs("40 00 05 42")], "master", 2),
+    (["f0 08 43 10 4c 00 00 06 3f f7"], "master", -1),
+    ([gs("40 00 00 00 04 0f 0a")], "fine", 0.25),
+    (["f0 07 7f 7f 04 04 00 47 f7"], "master coarse", 7),
+    (["b0 65 00", "b0 64 02", "b0 06 43"], "coarse", 3),
+    (["e0 00 50"], "wheel", 0.5),
+    *(([reset], None, 0) for reset in (GM_ON, "f0 05 7e 7f 09 03 f7", GS_RESET, XG_ON)),
+]
+
+
+@settings(
+    max_examples=100,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(changes=st.lists(st.sampled_from(TUNINGS), min_size=1, max_size=8))
+def test_each_note_has_the_tuning_in_force_when_it_is_struck(raw_midi, changes):
+    track, in_force, expected = [], {}, []
+    for messages, setting, semitones in changes:
+        in_force = in_force | {setting: semitones} if setting else {}
+        track += [(0, message) for message in messages] + ONE_NOTE
+        expected.append(60 + sum(in_force.values()))
+    notes = read_annotation(raw_midi(track)).notes()
+    assert hz_to_midi([note.frequency for note in notes]) == pytest.approx(expected)
+    assert [note.midi for note in notes] == [int(midi) for midi in expected]
+
+
+def test_a_key_shift_moves_neither_a_held_note_nor_drums(raw_midi):
+    shifted_midway = [(0, "90 3c 64"), (500, gs("40 00 05 42")), (500, "80 3c 00"), *ONE_NOTE]
+    tune, drums = read_midi(raw_midi([*shifted_midway, (0, "99 24 64")])).parts
+    assert [note[1:3] for note in tune.notes] == [(1, 60), (2, 62)]
+    assert drums.notes[0].midi == 36
+
+
+def test_a_reset_restores_the_bend_range_the_program_and_the_pedal(raw_midi):
+    before = [*BEND_RANGE_12, (0, "c0 47"), (0, "b0 40 7f")]
+    (part,) = read_midi(raw_midi([*before, (10, GM_ON), WHEEL_HALF_UP, *ONE_NOTE])).parts
+    assert (part.program, part.bends[-1].semitones, part.controls[-1]) == (0, 1, (0.01, 64, 0))
+
+
+def test_the_bank_select_conformance_file(data_root):
+    song = read_midi(data_root / "formats/midi/test-control-00-20-bank-select.mid")
+    assert [(part.channel, part.is_drum) for part in song.parts] == [(1, True), (10, False)]
 
 
 @pytest.mark.parametrize(
@@ -115,10 +192,24 @@ def test_drums_outside_channel_10(raw_midi, setup, is_drum):
         ([[WHEEL_HALF_UP, (0, "b0 79 00"), *ONE_NOTE]], 60),
         ([[(0, "b0 65 00"), (0, "b0 64 02"), (0, "b0 06 43"), *ONE_NOTE]], 63),
         ([[(0, "f0 07 7f 7f 04 03 00 60 f7"), *ONE_NOTE]], 60.5),
+        ([[(0, gs("40 11 16 45")), *ONE_NOTE]], 65),
+        ([[(0, gs("40 21 10 4c")), WHEEL_HALF_UP, *ONE_NOTE]], 66),
         ([[(0, "b0 40 7f"), (0, "90 3c 64"), (100, "80 3c 00"), (900, "b0 40 00")]], 60),
         ([[(0, "90 3c 64"), (1000, "b0 07 64")]], 60),
     ],
-    ids=["wheel", "RPN", "other track", "NRPN", "reset", "coarse", "master", "pedal", "unreleased"],
+    ids=[
+        "wheel",
+        "RPN",
+        "other track",
+        "NRPN",
+        "reset",
+        "coarse",
+        "master",
+        "GS shift",
+        "GS range",
+        "pedal",
+        "unreleased",
+    ],
 )
 def test_labels_agree_with_the_sound(raw_midi, tracks, sounding_midi):
     (part,) = read_midi(raw_midi([(0, "c0 47")], *tracks)).parts

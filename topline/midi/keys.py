@@ -24,6 +24,7 @@ class _Strike(NamedTuple):
     time_s: float
     velocity: int
     voice: Voice
+    shift: int
 
 
 class _Release(NamedTuple):
@@ -38,9 +39,9 @@ class Keyboard:
         self._histories: dict[tuple[int, int], list[_Strike | _Release]] = defaultdict(list)
         self._struck: set[tuple[int, int]] = set()
 
-    def strike(self, time_s: float, midi: int, velocity: int, voice: Voice) -> None:
-        """Note on."""
-        self._histories[voice.track, midi].append(_Strike(time_s, velocity, voice))
+    def strike(self, time_s: float, midi: int, velocity: int, voice: Voice, *, shift: int) -> None:
+        """Note on. The note sounds `shift` semitones from its key."""
+        self._histories[voice.track, midi].append(_Strike(time_s, velocity, voice, shift))
         self._struck.add((voice.track, midi))
 
     def release(self, time_s: float, midi: int, track: int) -> None:
@@ -55,12 +56,14 @@ class Keyboard:
     def notes(self, track_ends_s: list[float]) -> dict[Voice, list[SongNote]]:
         """Each voice's notes, sorted. Some may have no length."""
         notes = defaultdict(list)
-        for (_, midi), history in self._histories.items():
+        for (_, key), history in self._histories.items():
             pairs = _first_in_first_out(history)
             if any(math.isinf(offset_s) for _, offset_s in pairs):
                 pairs = _latest_first(history)
             for strike, offset_s in pairs:
-                notes[strike.voice].append(SongNote(strike.time_s, offset_s, midi, strike.velocity))
+                if 0 <= (midi := key + strike.shift) < 128:
+                    note = SongNote(strike.time_s, offset_s, midi, strike.velocity)
+                    notes[strike.voice].append(note)
         return {
             voice: _end_unreleased(sorted(own), track_ends_s[voice.track])
             for voice, own in notes.items()

@@ -4,8 +4,8 @@ import warnings
 from pathlib import Path
 
 from topline.errors import ToplineError, ToplineWarning
-from topline.midi import events
-from topline.midi.channel import DRUM_CHANNEL, Channel
+from topline.midi import events, sysex
+from topline.midi.channel import Channel
 from topline.midi.clock import Clock
 from topline.midi.events import Event, EventFile, MidiFormatError
 from topline.midi.song import Part, Song, SongNote
@@ -16,7 +16,6 @@ MAX_PARTS = 1024
 
 # Sequencers often release a drum at the very tick that strikes it.
 _DRUM_HIT_S = 0.05
-_MASTER_FINE_TUNING, _MASTER_COARSE_TUNING = b"\x04\x03", b"\x04\x04"
 
 
 def read_midi(path: str | Path) -> Song:
@@ -26,7 +25,7 @@ def read_midi(path: str | Path) -> Song:
 
     Returns:
         A song with one part for each track, channel and program that has notes, in that order.
-        Pitch wheel, bend range and tuning are summed into `Part.bends`.
+        Key shifts move the notes; the pitch wheel and fine tuning are summed into `Part.bends`.
 
     Raises:
         ToplineError: The file is unreadable, is not MIDI, or is too large.
@@ -91,26 +90,22 @@ def _interpret(file: EventFile) -> Song:
 def _play(file: EventFile, clock: Clock) -> dict[tuple[int, int], Channel]:
     """Send every event to its channel, which is known by port and number."""
     ports = [_port(track) for track in file.tracks]
-    is_xg = any(_is_xg_message(event) for track in file.tracks for event in track)
+    is_xg = any(e.status == events.SYSEX and sysex.is_xg(e.data) for t in file.tracks for e in t)
     channels = {
-        (port, number): Channel(is_drum=number == DRUM_CHANNEL, is_xg=is_xg)
+        (port, number): Channel(number, file_is_xg=is_xg)
         for port in sorted(set(ports))
         for number in range(16)
     }
     merged = [(event, index) for index, track in enumerate(file.tracks) for event in track]
     merged.sort(key=lambda pair: pair[0].tick)
-    master_tuning: dict[bytes, float] = {}
     for (tick, status, data), track in merged:
         port = ports[track]
         if status < events.SYSEX:
             channels[port, status & 0x0F].receive(clock.seconds(tick), track, status, data)
-        elif status == events.SYSEX and (drums := _gs_drum_switch(data)):
-            channels[port, drums[0]].is_drum = drums[1]
-        elif status == events.SYSEX and (tuning := _master_tuning(data)):
-            master_tuning |= tuning
-            for number in range(16):
-                channel = channels[port, number]
-                channel.set_master_tuning(clock.seconds(tick), sum(master_tuning.values()))
+        elif status == events.SYSEX:
+            for setting in sysex.settings(data):
+                for number in range(16) if setting.channel is None else [setting.channel]:
+                    channels[port, number].apply(clock.seconds(tick), setting)
     return channels
 
 
@@ -120,28 +115,6 @@ def _audible(notes: list[SongNote], *, is_drum: bool) -> list[SongNote]:
             note._replace(offset_s=max(note.offset_s, note.onset_s + _DRUM_HIT_S)) for note in notes
         ]
     return sorted(note for note in notes if note.offset_s > note.onset_s)
-
-
-def _is_xg_message(event: Event) -> bool:
-    return event.status == events.SYSEX and event.data[0:3:2] == b"\x43\x4c"
-
-
-def _gs_drum_switch(data: bytes) -> tuple[int, bool] | None:
-    """The channel that Roland's "use for rhythm part" message names, and whether it drums."""
-    if len(data) < 8 or (data[0], data[2:5], data[6]) != (0x41, b"\x42\x12\x40", 0x15):
-        return None
-    block = data[5] & 0x0F  # Blocks run in the order of channels 10, 1 … 9, 11 … 16.
-    return (DRUM_CHANNEL if block == 0 else block - 1 if block <= 9 else block), data[7] > 0
-
-
-def _master_tuning(data: bytes) -> dict[bytes, float]:
-    """Semitones by kind of tuning, if this universal message sets one."""
-    if len(data) >= 6 and data[0] == 0x7F:
-        if data[2:4] == _MASTER_FINE_TUNING:
-            return {_MASTER_FINE_TUNING: ((data[5] << 7 | data[4]) - 8192) / 8192}
-        if data[2:4] == _MASTER_COARSE_TUNING:
-            return {_MASTER_COARSE_TUNING: data[5] - 64}
-    return {}
 
 
 def _port(track: list[Event]) -> int:

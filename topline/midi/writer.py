@@ -8,8 +8,8 @@ from pathlib import Path
 import mido
 
 from topline.files.atomic import atomic_path
-from topline.midi.channel import DRUM_CHANNEL
 from topline.midi.song import Part, Song
+from topline.midi.sysex import DRUM_CHANNEL
 
 # At MIDI's default tempo this makes a tick a millisecond.
 _TICKS_PER_BEAT = 500
