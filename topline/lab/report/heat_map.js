@@ -3,13 +3,6 @@
 // Red through cream to blue, which readers with red-green colour blindness can also tell apart.
 const HEAT_STOPS = [[222, 96, 77], [244, 165, 130], [250, 238, 218], [164, 205, 228], [86, 156, 205]];
 
-function heatColour(goodness) {
-  const place = goodness * (HEAT_STOPS.length - 1);
-  const below = Math.min(Math.floor(place), HEAT_STOPS.length - 2);
-  const blend = (value, channel) => value + (place - below) * (HEAT_STOPS[below + 1][channel] - value);
-  return `rgb(${HEAT_STOPS[below].map(blend).map(Math.round)})`;
-}
-
 class HeatMap {
   constructor(report, viewer) {
     this.report = report;
@@ -51,9 +44,10 @@ class HeatMap {
     const wanted = byId("filter").value.toLowerCase();
     const { column, sign } = this.order;
     const compare = column.isText ? new Intl.Collator("en", { numeric: true }).compare : (a, b) => a - b;
+    const isUnscored = (clip) => column.valueOf(clip) === null;
     const clips = this.report.clips
       .filter((clip) => `${clip.name}\n${clip.category}`.toLowerCase().includes(wanted))
-      .sort((a, b) => sign * compare(column.valueOf(a), column.valueOf(b)));
+      .sort((a, b) => isUnscored(a) - isUnscored(b) || sign * compare(column.valueOf(a), column.valueOf(b)));
     const rowOf = (clip) => element("tr", {}, ...this.columns.map((each) => this.cellOf(clip, each)));
     byId("heat-map").replaceChildren(
       element("thead", {}, element("tr", {}, ...this.columns.map((each) => this.headingOf(each)))),
@@ -87,7 +81,7 @@ class HeatMap {
     const cell = element("td", {}, button);
     if (value !== null && column.system !== undefined) {
       const { lowerIsBetter } = this.report.measures[this.measure];
-      cell.style.background = heatColour(lowerIsBetter ? 1 - value / 100 : value / 100);
+      cell.style.background = `rgb(${blend(HEAT_STOPS, lowerIsBetter ? 1 - value / 100 : value / 100)})`;
       cell.style.color = "#11151c";
     }
     return cell;

@@ -3,15 +3,6 @@
 const REFERENCE_COLOURS = ["#ffffff", "#ffe9a8", "#b8f0e4", "#d9ccff"];
 const SHORTEST_DRAG_PX = 6;
 
-const byId = (id) => document.getElementById(id);
-
-// Names reach the page only through here, as text nodes, never as markup.
-function element(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
-
 function formatScore(score) {
   return score === null ? "-" : score.toFixed(1);
 }
@@ -64,7 +55,10 @@ class Viewer {
   }
 
   tracksOf(clip, measure) {
-    const unpack = (base64) => new Int16Array(bytesOf(base64).buffer);
+    const unpack = (base64) => ({
+      midi: Float32Array.from(new Int16Array(bytesOf(base64).buffer), (cents) => cents / 100),
+      hop: clip.hop,
+    });
     const contours = new Map(clip.contours);
     const references = clip.references.map(([name, packed], index) => ({
       label: clip.references.length > 1 ? name : "reference",
@@ -115,14 +109,14 @@ class Viewer {
     if (track !== wasPlaying) this.play(track);
   }
 
-  async play(track) {
+  play(track) {
     this.playing = track;
     track.button.textContent = "Pause";
     track.button.setAttribute("aria-pressed", true);
     const { clip, from, to } = this.scene;
     if (this.cursor >= to) this.cursor = from;
     const withSong = track === this.song || byId("with-song").checked;
-    await this.player.play(clip, track.contour, withSong, this.cursor, to);
+    this.player.play(clip, track.contour, withSong, this.cursor, to);
     this.followPlayback();
   }
 
@@ -161,14 +155,15 @@ class Viewer {
   }
 
   drag(down) {
-    const canvas = byId("plot");
-    const start = this.plot.timeAt(down);
+    const { surface } = this.plot;
+    const { canvas } = surface;
+    const start = surface.timeAt(down.offsetX);
     canvas.setPointerCapture(down.pointerId);
-    canvas.onpointermove = (move) => this.plot.mark(start, this.plot.timeAt(move));
+    canvas.onpointermove = (move) => this.plot.mark(start, surface.timeAt(move.offsetX));
     canvas.onlostpointercapture = () => (canvas.onpointermove = canvas.onpointerup = null);
     canvas.onpointerup = (up) => {
-      const end = this.plot.timeAt(up);
-      if (Math.abs(this.plot.x(end) - this.plot.x(start)) < SHORTEST_DRAG_PX) this.moveCursor(start);
+      const end = surface.timeAt(up.offsetX);
+      if (Math.abs(surface.x(end) - surface.x(start)) < SHORTEST_DRAG_PX) this.moveCursor(start);
       else this.zoom(Math.min(start, end), Math.max(start, end));
     };
   }
