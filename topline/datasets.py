@@ -2,14 +2,30 @@
 
 import re
 import unicodedata
+import warnings
 from collections import Counter, defaultdict
-from dataclasses import dataclass
-from os.path import commonpath
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os.path import commonpath, relpath
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from topline.errors import ToplineError
+from topline.annotations import read_annotation
+from topline.annotations.frames import fields_melody
+from topline.annotations.mirdata import PREFIX, is_mirdata, load_fields, open_mirdata, track_files
+from topline.annotations.units import in_seconds_and_hz
+from topline.errors import ToplineError, ToplineWarning
 from topline.files.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
+from topline.melody import Melody
+
+__all__ = [
+    "ANNOTATION_SUFFIXES",
+    "ClipFiles",
+    "Dataset",
+    "dataset_folder",
+    "find_clips",
+    "is_mirdata",
+]
 
 ANNOTATION_SUFFIXES = MIDI_SUFFIXES | {
     ".txt",
@@ -31,14 +47,25 @@ _CONTOUR_TAGS = (
     r"_melody1?",
     r"[-_ ](f0|pitch|gt)([-_. ]?[a-z]?\d*)|[-_. ](a|ann|annotator)[-_]?\d+",
     r"",
+    r"\.pitch",
     r"\.f0",
 )
 _NOTE_TAG = r"[-_. ]notes([-_. ]?\w+)?"
 # MedleyDB's `X_MIX.wav` and MIREX05's `train13MIDI.wav`.
 _AUDIO_TAG = r"(_mix|(?<=\d)midi)$"
-# Parts of MIR-1K and MedleyDB that are neither a mix nor its melody.
-_OTHER_FOLDERS = r"Lyrics(Wav)?|UndividedWavfile|.+_(STEMS|RAW|PITCH)|Pitch_Annotations"
-_OTHER_FILES = r"(?i:readme|licen[cs]e|copying)\.txt|.+_(MELODY3|RANKING|INTERVALS|SOURCEID)\.\w+"
+_SYNTH_MIX = "_mix_melsynth"
+# Parts of MIR-1K, MedleyDB and iKala that are neither a mix nor its melody.
+_OTHER_FOLDERS = (
+    r"Lyrics(Wav)?|UndividedWavfile|.+_(STEMS|RAW|PITCH)|Pitch_Annotations|ikala-pyin-notes"
+)
+_OTHER_FILES = "|".join(
+    (
+        r"(?i:readme|licen[cs]e|copying|id_mapping)\.txt",
+        r".+_(MELODY3|RANKING|INTERVALS|SOURCEID)\.\w+",  # MedleyDB
+        r".+\.(multitrack-[-\w]+|pitch-vocal|ctonic|\w+-manual(-p)?)\.\w+",  # Saraga
+        r".+\.edited-\w+\..+",  # what the editor exports beside its references
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +85,23 @@ class ClipFiles:
     note_paths: tuple[Path, ...]
     category: str
 
+    def read(self, path: Path, *, duration_s: float | None = None, **options: Any) -> Melody:
+        """Read one of its references. The arguments are those of `read_annotation`."""
+        return read_annotation(path, duration_s=duration_s, **options)
+
+
+@dataclass(frozen=True)
+class _MirdataFiles(ClipFiles):
+    """`attributes` names, for each path, the attribute of the mirdata `track` that loads it."""
+
+    track: Any = field(compare=False, repr=False)
+    attributes: Mapping[Path, str] = field(compare=False, repr=False)
+
+    def read(self, path: Path, *, duration_s: float | None = None, **options: Any) -> Melody:
+        fields = load_fields(self.track, self.attributes[path], path)
+        fields = in_seconds_and_hz(fields, path, pitch_unit=None, time_unit=None)
+        return fields_melody(fields, path, duration_s)
+
 
 Clip = ClipFiles
 
@@ -69,10 +113,22 @@ class Dataset(NamedTuple):
     unpaired: list[Path]
 
 
-def find_clips(folder: str | Path) -> Dataset:
+def dataset_folder(source: Any) -> Path:
+    """The absolute path of a folder, or of the folder in which a mirdata data set is kept."""
+    # str, because a command line gives a folder called 2004 as a number.
+    folder = open_mirdata(source).data_home if is_mirdata(source) else source
+    return Path(str(folder)).expanduser().absolute()
+
+
+def find_clips(folder: Any, *, recursive: bool = True) -> Dataset:
     """Search a folder and those below it for recordings with references.
 
     A reference belongs to the recording with the same name; of several such, to the nearest.
+
+    Args:
+        folder: A path; or a mirdata `Dataset`, `mirdata:NAME` or `mirdata:NAME:FOLDER`, whose
+            index then does the pairing.
+        recursive: Whether to search below the folder too.
 
     Example:
         >>> Path("set").mkdir()
@@ -81,15 +137,18 @@ def find_clips(folder: str | Path) -> Dataset:
         >>> [(clip.name, clip.category) for clip in find_clips("set").clips]
         [('daisy1', 'daisy')]
     """
+    if is_mirdata(folder):
+        return _mirdata_clips(open_mirdata(folder))
     folder = Path(folder)
     if not folder.is_dir():
         raise ToplineError(f"{folder}: not a folder; give one that holds audio and references")
     files = [
         path
-        for path in find_files(folder, AUDIO_SUFFIXES | ANNOTATION_SUFFIXES)
+        for path in find_files(folder, AUDIO_SUFFIXES | ANNOTATION_SUFFIXES, recursive=recursive)
         if not _is_accessory(path.relative_to(folder))
     ]
     recordings = _without_stereo_copies([p for p in files if p.suffix.lower() in AUDIO_SUFFIXES])
+    recordings = _without_solo_stems(recordings, folder)
     annotations = [path for path in files if path.suffix.lower() in ANNOTATION_SUFFIXES]
     contours, notes = _pair(recordings, annotations)
     paired = [audio for audio in recordings if contours.get(audio) or notes.get(audio)]
@@ -112,8 +171,56 @@ def find_clips(folder: str | Path) -> Dataset:
     return Dataset(clips, unpaired)
 
 
+def _mirdata_clips(dataset: Any) -> Dataset:
+    folder = dataset_folder(dataset)
+    complete, unpaired = [], set()
+    for files in sorted(track_files(dataset), key=lambda files: files.audio_path):
+        contours, notes = (
+            tuple(filter(Path.is_file, p)) for p in (files.contours, files.note_lists)
+        )
+        if files.audio_path.is_file() and (contours or notes):
+            complete.append((files, contours or notes, notes))
+        else:
+            unpaired |= {*filter(Path.is_file, [files.audio_path]), *contours, *notes}
+    if not complete:
+        raise ToplineError(
+            f"{PREFIX}{dataset.name}: {folder} holds no track with both audio and a melody; "
+            f"give the folder where it is, as {PREFIX}{dataset.name}:FOLDER"
+        )
+    paths = [Path(relpath(files.audio_path, folder)) for files, _, _ in complete]
+    clips: list[ClipFiles] = [
+        _MirdataFiles(
+            name, f.audio_path, references, notes, category, f.track, f.contours | f.note_lists
+        )
+        for (f, references, notes), name, category in zip(
+            complete, _names(paths), _categories(paths), strict=True
+        )
+    ]
+    return Dataset(clips, sorted(unpaired))
+
+
+def _stem(path: Path) -> str:
+    """The name without its ending. Saraga doubles the ending, as in `X.mp3.mp3`."""
+    return path.stem.removesuffix(path.suffix)
+
+
 def _key(path: Path) -> str:
-    return unicodedata.normalize("NFC", path.stem).casefold()
+    return unicodedata.normalize("NFC", _stem(path)).casefold()
+
+
+def _without_solo_stems(recordings: list[Path], folder: Path) -> list[Path]:
+    """MDB-melody-synth names each reference after a solo stem, but is scored on its mixes."""
+    has_mixes = any(_key(path).endswith(_SYNTH_MIX) for path in recordings)
+    stems = {p for p in recordings if p.parent.name == "audio_melody" and _synth_mix(p) != _key(p)}
+    if stems and not has_mixes:
+        message = f"{folder}: audio_mix is missing, so the solo stems are used and not the mixes"
+        warnings.warn(message, ToplineWarning, stacklevel=3)
+    return [path for path in recordings if path not in stems or not has_mixes]
+
+
+def _synth_mix(path: Path) -> str:
+    """The key of the mix to which a file of MDB-melody-synth belongs."""
+    return re.sub(r"_stem_\d+\.resyn$", _SYNTH_MIX, _key(path))
 
 
 def _is_accessory(relative: Path) -> bool:
@@ -162,6 +269,8 @@ def _pair(
 def _match(annotation: Path, by_name: dict[str, list[Path]]) -> tuple[list[Path], int | None]:
     """The recordings of the longest name that fits, and the tag's rank; None for a note list."""
     key = _key(annotation)
+    if key != (mix := _synth_mix(annotation)) and mix in by_name:
+        return by_name[mix] + by_name.get(key, []), _CONTOUR_TAGS.index("")
     for length in range(len(key), 0, -1):
         name, tag = key[:length], key[length:]
         if name not in by_name:
@@ -190,11 +299,11 @@ def _nearest(annotation: Path, recordings: list[Path]) -> list[Path]:
 
 
 def _names(paths: list[Path]) -> list[str]:
-    stems = Counter(path.stem for path in paths)
+    stems = Counter(_stem(path) for path in paths)
     long_names = Counter(path.with_suffix("") for path in paths)
     return [
-        path.stem
-        if stems[path.stem] == 1
+        _stem(path)
+        if stems[_stem(path)] == 1
         else (path if long_names[path.with_suffix("")] > 1 else path.with_suffix("")).as_posix()
         for path in paths
     ]

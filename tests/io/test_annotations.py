@@ -6,7 +6,7 @@ import mido
 import mir_eval
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from topline.annotations import read_annotation
@@ -220,6 +220,128 @@ def test_the_size_limit(read, monkeypatch):
     monkeypatch.setattr(text, "MAX_TEXT_BYTES", 10)
     with pytest.raises(ToplineError, match="over the limit"):
         read("0,220\n0.01,220\n")
+
+
+def outcome(read, content, **options):
+    """The melody or None, and all that the reader says."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            melody, said = read(content, **options), ""
+        except ToplineError as error:
+            melody, said = None, str(error)
+    return melody, said + "".join(str(each.message) for each in caught)
+
+
+LAYOUTS = {
+    "time,frequency": lambda row: [f"{row / 100}", f"{220 + row}"],
+    "time,frequency,confidence": lambda row: [f"{row / 100}", f"{220 + row}", "0.9"],
+    "onset,offset,frequency": lambda row: [f"{row / 2}", f"{row / 2 + 0.4}", f"{220 + row}"],
+    "onset,frequency,duration": lambda row: [f"{row / 2}", f"{220 + row}", "0.4"],
+    "onset,offset,frequency,name": lambda row: [f"{row}", f"{row + 0.5}", f"{220 + row}", "A3"],
+}
+
+
+@settings(seeded, max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    layout=st.sampled_from(list(LAYOUTS)),
+    has_header=st.booleans(),
+    delimiter=st.sampled_from(",;\t "),
+    spoilt_row=st.sampled_from([0, 0, 3, 7]),
+    time=st.sampled_from(["", "NaN", "#DIV/0!", "#N/A", "#WERT!", "#NAME?", "Err:502", "-", "O.5"]),
+)
+def test_a_row_without_a_time_is_named(read, layout, has_header, delimiter, spoilt_row, time):
+    rows = [LAYOUTS[layout](row) for row in range(8)]
+    rows[spoilt_row][0] = time
+    lines = map(delimiter.join, [layout.split(",")] * has_header + rows)
+    melody, said = outcome(read, "\n".join(lines))
+    assert f"line {spoilt_row + has_header + 1}" in said
+    if melody is not None:
+        assert set(melody.frequencies) - {0} == {220 + row for row in range(8) if row != spoilt_row}
+
+
+@pytest.mark.parametrize("title", ["Take,2", "sample rate,44100", "2004", "# 0,220", "#TODO"])
+def test_a_title_is_not_taken_for_a_lost_row(read, title):
+    assert read(f"{title}\n0,220\n0.01,221\n").frequencies.tolist() == [220, 221]
+
+
+@pytest.mark.parametrize(
+    ("content", "lines"),
+    [
+        ("time,frequency\n0,\n0.01,\n0.02,\n", "2 to 4"),
+        ("time,frequency,confidence\n0,,0.9\n0.01,,0.8\n", "2 to 3"),
+        ("onset,offset,midi\n0,1,\n1,2,\n", "2 to 3"),
+        ("0,NaN\n0.01,NaN\n", "1 to 2"),
+        ("0,,0.9\n0.01,,0.8\n", "1 to 2"),
+        ("0\n0.01\n", "1 to 2"),
+    ],
+)
+def test_an_empty_pitch_column_is_named(read, content, lines):
+    with pytest.warns(ToplineWarning, match=f"pitch column has no values in lines {lines}"):
+        assert not read(content).voiced.any()
+
+
+def test_a_note_without_a_pitch_is_named_and_a_second_pitch_column_serves(read):
+    with pytest.warns(ToplineWarning, match="no pitch for the note on line 3"):
+        assert spans(read("onset,offset,midi\n0,1,60\n1,2,\n")) == [(0, 1, 60)]
+    assert spans(read("onset,offset,midi,frequency\n0,1,60,\n")) == [(0, 1, 60)]
+
+
+@settings(seeded, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    pitches=st.lists(st.sampled_from([0, np.nan, -220.25, 440, 1046.5]), min_size=2, max_size=400),
+    style=st.sampled_from([(",", "{:g}"), ("\t", "{:.4f}"), ("", "{:16.7e}"), (";", "{:g}")]),
+    labels=st.sampled_from([([], []), (["time"], ["f0"])]),
+    ending=st.sampled_from(["", "\n", "\r\n"]),
+)
+def test_two_long_rows_are_times_and_pitches(read, pitches, style, labels, ending):
+    pitches = [*pitches, 200.5]
+    times = np.arange(len(pitches)) / 100
+    delimiter, form = style
+    rows = (
+        delimiter.join([*label, *map(form.format, row)])
+        for label, row in zip(labels, (times, pitches), strict=True)
+    )
+    melody = read("\n".join(rows) + ending)
+    np.testing.assert_allclose(melody.times, times)
+    np.testing.assert_allclose(melody.signed_frequencies, np.nan_to_num(pitches))
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ([[220.5] * 50], "line 1 is a row of 50 values"),
+        ([[220.5] * 50, range(50)], "line 1 is a row of 50 values"),
+        ([range(50), [220.5] * 49], "line 2 has 49 values and line 1 has 50"),
+        ([range(50), [220.5] * 49 + ["x"]], "line 2 has 'x'"),
+        ([[220.5] * 50_000], "line 1 is too long"),
+    ],
+)
+def test_other_long_rows_are_refused(read, rows, cause):
+    with pytest.raises(ToplineError, match=cause):
+        read("\n".join(",".join(map(str, row)) for row in rows))
+
+
+def test_a_pitch_vector_may_be_one_row_and_may_start_with_nan(read):
+    for content in ("NaN 57 69", "NaN\n57\n69"):
+        assert read(content, "a.pv").frequencies.tolist() == [0, 220, 440]
+
+
+@pytest.mark.parametrize(
+    ("name", "duration_s"), [("10161_chorus.pv", None), ("10161_verse.pv", 30), ("renamed.pv", 30)]
+)
+def test_ikala_pitch_vectors_step_by_32_ms_from_16(read, name, duration_s):
+    melody = read("57\n0\n" * 468 + "57\n", name, duration_s=duration_s)
+    np.testing.assert_allclose(melody.times, 0.016 + 0.032 * np.arange(937))
+
+
+@pytest.mark.parametrize(
+    ("rests", "duration_s", "fits"),
+    [(0, 10.1, True), (0, 11, False), (0, 9, False), (220, 15, True), (220, 30, False)],
+)
+def test_a_length_that_does_not_fit_the_audio_is_named(read, rests, duration_s, fits):
+    content = "".join(f"{row / 100},{220 if row % 9 else rests}\n" for row in range(1001))
+    said = outcome(read, content, duration_s=duration_s)[1]
+    assert (f"ends at 10.00 s, but its audio lasts {duration_s:.2f} s" in said) is not fits
 
 
 def test_rows_for_other_readers(tmp_path):

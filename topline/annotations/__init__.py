@@ -1,13 +1,14 @@
 """Read pitch contours and note lists from tables, JAMS and MIDI files.
 
-A table or JAMS file passes through three stages: its numbers are read (`table`, `columns`, `jams`),
+A table or JAMS file passes through three stages: its numbers are read (`table`, `jams`),
 converted to seconds and Hz (`units`), and turned into a `Melody` (`frames`).
 """
 
 from pathlib import Path
 
-from topline.annotations.frames import contour_melody, notes_melody
+from topline.annotations.frames import fields_melody
 from topline.annotations.jams import read_jams
+from topline.annotations.length import check_length
 from topline.annotations.table import read_table
 from topline.annotations.units import in_seconds_and_hz
 from topline.errors import UsageError
@@ -23,6 +24,7 @@ def read_annotation(
     pitch_unit: str | None = None,
     time_unit: str | None = None,
     columns: str | None = None,
+    duration_s: float | None = None,
 ) -> Melody:
     r"""Read a reference or a saved estimate.
 
@@ -35,6 +37,8 @@ def read_annotation(
         time_unit: "s" or "ms", for times that have no stated unit and could be either.
         columns: The columns of a table whose header does not name them, such as
             "onset,duration,midi". An underscore skips one.
+        duration_s: The length of the audio, if it is known. A warning is given if the file's
+            length does not fit it, and it settles the hop of a `.pv` file.
 
     Returns:
         The contour in seconds and Hz. For a note list or a MIDI file it is drawn on a 10 ms grid,
@@ -57,7 +61,12 @@ def read_annotation(
     if suffix in MIDI_SUFFIXES:
         from topline.annotations.midi import read_midi_melody  # slow to import, and seldom needed
 
-        return read_midi_melody(path)
-    fields = read_jams(path) if suffix in (".jams", ".json") else read_table(path, columns=columns)
+        melody = read_midi_melody(path)
+        check_length(path, melody.times[-1], duration_s, lists_rests=False)
+        return melody
+    if suffix in (".jams", ".json"):
+        fields = read_jams(path)
+    else:
+        fields = read_table(path, columns=columns, duration_s=duration_s)
     fields = in_seconds_and_hz(fields, path, pitch_unit=pitch_unit, time_unit=time_unit)
-    return contour_melody(fields, path) if fields.offsets is None else notes_melody(fields, path)
+    return fields_melody(fields, path, duration_s)

@@ -71,10 +71,8 @@ def guess_columns(values: np.ndarray, path: Path) -> list[Column]:
     filled = ~np.isnan(values).all(axis=0)
     # Sonic Annotator starts each row with a file name.
     start = 0 if filled[0] else 1
-    if not filled[start + 1]:
-        if not (np.diff(values[:, start]) > 0).all():
-            raise ToplineError(f"{path}: has one column and no times; add them, or name it *.pv")
-        warnings.warn(f"{path}: has times but no pitches", ToplineWarning, stacklevel=1)
+    if not filled[start + 1] and not (np.diff(values[:, start]) > 0).all():
+        raise ToplineError(f"{path}: has one column and no times; add them, or name it *.pv")
     roles = ["time", "pitch"]
     if filled[start + 2]:
         roles = _three_roles(values[:, start : start + 3], path)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from topline.annotations.fields import Fields, typical
+from topline.annotations.length import check_length
 from topline.errors import ToplineError, ToplineWarning
 from topline.melody import Melody, Note
 from topline.pitch import hz_to_midi
@@ -18,7 +19,16 @@ _FINEST_FILL_S = 0.002
 _SURE_GAP_S = 0.06
 
 
-def contour_melody(fields: Fields, path: Path) -> Melody:
+def fields_melody(fields: Fields, path: Path, duration_s: float | None) -> Melody:
+    """The melody of a contour or a note list, checked against its audio's length if given."""
+    is_contour = fields.offsets is None
+    melody = _contour_melody(fields, path) if is_contour else _notes_melody(fields, path)
+    lists_rests = is_contour and bool((fields.pitches <= 0).any() or fields.confidence is not None)
+    check_length(path, melody.times[-1], duration_s, lists_rests=lists_rests)
+    return melody
+
+
+def _contour_melody(fields: Fields, path: Path) -> Melody:
     """Sort the rows, decide their voicing, and mark the stretches without rows as unvoiced."""
     voiced = fields.pitches > 0
     confidence = _confidence(fields)
@@ -44,7 +54,7 @@ def contour_melody(fields: Fields, path: Path) -> Melody:
     return Melody(np.concatenate([times, rests])[order], frequencies, voiced, confidence)
 
 
-def notes_melody(fields: Fields, path: Path) -> Melody:
+def _notes_melody(fields: Fields, path: Path) -> Melody:
     """Keep the notes, and draw them on a grid. Where they overlap, the later and higher wins."""
     assert fields.offsets is not None
     if not (fields.offsets >= fields.times).all():

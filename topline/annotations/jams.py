@@ -26,7 +26,11 @@ def read_jams(path: Path) -> Fields:
                 message = f"{path}: {len(found)} {namespace} annotations; only the first is read"
                 warnings.warn(message, ToplineWarning, stacklevel=1)
             if found:
-                return _fields(found[0]["data"], namespace)
+                fields = _fields(found[0]["data"], namespace)
+                if len(fields.pitches) and np.isnan(fields.pitches).all():
+                    message = f"{path}: its {namespace} values are all null; read as no melody"
+                    warnings.warn(message, ToplineWarning, stacklevel=1)
+                return fields
     except (
         AttributeError,
         KeyError,

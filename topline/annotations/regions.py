@@ -5,11 +5,10 @@ import re
 from pathlib import Path
 
 from topline.errors import ToplineError, UsageError
-from topline.files.text import MISSING_CELLS, numbered_rows
+from topline.files.text import MISSING_CELLS, is_comment, numbered_rows
 from topline.regions import KINDS, Region
 
 _COLUMNS = ("start", "end", "fmin", "fmax", "kind")
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #REF!
 _FORM = "write start, end, fmin, fmax and kind, as in 1.5,4.0,200,400,melody"
 
 
@@ -29,7 +28,7 @@ def read_regions(path: str | Path) -> list[Region]:
     for line, cells in numbered_rows(path):
         if not regions and (named := _named_columns(cells)):
             columns = named
-        elif not _COMMENT.match(cells[0]) and (regions or sum(map(_is_number, cells)) >= 2):
+        elif not is_comment(cells[0]) and (regions or sum(map(_is_number, cells)) >= 2):
             try:
                 regions.append(_region(cells, columns))
             except UsageError as error:

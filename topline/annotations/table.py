@@ -1,114 +1,67 @@
-"""Read the numbers of an annotation table."""
+"""Read an annotation table: give its columns their roles, and report rows that cannot be used."""
 
 import warnings
-from array import array
-from collections.abc import Iterator
-from itertools import chain
-from math import inf, nan
 from pathlib import Path
 
 import numpy as np
 
-from topline.annotations.columns import Column, guess_columns, header_columns, named_columns
+from topline.annotations.cells import Cells, read_cells
+from topline.annotations.columns import Column, guess_columns, named_columns
 from topline.annotations.fields import Fields
+from topline.annotations.pitch_vectors import pitch_vector_fields
 from topline.errors import ToplineError, ToplineWarning
-from topline.files.text import MISSING_CELLS, numbered_rows
 
-# MIR-1K's pitch vectors: one MIDI number a line, the first of them one hop in.
-PV_HOP_S = 0.02
-
-_MIN_WIDTH = 6
-_WORDS = {**dict.fromkeys(MISSING_CELLS, nan), "true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-
-_Row = tuple[int, list[str]]
+_LINES_NAMED = 5
+_YEARS = range(1900, 2100)
 
 
-def read_table(path: Path, *, columns: str | None) -> Fields:
+def read_table(path: Path, *, columns: str | None, duration_s: float | None) -> Fields:
     """Read a contour or a note list. Its header names the columns, or else `columns` may."""
     given = named_columns(columns) if columns else None
     is_pv = path.suffix.lower() == ".pv"
-    rows = numbered_rows(path, delimiter=" " if is_pv else None)
-    header, first_row = _skip_preamble(rows, is_pv=is_pv)
+    cells = read_cells(path, is_pv=is_pv, min_width=len(given or ()))
     # A melody may have no notes, but not no frames.
-    if first_row is None and not {"offset", "duration"} & {each.role for each in header or ()}:
+    if not len(cells.values) and not {"offset", "duration"} & {c.role for c in cells.header or ()}:
         raise ToplineError(f"{path}: no rows of times and pitches; give an annotation file")
-    layout = header or given
-    width = max(len(layout or ()), _MIN_WIDTH)
-    values, stray_text = _numbers(chain([first_row] if first_row else [], rows), width)
-    if is_pv and np.isnan(values[:, 1]).all():
-        _refuse_text(path, stray_text, [0])
-        times = (np.arange(len(values)) + 1) * PV_HOP_S
-        in_hz = (np.abs(values[:, 0]) >= 128).any()
-        return Fields(times, values[:, 0], time_unit="s", pitch_unit="hz" if in_hz else "midi")
-    layout = layout or guess_columns(values, path)
-    _refuse_text(path, stray_text, [index for index, each in enumerate(layout) if each.role])
-    return _fields(values, layout, path)
+    if is_pv and np.isnan(cells.values[:, 1]).all():
+        _refuse_text(path, cells, [0])
+        return pitch_vector_fields(cells.values[:, 0], path, duration_s)
+    layout = cells.header or given or guess_columns(_complete_rows(cells.values), path)
+    _refuse_text(path, cells, [index for index, each in enumerate(layout) if each.role])
+    return _fields(cells, layout, path)
 
 
-def _number(cell: str) -> float | None:
-    try:
-        value = float(cell)
-    except ValueError:
-        return _WORDS.get(cell.lower())
-    return None if abs(value) == inf else value
+def _complete_rows(values: np.ndarray) -> np.ndarray:
+    """The rows to judge the layout by: those with a time, if the first column holds the times."""
+    has_first = ~np.isnan(values[:, 0])
+    return values[has_first] if has_first.any() else values
 
 
-def _skip_preamble(rows: Iterator[_Row], *, is_pv: bool) -> tuple[list[Column] | None, _Row | None]:
-    """Pass titles and comments; return the header's columns and the first row of data."""
-    header = None
-    for row in rows:
-        cells = row[1]
-        numbers = [_number(cell) for cell in cells]
-        filled = sum(number is not None and not np.isnan(number) for number in numbers)
-        # A lone number above the data is a count or a year, unless it is the first time, 0.
-        lone_number = (
-            filled == 1 and None not in numbers and (is_pv or len(cells) > 1 or not numbers[0])
-        )
-        mostly_numbers = filled >= 2 and numbers[:3].count(None) <= (len(cells) > 2)
-        # pandas heads unnamed columns with their indices.
-        indices = cells in (["0", "1"], ["0", "1", "2"])
-        if (lone_number or mostly_numbers) and not indices and not cells[0].startswith("#"):
-            return header, row
-        header = header_columns(cells) or header
-    return header, None
-
-
-def _numbers(rows: Iterator[_Row], width: int) -> tuple[np.ndarray, dict[int, tuple[int, str]]]:
-    """Return the values, shape (rows, width), and each column's first text with its line."""
-    values = array("d")
-    stray_text: dict[int, tuple[int, str]] = {}
-    for line, cells in rows:
-        if cells[0].startswith("#"):
-            continue
-        for index, cell in enumerate(cells[:width]):
-            number = _number(cell)
-            if number is None:
-                stray_text.setdefault(index, (line, cell))
-            values.append(nan if number is None else number)
-        values.extend([nan] * (width - len(cells)))
-    return np.frombuffer(values).reshape(-1, width), stray_text
-
-
-def _refuse_text(path: Path, stray_text: dict[int, tuple[int, str]], used: list[int]) -> None:
-    if faults := [stray_text[index] for index in used if index in stray_text]:
+def _refuse_text(path: Path, cells: Cells, used: list[int]) -> None:
+    if faults := [cells.stray_text[index] for index in used if index in cells.stray_text]:
         line, cell = min(faults)
         raise ToplineError(
             f"{path}: line {line} has {cell[:40]!r} where a number belongs; mend or remove it"
         )
 
 
-def _fields(values: np.ndarray, layout: list[Column], path: Path) -> Fields:
+def _fields(cells: Cells, layout: list[Column], path: Path) -> Fields:
     index = {column.role: at for at, column in reversed(list(enumerate(layout)))}
-    pitch_role = "pitch" if "pitch" in index else "midi"
-    timeless = np.isnan(values[:, index["time"]])
-    if lost := np.count_nonzero(values[timeless, index[pitch_role]] > 0):
-        message = f"{path}: {lost} of its rows have a pitch but no time, and are left out"
-        warnings.warn(message, ToplineWarning, stacklevel=1)
-    by_role = {role: values[~timeless, at] for role, at in index.items()}
+    pitch_roles = [role for role in ("pitch", "midi") if role in index]
+    filled = [role for role in pitch_roles if not np.isnan(cells.values[:, index[role]]).all()]
+    pitch_role = (filled or pitch_roles)[0]
+    timed = _timed_rows(cells, index["time"], index[pitch_role], path)
+    by_role = {role: cells.values[timed, at] for role, at in index.items()}
     voiced = by_role.get("voiced")
     offsets = by_role.get("offset")
     if offsets is None and np.nan_to_num(by_role.get("duration", 0)).any():
         offsets = by_role["time"] + by_role["duration"]
+    pitchless = cells.lines[timed][np.isnan(by_role[pitch_role])]
+    if len(pitchless) and not filled:
+        span = f"lines {pitchless[0]} to {pitchless[-1]}"
+        _warn(path, f"the pitch column has no values in {span}; read as no melody")
+    elif len(pitchless) and offsets is not None:
+        _warn(path, f"no pitch for the note on {_named(pitchless)}; left out")
     return Fields(
         by_role["time"],
         by_role[pitch_role],
@@ -119,3 +72,39 @@ def _fields(values: np.ndarray, layout: list[Column], path: Path) -> Fields:
         time_unit=layout[index["time"]].unit,
         pitch_unit=layout[index[pitch_role]].unit,
     )
+
+
+def _timed_rows(cells: Cells, time_at: int, pitch_at: int, path: Path) -> np.ndarray:
+    """Which rows have a time. A warning names the lines of those that have a pitch without one."""
+    times, pitches = cells.values[:, time_at], cells.values[:, pitch_at]
+    timeless = np.isnan(times)
+    if len(times) and timeless.all():
+        span = f"lines {cells.lines[0]} to {cells.lines[-1]}"
+        raise ToplineError(f"{path}: the time column has no values in {span}; fill it in")
+    sung = pitches[pitches > 0]
+    low, high = (sung.min() / 2, sung.max() * 2) if len(sung) else (np.inf, 0)
+    # Where spaces split the cells, a row without its time may have its pitch in the time's place.
+    is_late = np.append(np.diff(times) < 0, np.diff(times[-2:], prepend=np.nan)[-1:] > low / 2)
+    shifted = is_late & np.isnan(pitches) & (low <= times) & (times <= high)
+    lost = cells.lines[(timeless & (pitches > 0)) | shifted].tolist()
+    lost += [line for line, row in cells.passed_over if _holds_pitch(row, pitch_at, low, high)]
+    if lost:
+        _warn(path, f"no time for the pitch on {_named(np.sort(lost))}; left out")
+    return ~timeless & ~shifted
+
+
+def _holds_pitch(row: list[float], pitch_at: int, low: float, high: float) -> bool:
+    """Whether a row above the data has a likely pitch in its place, or in its only cell."""
+    if len(row) == 1:
+        return low <= row[0] <= high and row[0] not in _YEARS
+    return pitch_at < len(row) and low <= row[pitch_at] <= high
+
+
+def _named(lines: np.ndarray) -> str:
+    more = f" and {len(lines) - _LINES_NAMED} more" if len(lines) > _LINES_NAMED else ""
+    listed = ", ".join(map(str, lines[:_LINES_NAMED]))
+    return f"line{'s' * (len(lines) > 1)} {listed}{more}"
+
+
+def _warn(path: Path, message: str) -> None:
+    warnings.warn(f"{path}: {message}", ToplineWarning, stacklevel=1)

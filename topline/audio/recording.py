@@ -41,7 +41,7 @@ class Recording:
     decode: Callable[[Findings], Blocks]
 
     def probe(self) -> tuple[int, float | None]:
-        """Its own rate in Hz, and its length in seconds if a header states one."""
+        """Its own rate in Hz, and the length in seconds that its first header states, if any."""
         findings = Findings()
         with _faults_of(self.name), closing(self.decode(findings)) as decoded:
             return round(next(decoded).rate_hz), findings.declared_s or None

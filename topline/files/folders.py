@@ -12,16 +12,20 @@ AUDIO_SUFFIXES = frozenset(
         *(".wav", ".wave", ".w64", ".rf64", ".aif", ".aiff", ".aifc", ".au", ".caf"),
         *(".flac", ".wv", ".ape", ".mp3", ".mp2", ".ogg", ".oga", ".opus", ".wma", ".amr"),
         *(".m4a", ".m4b", ".aac", ".mp4", ".m4v", ".mov", ".3gp", ".webm", ".mkv", ".mka"),
+        *(".ts", ".mts", ".m2ts", ".mpg", ".mpeg", ".avi", ".flv", ".wmv", ".asf", ".ac3"),
     }
 )
 MIDI_SUFFIXES = frozenset({".mid", ".midi", ".kar", ".rmi"})
 
 
-def find_files(folder: str | Path, suffixes: Collection[str]) -> list[Path]:
+def find_files(
+    folder: str | Path, suffixes: Collection[str], *, recursive: bool = True
+) -> list[Path]:
     """Return the files below `folder` that end in one of `suffixes`, in any case, sorted.
 
     Links are followed, and each folder is visited once. Hidden files and folders are left out,
-    which covers the `._song.wav` files that macOS adds to archives.
+    which covers the `._song.wav` files that macOS adds to archives. Unless `recursive`, only the
+    folder itself is searched.
     """
     found: list[Path] = []
     visited = set()
@@ -31,7 +35,7 @@ def find_files(folder: str | Path, suffixes: Collection[str]) -> list[Path]:
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        folders[:] = sorted(name for name in folders if recursive and name[0] != ".")
         paths = (Path(parent, name) for name in names if not name.startswith("."))
         found.extend(path for path in paths if path.suffix.lower() in suffixes)
     return sorted(found)

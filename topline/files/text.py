@@ -4,13 +4,22 @@ import codecs
 import csv
 import re
 import unicodedata
-from collections.abc import Iterator
-from itertools import islice
+from collections import Counter
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
 
 from topline.errors import ToplineError
 
 MAX_TEXT_BYTES = 100_000_000
+# A row of an hour's pitches, 5.8 ms apart, fits.
+MAX_LINE_CHARS = 10_000_000
+# #DIV/0!, #NAME? and #N/A in any language, and LibreOffice's codes.
+SPREADSHEET_ERROR = re.compile(
+    r"(#[¡¿]?[^\W\da-z][^\sa-z!?,;]*[!?]|#N/?[ABDV]|#Н/Д|Err:\d+)(?=$|[\s,;|])"
+)
 MISSING_CELLS = frozenset(
     ["", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "none", "null", "-", "--", "--undefined--"]
 )
@@ -24,7 +33,8 @@ _BYTE_ORDER_MARKS = (
 )
 _LOOKALIKES = {"\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-"}
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_SAMPLE_LINES = 2000
+_SAMPLE_LINES, _SAMPLE_CHARS = 400, 2000
+_LONG_LINE_CHARS = 100_000
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
@@ -64,26 +74,82 @@ def read_rows(path: str | Path) -> list[list[str]]:
         >>> read_rows("table.csv")
         [['time', 'hz'], ['0.5', '1046.5']]
     """
-    return [cells for _, cells in numbered_rows(path) if not cells[0].startswith("#")]
+    return [cells for _, cells in numbered_rows(path) if not is_comment(cells[0])]
 
 
 def numbered_rows(
     path: str | Path, *, delimiter: str | None = None
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield each row as in `read_rows` with its line number, comments included."""
-    lines = read_text(path).split("\n")
-    sample = _sample_of_data(lines) or lines[:_SAMPLE_LINES]
-    try:
-        delimiter = delimiter or _delimiter(sample)
-        mark = _decimal_mark([cell for line in sample for cell in _split(line, delimiter)])
-        for number, line in enumerate(lines, start=1):
-            cells = _split(line, delimiter)
-            if not all(map(_is_plain, cells)) or mark == ",":
-                cells = [_plain_number(cell, mark) for cell in cells]
-            if any(cells):
-                yield number, cells
-    except csv.Error as error:
-        raise ToplineError(f"{path}: not a table ({error}); export it as CSV") from error
+    return TextTable(path, delimiter=delimiter).rows()
+
+
+def is_comment(first_cell: str) -> bool:
+    """Whether a row that starts with this cell is a comment, and not a spreadsheet's error."""
+    return first_cell.startswith("#") and not SPREADSHEET_ERROR.match(first_cell)
+
+
+class TextTable:
+    """The lines of a table, and the delimiter and decimal mark that fit them.
+
+    Args:
+        delimiter: The character between cells, if it is known.
+        long_rows: How many very long lines the file may have. Splitting them is slow, so any
+            other number is refused first.
+    """
+
+    def __init__(
+        self, path: str | Path, *, delimiter: str | None = None, long_rows: Container[int] = ()
+    ) -> None:
+        self._path = path
+        self._lines = lines = read_text(path).split("\n")
+        if (longest := max(map(len, lines))) > _LONG_LINE_CHARS:
+            numbers = [n for n, line in enumerate(lines, start=1) if len(line) > _LONG_LINE_CHARS]
+            if longest > MAX_LINE_CHARS or len(numbers) not in long_rows:
+                raise ToplineError(
+                    f"{path}: line {numbers[0]} is too long ({len(lines[numbers[0] - 1]):,} "
+                    "characters); save the table in columns, with one record on each line"
+                )
+        sample = _sample_of_data(lines)
+        with self._csv_faults():
+            self._delimiter = delimiter or _delimiter(sample)
+            self._mark = _decimal_mark(
+                [c for line in sample for c in _split(line, self._delimiter)]
+            )
+            self._flush_width = _flush_width(sample) if self._delimiter == " " else 0
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield the line number and the cells of each row that is not empty."""
+        with self._csv_faults():
+            for number, line in enumerate(self._lines, start=1):
+                cells = _split(line, self._delimiter)
+                if len(cells) == self._flush_width - 1 > 0 and line[0].isspace():
+                    cells.insert(0, "")  # only the indent shows that the first cell is empty
+                if not all(map(_is_plain, cells)) or self._mark == ",":
+                    cells = [_plain_number(cell, self._mark) for cell in cells]
+                if any(cells):
+                    yield number, cells
+
+    def plain_numbers(self, *, first_line: int) -> np.ndarray | None:
+        """The lines from `first_line` on, shape (rows, columns); None unless all are numbers."""
+        lines = self._lines[first_line - 1 :]
+        while not lines[-1].strip():
+            lines.pop()
+        if self._mark != ".":
+            return None
+        delimiter = None if self._delimiter == " " else self._delimiter
+        try:
+            values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return values if len(values) == len(lines) and not np.isinf(values).any() else None
+
+    @contextmanager
+    def _csv_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except csv.Error as error:
+            raise ToplineError(f"{self._path}: not a table ({error}); export it as CSV") from error
 
 
 def _encoding(content: bytes) -> str:
@@ -99,8 +165,9 @@ def _encoding(content: bytes) -> str:
 
 def _sample_of_data(lines: list[str]) -> list[str]:
     """Lines from all over the file, since an opening silence shows no decimal mark."""
-    with_digits = [line for line in lines if "#" not in line[:1] and re.search(r"\d", line)]
-    return list(islice(with_digits, 0, None, len(with_digits) // _SAMPLE_LINES + 1))
+    filled = list(filter(None, lines))
+    spread = [line[:_SAMPLE_CHARS] for line in filled[:: len(filled) // _SAMPLE_LINES + 1]]
+    return [line for line in spread if not is_comment(line) and re.search(r"\d", line)] or spread
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -135,9 +202,15 @@ def _delimiter(lines: list[str]) -> str:
     return max(counts, key=counts.__getitem__)
 
 
+def _flush_width(lines: list[str]) -> int:
+    """The usual number of space-separated cells, or 0 if rows are usually indented."""
+    widths = Counter(0 if line[0].isspace() else len(line.split()) for line in lines)
+    return max(widths, key=widths.__getitem__, default=0)
+
+
 def _is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _GROUPED[","].fullmatch(cell)) or (
-        cell.lower() in MISSING_CELLS
+        cell.lower() in MISSING_CELLS or bool(SPREADSHEET_ERROR.match(cell))
     )
 
 

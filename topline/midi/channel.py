@@ -44,6 +44,21 @@ class Channel:
         self._changed_controls: set[int] = set()
         self._reset(0.0, xg_mode=False)
 
+    def _reset(self, time_s: float, *, xg_mode: bool) -> None:
+        """Return to the state of an instrument that has just been switched on."""
+        self.keyboard.release_all(time_s)
+        self.controls += [Control(time_s, n, _KEPT_CONTROLS[n]) for n in self._changed_controls]
+        self._changed_controls.clear()
+        self._xg_mode = xg_mode
+        self._is_drum = self._is_drum_part = self._number == DRUM_CHANNEL
+        self._bank: int | None = None
+        self._program = 0
+        self._track_programs: dict[int, int] = {}
+        self._wheel = 0.0
+        self._semitones: dict[str, float] = dict.fromkeys((*_TRANSPOSITIONS, "master_fine"), 0.0)
+        self._selected = _NO_PARAMETER
+        self._parameters = {_BEND_RANGE: [2, 0], _FINE_TUNING: [64, 0], _COARSE_TUNING: [64, 0]}
+
     def receive(self, time_s: float, track: int, status: int, data: bytes) -> None:
         """Take one channel message."""
         kind = status & 0xF0
@@ -73,21 +88,6 @@ class Channel:
         else:
             self._semitones[setting.name] = setting.value
         self._retune(time_s)
-
-    def _reset(self, time_s: float, *, xg_mode: bool) -> None:
-        """Return to the state of an instrument that has just been switched on."""
-        self.keyboard.release_all(time_s)
-        self.controls += [Control(time_s, n, _KEPT_CONTROLS[n]) for n in self._changed_controls]
-        self._changed_controls.clear()
-        self._xg_mode = xg_mode
-        self._is_drum = self._is_drum_part = self._number == DRUM_CHANNEL
-        self._bank: int | None = None
-        self._program = 0
-        self._track_programs: dict[int, int] = {}
-        self._wheel = 0.0
-        self._semitones: dict[str, float] = dict.fromkeys((*_TRANSPOSITIONS, "master_fine"), 0.0)
-        self._selected = _NO_PARAMETER
-        self._parameters = {_BEND_RANGE: [2, 0], _FINE_TUNING: [64, 0], _COARSE_TUNING: [64, 0]}
 
     def _bank_is_drums(self) -> bool:
         """Whether a program change selects a drum kit, given the last bank select."""
