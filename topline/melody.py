@@ -27,6 +27,8 @@ class Melody:
         confidence: From 0 to 1, how sure the system is that it does.
         own_notes: The notes, where the system or the file has its own.
         onset_strength: From 0 to 1, the evidence that a note starts, where the system has any.
+        loudness_db: The melody's own level in dB, from any fixed reference, where the system
+            measures it.
     """
 
     times: np.ndarray
@@ -35,6 +37,7 @@ class Melody:
     confidence: np.ndarray
     own_notes: tuple[Note, ...] | None = field(default=None, kw_only=True, repr=False)
     onset_strength: np.ndarray | None = field(default=None, kw_only=True, repr=False)
+    loudness_db: np.ndarray | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("times", "frequencies", "voiced", "confidence"):

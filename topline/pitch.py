@@ -3,6 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+# G2 to E6, where nearly all melodies lie: what a plot shows when it has no pitch to go by.
+USUAL_MIDI_RANGE = (43, 88)
+
 
 def hz_to_midi(frequency_hz: ArrayLike) -> np.ndarray:
     """Convert to MIDI numbers; a frequency that is not positive becomes NaN."""

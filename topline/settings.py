@@ -1,109 +1,235 @@
-"""Settings as frozen dataclasses, filled from a system's YAML and checked against their types."""
+"""The one way to declare settings, to check them, and to find the class that a `_target_` names.
 
+A block of settings is a frozen dataclass. Each field's annotation gives its type and range, which
+msgspec checks. Every error reads "NAME is VALUE; give WHAT IS ALLOWED".
+
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Smoothing:
+    ...     frames: Annotated[int, Range(ge=1, le=99)]
+    ...     weight: Share = 0.5
+    >>> parse_settings(Smoothing, {"frames": 11}, name="smoothing")
+    Smoothing(frames=11, weight=0.5)
+    >>> parse_settings(Smoothing, {"frames": 0}, name="smoothing")
+    Traceback (most recent call last):
+    topline.errors.UsageError: smoothing.frames is 0; give a whole number from 1 to 99
+"""
+
+import dataclasses
+import difflib
+import inspect
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, is_dataclass
-from numbers import Integral, Real
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+import pkgutil
+from collections.abc import Collection, Mapping, Sequence
+from types import UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import msgspec
+from msgspec import inspect as kinds
 
 from topline.errors import UsageError
 
 Block = TypeVar("Block")
 
+# Range(gt=, ge=, lt=, le=) for numbers, Range(min_length=, max_length=) for lists. Its
+# `description` replaces the words that follow "give" in the error.
+Range = msgspec.Meta
 
-@dataclass(frozen=True)
-class _Rule:
-    wanted: str
-    holds: Callable[[Any], bool]
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _is_whole(value: Any) -> bool:
-    return _is_number(value) and isinstance(value, Integral)
-
-
-def _is_positive(value: Any) -> bool:
-    return _is_number(value) and value > 0
-
-
-def _is_positive_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) and len(value) > 0 and all(map(_is_positive, value))
-
-
-Switch = Annotated[bool, _Rule("true or false", lambda v: isinstance(v, bool))]
-Positive = Annotated[float, _Rule("a number above 0", _is_positive)]
-NonNegative = Annotated[float, _Rule("a number from 0 up", lambda v: _is_number(v) and v >= 0)]
-Share = Annotated[float, _Rule("a number from 0 to 1", lambda v: _is_number(v) and 0 <= v <= 1)]
-Count = Annotated[int, _Rule("a whole number from 1 up", lambda v: _is_whole(v) and v >= 1)]
-Whole = Annotated[int, _Rule("a whole number from 0 up", lambda v: _is_whole(v) and v >= 0)]
-Positives = Annotated[list[float], _Rule("a list of numbers above 0", _is_positive_list)]
+Switch = bool
+Number = Annotated[float, Range(gt=-1e300, lt=1e300, description="a number")]
+Positive = Annotated[float, Range(gt=0)]
+NonNegative = Annotated[float, Range(ge=0)]
+Share = Annotated[float, Range(ge=0, le=1)]
+Count = Annotated[int, Range(ge=1)]
+Whole = Annotated[int, Range(ge=0)]
+Positives = Annotated[list[Positive], Range(min_length=1)]
+MidiNote = Annotated[int, Range(ge=0, le=127)]
 
 
 def parse_settings(block: type[Block], values: Any, *, name: str) -> Block:
-    """Build the dataclass `block` from nested mappings. `name` opens every error message."""
-    hints = get_type_hints(block, include_extras=True)
-    choices = ", ".join(hints)
+    """Check nested mappings against a dataclass, and build it.
+
+    Values are stored as given: a whole number stays whole in a `float` field, so cache keys
+    made from a block do not depend on its annotations.
+
+    Args:
+        block: The dataclass. A field may be another block, `X | None`, or a list of blocks.
+            Fields with a default may be left out.
+        values: The settings by name.
+        name: What errors call the block, such as `svm` or `model.train`.
+
+    Raises:
+        UsageError: A setting is unknown, missing, of the wrong type or out of range.
+    """
+    fields = {each.name: each for each in dataclasses.fields(block) if each.init}  # type: ignore[arg-type]
     if not isinstance(values, Mapping):
-        raise UsageError(f"{name} is {values!r}; give a block of settings: {choices}")
-    if unknown := [key for key in values if key not in hints]:
-        raise UsageError(f"{name} has no setting {unknown[0]!r}; choose from {choices}")
-    if missing := [key for key in hints if key not in values]:
-        raise UsageError(f"{name}.{missing[0]} is not set; start from the file in conf/model")
-    return block(**{key: _parse(hint, values[key], f"{name}.{key}") for key, hint in hints.items()})
+        raise UsageError(f"{name} is {values!r}; give a block of settings: {', '.join(fields)}")
+    refuse_unknown(values, fields, name=name)
+    hints = get_type_hints(block, include_extras=True)
+    for key, field in fields.items():
+        if key not in values and field.default is field.default_factory:  # both are MISSING
+            raise UsageError(f"{name}.{key} is not set; give {_allowed(hints[key])}")
+    checked = {key: check_setting(f"{name}.{key}", values[key], hints[key]) for key in values}
+    try:
+        return block(**checked)
+    except UsageError as error:  # from `require`, which does not know where its block lies
+        if str(error).partition(" is ")[0].partition(".")[0] in fields:
+            raise UsageError(f"{name}.{error}") from None
+        raise
 
 
-def _parse(hint: Any, value: Any, name: str) -> Any:
-    if isinstance(hint, type) and is_dataclass(hint):
-        return parse_settings(hint, value, name=name)
-    if get_origin(hint) is Literal:
-        rule = _Rule(f"one of {', '.join(map(str, get_args(hint)))}", get_args(hint).__contains__)
-    else:
-        (rule,) = hint.__metadata__
-    if not rule.holds(value):
-        raise UsageError(f"{name} is {value!r}; give {rule.wanted}")
-    return value
+def check_setting(name: str, value: Any, hint: Any) -> Any:
+    """Return one value, with any blocks in it built, if it has the type and range of `hint`.
+
+    >>> check_setting("threads", 0, Count | None)
+    Traceback (most recent call last):
+    topline.errors.UsageError: threads is 0; give a whole number from 1 up, or null
+    """
+    for option in _options(hint):
+        item = (*get_args(option), None)[0]
+        if _is_block(option):
+            if isinstance(value, Mapping):
+                return parse_settings(option, value, name=name)
+            if isinstance(value, option):
+                return value
+        elif get_origin(option) in (list, Sequence) and _is_block(item):
+            if isinstance(value, list | tuple):
+                return [check_setting(f"{name}[{i}]", each, item) for i, each in enumerate(value)]
+        elif _fits(value, option):
+            return value
+    raise UsageError(f"{name} is {value!r}; give {_allowed(hint)}")
 
 
-@dataclass(frozen=True)
-class FrameSettings:
-    """What every frame-based system has: a rate, a frame grid and a pitch range."""
+def require(block: object, name: str, holds: bool, allowed: str) -> None:
+    """In a block's `__post_init__`, refuse the setting `name` unless a condition holds.
 
-    analysis_rate_hz: Count
-    frame_s: Positive
-    hop_s: Positive
-    fmin_hz: Positive
-    fmax_hz: Positive
+    It is for what an annotation cannot say, such as one setting lying below another.
+    `parse_settings` puts the block's own name in front of the message.
+    """
+    if not holds:
+        raise UsageError(f"{name} is {getattr(block, name)!r}; give {allowed}")
 
-    def __post_init__(self) -> None:
-        if not 1 <= self.hop <= self.length:
-            raise UsageError(f"hop_s is {self.hop_s:g}; give a time from one sample up to frame_s")
-        # A frame must hold two periods, and a period four samples.
-        lowest_hz, highest_hz = 2 / self.frame_s, self.analysis_rate_hz / 4
-        too_narrow = self.fmax_hz < self.fmin_hz * 2 ** (1 / 12)
-        if too_narrow or self.fmin_hz < lowest_hz or self.fmax_hz > highest_hz:
-            raise UsageError(
-                f"cannot search from {self.fmin_hz:g} to {self.fmax_hz:g} Hz; set fmin_hz at least "
-                f"a semitone below fmax_hz, within {math.ceil(lowest_hz)} to {int(highest_hz)} Hz"
-            )
 
-    @property
-    def length(self) -> int:
-        """Samples in a frame."""
-        return round(self.frame_s * self.analysis_rate_hz)
+def refuse_unknown(given: Collection[str], known: Collection[str], *, name: str) -> None:
+    """Refuse the first of the `given` settings that the block `name` does not have."""
+    for key in given:
+        if key not in known:
+            raise UsageError(f"{name} has no setting {key}; {suggest(str(key), known)}")
 
-    @property
-    def hop(self) -> int:
-        """Samples between frames."""
-        return round(self.hop_s * self.analysis_rate_hz)
 
-    @property
-    def grid_s(self) -> float:
-        """The exact time between frames: `hop_s` to the nearest sample."""
-        return self.hop / self.analysis_rate_hz
+def suggest(mistyped: str, known: Collection[str]) -> str:
+    """The remedy for an unknown name.
 
-    def frames(self, duration_s: float) -> int:
-        """A duration in frames, at least one."""
-        return max(round(duration_s / self.grid_s), 1)
+    >>> suggest("fmin", ["fmin_hz", "hop_s"])
+    'did you mean fmin_hz?'
+    """
+    if close := difflib.get_close_matches(mistyped, known, n=1, cutoff=0.7):
+        return f"did you mean {close[0]}?"
+    return f"choose from {', '.join(known)}" if known else "leave it out"
+
+
+def resolve_target(target: Any) -> Any:
+    """Import the class or function that a config's `_target_` names.
+
+    >>> resolve_target("fractions.Fraction")
+    <class 'fractions.Fraction'>
+    """
+    try:
+        return pkgutil.resolve_name(str(target))
+    except (ImportError, AttributeError, ValueError) as error:
+        raise UsageError(
+            f"cannot import {target} ({error}); check the _target_ and PYTHONPATH"
+        ) from error
+
+
+def instantiate(block: Mapping[str, Any]) -> Any:
+    """Call a block's `_target_` with its other keys. Nested blocks stay plain dicts.
+
+    >>> instantiate({"_target_": "fractions.Fraction", "numerator": 3, "denominator": 4})
+    Fraction(3, 4)
+    """
+    settings = dict(block)
+    name = settings.pop("_target_")
+    target = resolve_target(name)
+    try:
+        inspect.signature(target).bind(**settings)
+    except TypeError as error:
+        raise UsageError(f"{name}: {error}; list the settings with --cfg job") from error
+    return target(**settings)
+
+
+def _is_block(hint: Any) -> bool:
+    return isinstance(hint, type) and dataclasses.is_dataclass(hint)
+
+
+def _options(hint: Any) -> tuple[Any, ...]:
+    """The members of a union. msgspec itself refuses some unions, such as `str | Path`."""
+    return get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+
+
+def _fits(value: Any, hint: Any) -> bool:
+    try:
+        msgspec.convert(_plain(value), hint)
+    except msgspec.ValidationError:
+        return False
+    except TypeError:  # an annotation beyond msgspec is left to the class that declares it
+        pass
+    return True
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and OmegaConf's containers as Python's own, which is all msgspec takes."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes | range):
+        return [_plain(each) for each in value]
+    value = value.item() if getattr(value, "shape", None) == () else value
+    # As NaN, an infinity falls outside every range, even an open one.
+    return math.nan if isinstance(value, float) and math.isinf(value) else value
+
+
+def _allowed(hint: Any) -> str:
+    """What an annotation allows, in words."""
+    return ", or ".join(dict.fromkeys(_describe(kinds.type_info(each)) for each in _options(hint)))
+
+
+def _describe(kind: kinds.Type) -> str:
+    match kind:
+        case kinds.Metadata():
+            return (kind.extra_json_schema or {}).get("description") or _describe(kind.type)
+        case kinds.IntType():
+            return "a whole number" + _bounds(kind)
+        case kinds.FloatType():
+            return "a number" + _bounds(kind)
+        case kinds.LiteralType():
+            return f"one of {', '.join(map(str, kind.values))}"
+        case kinds.UnionType():
+            return ", or ".join(map(_describe, kind.types))
+        case kinds.TupleType():
+            return f"[{', '.join(map(_describe, kind.item_types))}]"
+        case kinds.CollectionType():
+            size = f" of {kind.min_length}" if kind.min_length else ""
+            more = " or more" if size and kind.max_length != kind.min_length else ""
+            return f"a list{size}{more}, each {_describe(kind.item_type)}"
+        case kinds.DataclassType():
+            return f"a block of settings: {', '.join(each.name for each in kind.fields)}"
+        case kinds.DictType() if not isinstance(kind.value_type, kinds.AnyType):
+            return f"a block in which each value is {_describe(kind.value_type)}"
+        case kinds.CustomType():
+            return f"a {kind.cls.__name__.lower()}"
+    return _WORDS.get(type(kind), "a value of another type")
+
+
+_WORDS: dict[type, str] = {
+    kinds.BoolType: "true or false",
+    kinds.StrType: "text",
+    kinds.NoneType: "null",
+    kinds.DictType: "a block of settings",
+}
+
+
+def _bounds(kind: kinds.IntType | kinds.FloatType) -> str:
+    if kind.ge is not None and kind.lt is None:
+        return f" from {kind.ge:g} " + ("up" if kind.le is None else f"to {kind.le:g}")
+    limits = {"above": kind.gt, "from": kind.ge, "below": kind.lt, "up to": kind.le}
+    return " and".join(f" {word} {limit:g}" for word, limit in limits.items() if limit is not None)

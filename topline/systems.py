@@ -1,12 +1,10 @@
 """Build a system from its name or its model file, without Hydra."""
 
 import copy
-import difflib
-import importlib
 import inspect
 import re
 from collections.abc import Collection, Mapping
-from functools import cache
+from functools import cache, reduce
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -17,9 +15,10 @@ import yaml
 from topline.errors import ToplineError, UsageError
 from topline.models.model_file import SUFFIX, ModelFile
 from topline.models.system import System
+from topline.settings import refuse_unknown, resolve_target, suggest
 
 DEFAULT_SYSTEM = "salience"
-_NOT_SETTINGS = ("name", "train", "_target_")
+_NOT_SETTINGS = ("name", "finds", "train", "_target_")
 
 
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
@@ -40,7 +39,8 @@ def system_names() -> list[str]:
     """The built-in systems: the files in `conf/model`, less the variants for training."""
     files = (file.name for file in _config_folder().iterdir())
     stems = (name.removesuffix(".yaml") for name in files if name.endswith(".yaml"))
-    return sorted(stem for stem in stems if _config(stem).get("name") == stem)
+    named = (stem for stem in stems if _config(stem).get("name") == stem)
+    return sorted(stem for stem in named if _config(stem).get("finds", "melody") == "melody")
 
 
 def load_system(spec: str | Path | System, /, **settings: Any) -> System:
@@ -79,11 +79,14 @@ def _resolve(spec: str | Path, settings: dict[str, Any]) -> tuple[type, dict[str
     config = copy.deepcopy(_config(name))
     if model is None and "model_file" in config and settings.get("model_file"):
         model = ModelFile.load(str(settings["model_file"]), system=name)
-    module, _, class_name = config["_target_"].rpartition(".")
-    system_class = getattr(importlib.import_module(module), class_name)
+    system_class = resolve_target(config["_target_"])
     parameters = inspect.signature(system_class).parameters.values()
     keywords = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
     merged = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
+    if "lead" in settings and "lead" not in (*merged, *keywords):
+        if (lead := settings["lead"]) != "any":
+            raise UsageError(f"{name}.lead is {lead!r}; give any, or use the system salience")
+        settings = {key: value for key, value in settings.items() if key != "lead"}
     for layer in (model.settings.get("extraction", {}) if model else {}, settings):
         merged = _merge(merged, layer, owner=name, also_known=keywords)
     return system_class, merged
@@ -95,13 +98,21 @@ def _config_folder() -> Traversable:
 
 @cache
 def _config(name: str) -> dict[str, Any]:
-    return parse_yaml((_config_folder() / f"{name}.yaml").read_text(encoding="utf-8"))
+    """A file of `conf/model`, laid over the files that its `defaults` list names."""
+    own = parse_yaml((_config_folder() / f"{name}.yaml").read_text(encoding="utf-8"))
+    bases = [each for each in own.pop("defaults", ()) if isinstance(each, str) and each != "_self_"]
+    return reduce(_overlay, [*map(_config, bases), own])
+
+
+def _overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    blocks = (key for key in changes if all(isinstance(d.get(key), dict) for d in (base, changes)))
+    return base | changes | {key: _overlay(base[key], changes[key]) for key in blocks}
 
 
 def _load_model(path: Path) -> ModelFile:
     names = system_names()
     if not path.exists() and path.suffix != SUFFIX and len(path.parts) < 2:
-        raise UsageError(f"no system or model file is called {path}; {_advice(str(path), names)}")
+        raise UsageError(f"no system or model file is called {path}; {suggest(str(path), names)}")
     model = ModelFile.load(path)
     if model.system not in names:
         raise ToplineError(
@@ -118,10 +129,8 @@ def _merge(
     also_known: Collection[str] = (),
 ) -> dict[str, Any]:
     merged = dict(defaults)
-    known = sorted({*defaults, *also_known})
+    refuse_unknown(settings, sorted({*defaults, *also_known}), name=owner)
     for key, value in settings.items():
-        if key not in known:
-            raise UsageError(f"{owner} has no setting {key}; {_advice(key, known)}")
         default = defaults.get(key)
         if default and isinstance(default, Mapping) and isinstance(value, Mapping):
             value = _merge(default, value, owner=f"{owner}.{key}")
@@ -142,9 +151,3 @@ def _kind(value: Any) -> str | None:
         "a block of settings": Mapping,
     }
     return next((kind for kind, types in kinds.items() if isinstance(value, types)), None)
-
-
-def _advice(mistyped: str, known: list[str]) -> str:
-    if close := difflib.get_close_matches(mistyped, known, n=1, cutoff=0.75):
-        return f"did you mean {close[0]}?"
-    return f"choose from {', '.join(known)}" if known else "leave it out"

@@ -1,4 +1,4 @@
-"""Audio at one rate and level, cut into centred frames a block at a time."""
+"""Cut audio into centred frames, a block at a time, and take their windowed spectra (STFT)."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ _CHUNK_SAMPLES = 1 << 16
 
 
 def standardise(audio: np.ndarray, sample_rate: float, *, to_rate: int) -> np.ndarray:
-    """Return float32 audio at `to_rate` with no offset and an RMS of 1, or zeros for silence."""
+    """Return float32 audio at `to_rate` Hz with no DC offset and an RMS of 1; silence stays 0."""
     audio = np.asarray(audio, dtype=np.float32)
     if len(audio) == 0:
         return audio
@@ -58,3 +58,44 @@ def frame_blocks(audio: np.ndarray, *, length: int, hop: int) -> Iterator[np.nda
     """Every frame of the audio, in blocks of shape (frames, length)."""
     for frames in block_ranges(count_frames(len(audio), hop)):
         yield frame_range(audio, frames, length=length, hop=hop)
+
+
+def frames_at(audio: np.ndarray, centres: np.ndarray, *, length: int) -> np.ndarray:
+    """Frames centred on any samples, shape (centres, length). The end samples are held outside.
+
+    >>> frames_at(np.arange(10), np.array([0, 5]), length=4)
+    array([[0, 0, 0, 1],
+           [3, 4, 5, 6]])
+    """
+    return audio.take(centres[:, None] + (np.arange(length) - length // 2), mode="clip")
+
+
+def hann(length: int) -> np.ndarray:
+    """The periodic Hann window, float32. `np.hanning` and `np.hamming` are the symmetric ones.
+
+    >>> hann(4).tolist()
+    [0.0, 0.5, 1.0, 0.5]
+    """
+    return np.hanning(length + 1)[:-1].astype(np.float32)
+
+
+def spectra(frames: np.ndarray, window: np.ndarray, *, fft_size: int | None = None) -> np.ndarray:
+    """The STFT: the Fourier transform of each frame under a window, with no scaling.
+
+    Args:
+        frames: Shape (frames, length), from `frame_range`, `frame_blocks` or `frames_at`.
+        window: Shape (length,). Scale it to scale the result.
+        fft_size: Pad each frame with zeros to this length.
+
+    Returns:
+        Shape (frames, fft_size // 2 + 1); complex64, unless the frames are float64.
+
+    >>> tone = np.cos(2 * np.pi * np.arange(64) / 4, dtype=np.float32)
+    >>> frames = frame_range(tone, range(2, 3), length=8, hop=8)
+    >>> np.abs(spectra(frames, hann(8))).round(3).tolist()
+    [[0.0, 1.0, 2.0, 1.0, 0.0]]
+    """
+    size = fft_size or len(window)
+    # Only with a `norm` does NumPy stay in single precision, which is four times as fast.
+    scaled = (window * size).astype(np.result_type(frames, np.float32))
+    return np.fft.rfft(frames * scaled, size, norm="forward")

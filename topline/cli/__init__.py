@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import os
 import sys
 from collections.abc import Sequence
 from types import ModuleType
@@ -11,6 +10,7 @@ from tqdm import tqdm
 
 from topline import __version__
 from topline.cli.console import Parser, exit_status
+from topline.cores import use_one_thread
 
 COMMANDS = {
     "extract": "find the melody in recordings; write a pitch track, notes or MIDI",
@@ -26,14 +26,7 @@ COMMANDS = {
     "benchmark": "measure accuracy and speed beside Melodia",
 }
 _HYDRA_COMMANDS = ("prepare", "train", "evaluate")
-_HOMES = {"benchmark": "topline.cli.benchmark.command", "prepare": "topline.lab.prepare"}
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-)
+_HOMES = {"benchmark": "topline.cli.benchmark.command"}
 EXAMPLES = """\
 topline extract song.mp3
 topline extract album/ --format csv,midi -o melodies --jobs 4
@@ -84,5 +77,5 @@ def _run(command: str, argv: list[str]) -> int:
 def _limit_threads(argv: list[str]) -> None:
     """Give each of `--jobs` one thread. NumPy sizes its pool on import, so this comes first."""
     if any(argument.partition("=")[0] == "--jobs" for argument in argv):
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+        use_one_thread()
         tqdm.monitor_interval = 0  # or each progress bar starts a thread to watch it

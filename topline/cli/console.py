@@ -50,7 +50,9 @@ def exit_status(command: Callable[[], int]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        report(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
+        report(
+            f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
+        )
         return 1
     finally:
         signal.signal(signal.SIGTERM, previous_handler)
@@ -58,7 +60,11 @@ def exit_status(command: Callable[[], int]) -> int:
 
 def show(result: str) -> None:
     """Print a result to standard output, clear of any progress bar."""
-    _print(result, sys.stdout)
+    try:
+        _print(result, sys.stdout)
+    except OSError as error:
+        error.filename = "standard output"
+        raise
 
 
 def report(message: str) -> None:
