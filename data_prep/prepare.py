@@ -176,10 +176,7 @@ def _split_clips(tasks: list[_Task], clip_cache: ClipCache, config: DataConfig) 
         )
         for task in tasks
     ]
-    shares = config.splits
-    splits = assign_splits(
-        members, validation=shares.validation, test=shares.test, seed=config.seed
-    )
+    splits = assign_splits(members, config.splits, seed=config.seed)
     return [
         Clip(
             clip_cache.path(task.key, ".npz"),

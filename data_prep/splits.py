@@ -1,11 +1,38 @@
 """Assign songs to the train, validation and test splits."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+from scipy.cluster.hierarchy import DisjointSet
 
 from topline.data_prep.corpus import Split
 from topline.data_prep.hashing import stable_fraction
+from topline.errors import UsageError
+from topline.settings import Range, Share, Whole, require
+
+
+@dataclass(frozen=True)
+class SplitSettings:
+    """The shares of the songs, or of the singers, that are held out.
+
+    Attributes:
+        folds: Cross-validate: deal the songs into this many parts, and ignore `test`.
+        fold: The part, counted from 0, that is the test split.
+    """
+
+    validation: Share = 0.15
+    test: Share = 0.15
+    folds: Annotated[int, Range(ge=2)] | None = None
+    fold: Whole = 0
+
+    def __post_init__(self) -> None:
+        room = 1 if self.folds else 1 - self.test
+        require(self, "validation", self.validation < room, f"a share below {room:g}")
+        last = (self.folds or 1) - 1
+        require(self, "fold", self.fold <= last, f"0 to {last}, or set folds higher")
 
 
 class Member(NamedTuple):
@@ -18,32 +45,60 @@ class Member(NamedTuple):
     fixed: Split | None = None
 
 
-def assign_splits(
-    members: Sequence[Member], *, validation: float, test: float, seed: int
-) -> list[Split]:
+def assign_splits(members: Sequence[Member], settings: SplitSettings, *, seed: int) -> list[Split]:
     """Give each member a split, the same for all that a song, a singer or a file links.
 
     A group's split follows from the hash of its name, so adding songs does not move the others.
-    The exception is a source so small that chance left it without a split: see `_fill_empty`.
+    The exceptions are folds, and a source so small that chance left it without a split.
+
+    >>> duet = [Member("first song", "Ann"), Member("second song", "Ann")]
+    >>> assign_splits([*duet, Member("third song", "Bo")], SplitSettings(folds=2), seed=0)
+    ['train', 'train', 'test']
     """
     groups = _groups(members)
     draws = {group: stable_fraction("split", seed, group) for group in groups}
-    splits: dict[str, Split] = {
-        group: "test" if draw < test else "validation" if draw < test + validation else "train"
-        for group, draw in draws.items()
-    }
     fixed = {group: m.fixed for group, m in zip(groups, members, strict=True) if m.fixed}
-    splits |= fixed
-
     by_source = defaultdict(set)
     for group, member in zip(groups, members, strict=True):
         if group not in fixed:
             by_source[member.source].add(group)
-    shares: dict[Split, float] = {"train": 1.0, "test": test, "validation": validation}
-    for own in by_source.values():
-        wanted = [name for name, share in shares.items() if share > 0]
-        _fill_empty(splits, sorted(own, key=draws.__getitem__), wanted[: len(own)])
+    free = [sorted(own, key=draws.__getitem__) for own in by_source.values()]
+    splits = fixed | (
+        _by_fold(free, settings) if settings.folds else _by_draw(free, draws, settings)
+    )
     return [member.fixed or splits[group] for group, member in zip(groups, members, strict=True)]
+
+
+def _by_draw(
+    sources: list[list[str]], draws: dict[str, float], settings: SplitSettings
+) -> dict[str, Split]:
+    """Hold out the groups whose draws, from 0 to 1, are lowest."""
+    test, validation = settings.test, settings.validation
+    splits: dict[str, Split] = {
+        group: "test" if draw < test else "validation" if draw < test + validation else "train"
+        for groups in sources
+        for group, draw in zip(groups, map(draws.__getitem__, groups), strict=True)
+    }
+    shares: dict[Split, float] = {"train": 1.0, "test": test, "validation": validation}
+    wanted = [name for name, share in shares.items() if share > 0]
+    for groups in sources:
+        _fill_empty(splits, groups, wanted[: len(groups)])
+    return splits
+
+
+def _by_fold(sources: list[list[str]], settings: SplitSettings) -> dict[str, Split]:
+    """Deal the groups out like cards, a source at a time, so each fold gets its share of each."""
+    groups = list(dict.fromkeys(group for own in sources for group in own))
+    if len(groups) < (settings.folds or 0):
+        raise UsageError(
+            f"data.splits.folds is {settings.folds}, but only {len(groups)} songs or singers have "
+            "no fixed split; give fewer folds, or other data"
+        )
+    splits: dict[str, Split] = dict.fromkeys(groups[settings.fold :: settings.folds], "test")
+    rest = [group for group in groups if group not in splits]
+    count = min(math.ceil(settings.validation * len(rest) - 1e-9), len(rest) - 1)
+    held = {rest[int((index + 0.5) * len(rest) / count)] for index in range(count)}
+    return splits | {group: "validation" if group in held else "train" for group in rest}
 
 
 def _fill_empty(splits: dict[str, Split], groups: list[str], wanted: list[Split]) -> None:
@@ -56,19 +111,13 @@ def _fill_empty(splits: dict[str, Split], groups: list[str], wanted: list[Split]
 
 
 def _groups(members: Sequence[Member]) -> list[str]:
-    """The name of each member's group, by union-find: its first singer, or else its first song."""
-    parents: dict[str, str] = {}
-
-    def root(name: str) -> str:
-        while (parent := parents.setdefault(name, name)) != name:
-            parents[name] = parents[parent]
-            name = parent
-        return name
-
-    for member in members:
-        names = [f"2 song {member.song.casefold()}"]
-        names += [f"1 singer {member.singer.casefold()}"] if member.singer else []
-        names += [f"3 file {member.sha256}"] if member.sha256 else []
-        roots = {root(name) for name in names}
-        parents.update(dict.fromkeys(roots, min(roots)))
-    return [root(f"2 song {member.song.casefold()}") for member in members]
+    """The name of each member's group: its first singer, or else its first song."""
+    songs = [f"2 song {member.song.casefold()}" for member in members]
+    linked = DisjointSet(songs)
+    for song, member in zip(songs, members, strict=True):
+        for kind, name in (("1 singer", member.singer.casefold()), ("3 file", member.sha256)):
+            if name:
+                linked.add(f"{kind} {name}")
+                linked.merge(song, f"{kind} {name}")
+    first = {linked[name]: name for name in map(min, linked.subsets())}
+    return [first[linked[song]] for song in songs]

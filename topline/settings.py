@@ -22,7 +22,7 @@ import math
 import pkgutil
 from collections.abc import Collection, Mapping, Sequence
 from types import UnionType
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import msgspec
 from msgspec import inspect as kinds
@@ -190,7 +190,11 @@ def _plain(value: Any) -> Any:
 
 def _allowed(hint: Any) -> str:
     """What an annotation allows, in words."""
-    return ", or ".join(dict.fromkeys(_describe(kinds.type_info(each)) for each in _options(hint)))
+    if get_origin(hint) is Literal:  # msgspec would sort the choices
+        return f"one of {', '.join(map(str, get_args(hint)))}"
+    if len(options := _options(hint)) > 1:
+        return ", or ".join(map(_allowed, options))
+    return _describe(kinds.type_info(hint))
 
 
 def _describe(kind: kinds.Type) -> str:

@@ -1,28 +1,33 @@
 """A folder of recordings that already have references."""
 
 import warnings
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 
 from topline.annotations import read_annotation
 from topline.audio import read_audio
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
-from topline.data_prep.resampling import labels_at
+from topline.data_prep.labelling.resampling import labels_at
 from topline.data_prep.sources.base import Example, Recipe
 from topline.data_prep.sources.files import FolderSource
-from topline.datasets import find_clips
+from topline.datasets import ClipFiles, find_clips, is_mirdata
 from topline.errors import ToplineWarning
 
 _MAX_NAMED = 20
+# Formats without timestamps or links, which every release has read alike.
+_PLAIN_AUDIO = (".wav", ".flac", ".aif", ".aiff", ".mp3")
 
 
 @dataclass(frozen=True, kw_only=True)
 class AnnotatedSource(FolderSource):
-    """Any layout that evaluation reads. Of several references, the first is used.
+    """A folder in any layout that evaluation reads, or `mirdata:NAME[:FOLDER]`.
 
-    `pitch_unit`, `time_unit` and `columns` are those of `read_annotation`.
+    Of several references, the first is used. `pitch_unit`, `time_unit` and `columns` are those of
+    `read_annotation`.
     """
 
     kind: ClassVar[str] = "annotated"
@@ -32,7 +37,7 @@ class AnnotatedSource(FolderSource):
     columns: str | None = None
 
     def recipes(self, *, seed: int) -> list[Recipe]:
-        clips, unpaired = find_clips(self.root)
+        clips, unpaired = find_clips(self.folder if is_mirdata(self.folder) else self.root)
         if unpaired:
             names = ", ".join(str(path.relative_to(self.root)) for path in unpaired[:_MAX_NAMED])
             more = f" and {len(unpaired) - _MAX_NAMED} more" if unpaired[_MAX_NAMED:] else ""
@@ -40,17 +45,31 @@ class AnnotatedSource(FolderSource):
             warnings.warn(message, ToplineWarning, stacklevel=2)
         files = [(clip.audio_path, clip.reference_paths[0]) for clip in clips]
         listed = zip(self.names_of([clip.audio_path for clip in clips]), files, strict=True)
-        return self.sample(listed, seed=seed, wanted="recordings with references")
+        recipes = self.sample(listed, seed=seed, wanted="recordings with references")
+        return [replace(recipe, settings=self._reading(*recipe.files)) for recipe in recipes]
+
+    def _reading(self, audio_path: Path, reference_path: Path) -> dict[str, Any]:
+        """What sets a clip's cache key apart from that of an earlier, mistimed reading."""
+        if is_mirdata(self.folder):
+            return {"reader": "mirdata"}
+        is_plain = audio_path.suffix.lower() in _PLAIN_AUDIO and reference_path.suffix != ".pv"
+        return {} if is_plain else {"reader": 2}
 
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
         audio_path, reference_path = recipe.files
-        reference = read_annotation(
+        audio, _ = read_audio(audio_path, sample_rate=SAMPLE_RATE_HZ)
+        read = (
+            _mirdata_clips(self.folder)[audio_path].read
+            if is_mirdata(self.folder)
+            else read_annotation
+        )
+        reference = read(
             reference_path,
+            duration_s=len(audio) / SAMPLE_RATE_HZ,
             pitch_unit=self.pitch_unit,
             time_unit=self.time_unit,
             columns=self.columns,
         )
-        audio, _ = read_audio(audio_path, sample_rate=SAMPLE_RATE_HZ)
         rows = np.arange(len(reference.times))
         # Beyond the reference's ends, nothing is known.
         positions = np.interp(
@@ -58,3 +77,8 @@ class AnnotatedSource(FolderSource):
         )
         f0_hz = labels_at(np.where(reference.voiced, reference.frequencies, 0.0), positions)
         return self.excerpt(Example(audio, f0_hz), rng)
+
+
+@cache
+def _mirdata_clips(name: str) -> dict[Path, ClipFiles]:
+    return {clip.audio_path: clip for clip in find_clips(name).clips}

@@ -1,7 +1,7 @@
 """Songs composed on the spot, for a corpus that needs no files."""
 
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from topline.data_prep.studio.composer import compose
 from topline.data_prep.studio.orchestration import reorchestrate
 from topline.midi.song import Song
 from topline.midi.writer import midi_bytes
+from topline.settings import Count, Range
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,13 +20,8 @@ class ComposedSource(RenderedSource):
 
     kind: ClassVar[str] = "composed"
 
-    songs: int = field(default=120, metadata=SELECTS)
-    duration_s: float = 15.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require("songs", self.songs > 0, "1 or more")
-        self.require("duration_s", 2 <= self.duration_s <= 600, "from 2 to 600")
+    songs: Count = field(default=120, metadata=SELECTS)
+    duration_s: Annotated[float, Range(ge=2, le=600)] = 15.0
 
     def recipes(self, *, seed: int) -> list[Recipe]:
         fonts = self.soundfont_files()

@@ -4,17 +4,18 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
 from topline.data_prep.hashing import stable_fraction
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
+from topline.datasets import dataset_folder
 from topline.errors import ToplineError
+from topline.settings import Count, Range
 
 NamedFiles = tuple[str, tuple[Path, ...]]
-
-_MIN_EXCERPT_S = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,17 +30,12 @@ class FolderSource(Source):
     """
 
     folder: str | Path = field(metadata=SELECTS)
-    max_songs: int | None = field(default=None, metadata=SELECTS)
+    max_songs: Count | None = field(default=None, metadata=SELECTS)
     singer_pattern: str | None = field(default=None, metadata=SELECTS)
-    excerpt_s: float | None = None
+    excerpt_s: Annotated[float, Range(ge=2)] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.require(
-            "max_songs", self.max_songs is None or self.max_songs > 0, "1 or more, or null"
-        )
-        long_enough = self.excerpt_s is None or self.excerpt_s >= _MIN_EXCERPT_S
-        self.require("excerpt_s", long_enough, f"{_MIN_EXCERPT_S:g} or more, or null")
         try:
             has_group = self.singer_pattern is None or re.compile(self.singer_pattern).groups > 0
         except re.error:
@@ -49,11 +45,11 @@ class FolderSource(Source):
     @property
     def root(self) -> Path:
         """The folder, which exists."""
-        root = Path(self.folder).expanduser().absolute()
+        root = dataset_folder(self.folder)
         if not root.is_dir():
             raise ToplineError(
                 f"{self.folder}: no such folder; set TOPLINE_DATA, or the {self.kind} source's "
-                "folder, as in data.midi.folder=FOLDER"
+                f"folder, as in data.{self.kind}.folder=FOLDER"
             )
         return root
 

@@ -15,6 +15,7 @@ from topline.data_prep.studio.orchestration import reorchestrate
 from topline.files.folders import MIDI_SUFFIXES, find_files
 from topline.midi import read_midi
 from topline.midi.lead import NoClearLeadError, choose_lead
+from topline.settings import Count
 
 _MIN_DURATION_S = 1.0
 
@@ -32,14 +33,10 @@ class MidiSource(FolderSource, RenderedSource):
 
     kind: ClassVar[str] = "midi"
 
-    clips_per_song: int = 1
+    clips_per_song: Count = 1
     reorchestrate: bool = False
     min_margin: float = 0.5
     leads_file: str | Path | None = field(default=None, metadata=SELECTS)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require("clips_per_song", self.clips_per_song > 0, "1 or more")
 
     def recipes(self, *, seed: int) -> list[Recipe]:
         paths = find_files(self.root, MIDI_SUFFIXES)

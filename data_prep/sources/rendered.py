@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from topline.data_prep.rendering.verified_lead import render_lead
 from topline.data_prep.sources.base import Example, Source
 from topline.data_prep.studio.signals import pick
 from topline.midi.song import REVERB, Control, Part
+from topline.settings import Number, Range
 
 _PEAK = 0.9
 _MAX_REVERB_SEND = 70
@@ -36,18 +37,15 @@ class RenderedSource(Source):
 
     version: ClassVar[int] = 1
 
-    soundfonts: Sequence[str] = (DEFAULT_SOUNDFONT,)
-    lead_to_backing_db: Sequence[float] = (-4.0, 8.0)
+    soundfonts: Annotated[Sequence[str], Range(min_length=1)] = (DEFAULT_SOUNDFONT,)
+    lead_to_backing_db: tuple[Number, Number] = (-4.0, 8.0)
     effects: bool = True
     backing: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.require("soundfonts", len(self.soundfonts) > 0, "at least one name or path")
-        levels = self.lead_to_backing_db
-        self.require(
-            "lead_to_backing_db", len(levels) == 2 and levels[0] <= levels[1], "[low,high]"
-        )
+        low_db, high_db = self.lead_to_backing_db
+        self.require("lead_to_backing_db", low_db <= high_db, "the lower level first")
 
     def soundfont_files(self) -> tuple[Path, ...]:
         """The soundfonts, once it is certain that FluidSynth is there to play them."""

@@ -13,7 +13,7 @@ from topline.data_prep.config import DataConfig
 from topline.data_prep.prepare import prepare_corpus
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source
 from topline.data_prep.sources.solo import SoloSource
-from topline.data_prep.splits import Member, assign_splits
+from topline.data_prep.splits import Member, SplitSettings, assign_splits
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.midi import read_midi
 from topline.midi.song import Song
@@ -60,7 +60,7 @@ def made(monkeypatch):
 
 
 def splits_of(members, seed=0):
-    return assign_splits(members, validation=0.1, test=0.2, seed=seed)
+    return assign_splits(members, SplitSettings(validation=0.1, test=0.2), seed=seed)
 
 
 def test_splits_keep_their_shares_and_stay_put_as_songs_are_added():
@@ -90,9 +90,9 @@ def test_every_shipped_config_builds_its_sources(config, name):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"max_song": 3}, "no setting max_song; try max_songs"),
+        ({"max_song": 3}, "no setting max_song; did you mean max_songs"),
         ({"max_songs": "many"}, "max_songs is 'many'"),
-        ({"max_songs": 0}, "max_songs is 0; give 1 or more"),
+        ({"max_songs": 0}, "max_songs is 0; give a whole number from 1 up"),
         ({"yin": {"fmin_hz": "low"}}, "fmin_hz is 'low'"),
         ({"singer_pattern": "("}, "regular expression"),
         ({"split": "dev"}, "one of train, validation, test"),
@@ -257,3 +257,17 @@ def test_a_source_of_one_s_own_plugs_in_and_its_crash_costs_one_clip(tmp_path):
     with pytest.warns(ToplineWarning, match="tone 0 .*ZeroDivisionError"):
         corpus = prepare_corpus(settings, jobs=1)
     assert [(c.source, c.f0_hz()[0]) for c in corpus.clips] == [("tones", 440), ("tones", 220)]
+
+
+def test_folds_test_every_singer_once_and_draw_evenly_on_the_sources():
+    members = [Member(f"song {i}", f"singer {i // 2}", source=int(i >= 40)) for i in range(60)]
+    members.append(Member("kept for training", fixed="train"))
+    folds = [assign_splits(members, SplitSettings(folds=5, fold=i), seed=3) for i in range(5)]
+    tested = np.array(folds) == "test"
+    assert tested.sum(axis=0).tolist() == [1] * 60 + [0]
+    assert (tested[:, :40].sum(axis=1) == 8).all() and (tested[:, 40:].sum(axis=1) == 4).all()
+    for splits in folds:
+        assert splits[0:60:2] == splits[1:60:2]
+        assert splits.count("validation") == 8
+    with pytest.raises(UsageError, match="folds is 5, but only 2"):
+        assign_splits(members[:4], SplitSettings(folds=5), seed=0)

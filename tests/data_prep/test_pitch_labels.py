@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
+from topline.data_prep.labelling.resampling import labels_at, shift_audio, shift_labels
 from topline.data_prep.labelling.solo import YinSettings, label_solo
 from topline.data_prep.labelling.yin import yin
-from topline.data_prep.resampling import labels_at, shift_audio, shift_labels
 from topline.errors import UsageError
 from topline.pitch import hz_to_midi
+from topline.settings import parse_settings
 
 
 def tone(f0_hz, *, rate=8000, harmonics=(1, 2, 3)):
@@ -61,8 +62,8 @@ def test_loud_frames_without_a_pitch_are_unknown(gain, offset):
 
 @pytest.mark.parametrize("wrong", [{"fmin_hz": 2000}, {"hop_s": 0}, {"min_periodicity": 95}])
 def test_wrong_settings_are_refused(wrong):
-    with pytest.raises(UsageError):
-        YinSettings(**wrong)
+    with pytest.raises(UsageError, match=f"yin.{next(iter(wrong))} is"):
+        parse_settings(YinSettings, wrong, name="yin")
 
 
 @pytest.mark.parametrize("semitones", [-6, -1, 1, 6])

@@ -18,6 +18,7 @@ from topline.data_prep.labelling.solo import YinSettings
 from topline.errors import ToplineError, UsageError
 from topline.files.atomic import atomic_path
 from topline.melody import Melody
+from topline.settings import parse_settings
 from topline.writers import write_mirex
 
 EXAMPLES = """\
@@ -59,7 +60,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = YinSettings(**{name: getattr(args, name) for name in _YIN_OPTIONS})
+    settings = parse_settings(
+        YinSettings, {name: getattr(args, name) for name in _YIN_OPTIONS}, name="yin"
+    )
     output = args.output or Path(f"{args.mix.stem}.labels.txt")
     if output.is_dir():
         raise UsageError(f"{output}: is a folder; name the file to write")

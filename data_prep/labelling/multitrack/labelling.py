@@ -8,8 +8,8 @@ import numpy as np
 from topline.audio import read_audio
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ, label_times_s
 from topline.data_prep.labelling.multitrack.alignment import Alignment, align
+from topline.data_prep.labelling.resampling import labels_at
 from topline.data_prep.labelling.solo import YinSettings, label_solo
-from topline.data_prep.resampling import labels_at
 from topline.errors import ToplineError
 from topline.spans import true_runs
 

@@ -1,9 +1,9 @@
-"""Spectra in which a voice resembles itself under a band, and little else."""
+"""Whitened STFT frames, for matching a vocal stem to its mix."""
 
 import numpy as np
-import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
+from topline.audio import frames
 from topline.data_prep.corpus import SAMPLE_RATE_HZ
 
 _WINDOW = 512
@@ -15,9 +15,10 @@ _FRAMES_PER_BATCH = 2048
 
 def magnitudes(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
     """STFT magnitudes of 64 ms frames centred on any times, shape (times, bins to 4 kHz)."""
-    starts = np.round(times_s * SAMPLE_RATE_HZ).astype(int) - _WINDOW // 2
-    frames = audio.take(starts[:, None] + np.arange(_WINDOW), mode="clip")
-    return np.abs(scipy.fft.rfft(frames * np.hanning(_WINDOW).astype(np.float32)))
+    centres = np.round(times_s * SAMPLE_RATE_HZ).astype(int)
+    return np.abs(
+        frames.spectra(frames.frames_at(audio, centres, length=_WINDOW), np.hanning(_WINDOW))
+    )
 
 
 def whitened_spectra(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
