@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from topline.errors import UsageError
 from topline.files.tables import Table, decimal, percent
+from topline.settings import suggest
 
 GUESS_CONVENTION = "Raw pitch, raw chroma and semitone accuracy credit guesses in unvoiced frames."
 SONG_CONVENTION = (
@@ -66,7 +67,7 @@ MEASURES = {
 def check_measure(name: object) -> None:
     """Raise a `UsageError` unless the name is a key of `MEASURES`."""
     if not isinstance(name, str) or name not in MEASURES:
-        raise UsageError(f"{name} is not a measure; choose from {', '.join(MEASURES)}")
+        raise UsageError(f"{name} is not a measure; {suggest(str(name), MEASURES)}")
 
 
 def agreement_tables(names: Sequence[str], scores: Mapping[str, Any]) -> list[Table]:

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from topline.errors import ToplineError, UsageError
+from topline.errors import ToplineError
 from topline.melody import Melody
+from topline.settings import Positive, check_setting
 
 OCTAVE_CENTS = 1200.0
 SEMITONE_CENTS = 100.0
@@ -93,5 +94,4 @@ def mean_where(values: np.ndarray, mask: np.ndarray, *, empty: float = math.nan)
 
 def check_tolerance(tolerance: float, name: str = "tolerance_cents") -> None:
     """Raise a `UsageError` unless the tolerance is a finite number above 0."""
-    if not isinstance(tolerance, int | float | np.number) or not 0 < tolerance < math.inf:
-        raise UsageError(f"{name} is {tolerance!r}; give a number above 0")
+    check_setting(name, tolerance, Positive)

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from topline.errors import UsageError
-from topline.lab.entry import instantiate
 from topline.lab.evaluation.clips import distinct
 from topline.lab.tracking import fetch_model
 from topline.models.model_file import ModelFile, shipped_model_path
 from topline.models.system import System
+from topline.settings import instantiate
 from topline.systems import load_system, system_names, system_settings
 
 Entry = str | Path | System | Mapping[str, Any]

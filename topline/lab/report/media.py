@@ -11,6 +11,7 @@ from PIL import Image
 
 from topline.lab.evaluation.contours import CONTOUR_HOP_S
 from topline.lab.report.budget import Excerpt
+from topline.pitch import USUAL_MIDI_RANGE
 from topline.writers.picture import spectrogram_db
 
 _RATE_HZ = 16000
@@ -19,7 +20,6 @@ _WHITE_PERCENTILE = 99.5
 _PICTURE_QUALITY = 40
 # libsndfile maps this to about 32 kbit/s at the rate above.
 _MP3_COMPRESSION = 0.84
-_USUAL_MIDI_RANGE = (43, 88)
 
 
 def clip_media(excerpt: Excerpt) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def _midi_range(reference: np.ndarray) -> tuple[int, int]:
     """The reference's range, with room for octave errors on either side."""
     midi = reference[reference > 0] / 100
     if not len(midi):
-        return _USUAL_MIDI_RANGE
+        return USUAL_MIDI_RANGE
     lowest, highest = np.percentile(midi, [1, 99])
     return int(lowest) - 13, int(highest) + 15
 
