@@ -10,7 +10,7 @@ systems: [salience, svm, hcs, paiva, bello, prefest]
 baselines: [pyin, constant]  # scored beside them
 settings: {}  # by system or label, as in +settings.paiva.candidates.count=3
 
-dataset: null  # a folder of audio and references, or a list of folders
+dataset: null  # a folder of audio and references, mirdata:NAME[:FOLDER], or a list of them
 test_dataset: null  # more folders; `dataset` is then the tuning data, and the gap is reported
 split: test  # of the corpus
 pitch_unit: null  # hz or midi, for annotations that leave it open
@@ -24,6 +24,7 @@ degradations: []
 tolerance_cents: 50
 rank_by: null  # a measure; null: overall_accuracy, or voice_accuracy on whole songs
 also_print: []  # more measures for the terminal, such as [contest_metric_1]; the files hold all
+by_clip: []  # measures to print for each clip, and to draw in by_clip.png
 
 output: null  # the folder for the results; null: runs/evaluations/<run id>
 report: true  # false skips the HTML page

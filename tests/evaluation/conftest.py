@@ -31,6 +31,17 @@ def tones(tmp_path, monkeypatch):
     return tmp_path / "tones"
 
 
+@pytest.fixture
+def songs(tmp_path):
+    """Two songs of 8 s that are sung for the first two. One has karaoke notes."""
+    folder = tmp_path / "eval" / "songs"
+    for name in ("karaoke", "rap"):
+        _write_clip(folder, name, 1000, duration_s=8, references=())
+        (folder / f"{name}_voice.csv").write_text("start,end\n0,2\n")
+    (folder / "karaoke_notes.csv").write_text("onset,offset,midi\n0,2,83\n")
+    return folder
+
+
 @pytest.fixture(autouse=True)
 def cache_root(tmp_path_factory, monkeypatch):
     """An empty cache for each test, apart from the user's."""

@@ -1,6 +1,7 @@
 import math
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -137,6 +138,27 @@ def test_vocadito_has_notes_and_agreement_from_its_two_annotators(data_root):
     assert with_notes == ["vocadito_1_notesA1.csv", "vocadito_1_notesA2.csv"]
     assert "overall_accuracy" in by_reference["vocadito_1_f0.csv"]
     assert clip.agreement["kappa_label"] == "almost perfect"
+
+
+def test_a_mirdata_set_goes_wherever_a_folder_does(tones):
+    f0 = SimpleNamespace(
+        times=np.arange(100) * 10,
+        time_unit="ms",
+        frequencies=np.full(100, 1000),
+        frequency_unit="hz",
+        voicing=np.arange(100) < 40,
+    )
+    track = SimpleNamespace(audio_path=tones / "low1.wav", f0_path=tones / "low1REF.txt", f0=f0)
+    dataset = SimpleNamespace(name="mine", data_home=tones, load_tracks=lambda: {"low1": track})
+    evaluation = evaluate(["constant"], tones, test_dataset=dataset)
+    assert evaluation.test_clips == {"mine/low1"}
+    assert evaluation.scores["constant"]["test_overall_accuracy"] == 0.4  # by its loader
+
+
+def test_a_reference_that_does_not_fit_its_audio_is_warned_of(tones, write_clip):
+    write_clip(tones, "low1", 500, duration_s=10, references=())
+    with pytest.warns(ToplineWarning, match="low1REF.txt"):
+        evaluate(["constant"], tones)
 
 
 def test_contours_give_note_measures_only_when_segmented(tones):

@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
@@ -68,8 +69,14 @@ def browser():
 
 @pytest.fixture
 def page(browser, evaluation, tmp_path):
+    with open_report(browser, evaluation, tmp_path) as page:
+        yield page
+
+
+@contextmanager
+def open_report(browser, evaluation, folder):
     """The open report. A script error, a dialog or a request for anything else fails the test."""
-    path = tmp_path / "report.html"
+    path = folder / "report.html"
     write_report(evaluation, path, title=MARKUP_NAME)
     page, faults = browser.new_page(offline=True), []
     page.on("pageerror", lambda error: faults.append(error))
@@ -103,6 +110,19 @@ def test_every_section_is_filled_and_names_stay_text(page):
     assert "broken.wav" in texts("#failures")[0]
     assert "almost perfect" in texts("#agreement")[0]
     assert page.locator("img").count() == 0
+
+
+def test_degraded_songs_get_their_measures_and_a_chart(browser, songs):
+    evaluation = evaluate(["constant", "salience"], songs, degradations=["level", "noise"])
+    with open_report(browser, evaluation, songs) as page:
+        headings = page.locator("#leaderboard thead th").all_text_contents()
+        assert headings[2:5] == ["Voice accuracy", "Sung recall", "Instrumental false alarm"]
+        assert page.locator("#degradations .drop").count() == 4
+        assert "constant, noise: from 50.0 to 50.0" in page.text_content("#degradations svg")
+        for name in ("rap", "karaoke"):
+            page.locator("#heat-map tbody th button", has_text=name).click()
+            wait_until(page, "Boolean(viewer.plot.backdrop)")
+            assert page.inner_text("#clip-name") == name
 
 
 def test_the_heat_map_sorts_filters_and_opens_a_clip(page):

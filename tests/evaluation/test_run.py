@@ -34,14 +34,18 @@ def test_a_run_scores_a_model_by_its_run_id_and_logs_everything(tones, store):
     with start_run(tracking, name="salience", kind="train") as training:
         training.log_file(shipped_model_path("salience"), folder=MODEL_ARTIFACT_DIR)
     overrides = [f"systems=['runs:/{training.id}',salience]", "baselines=constant", "jobs=1"]
+    overrides += ["by_clip=raw_pitch_accuracy", "degradations=[{name:noise,snr_db:0}]"]
     outcome = run_evaluation(compose("evaluate", [store, "dataset=tones", *overrides]))
 
     by_id, by_name = outcome.scores[f"salience-{training.id[:8]}"], outcome.scores["salience"]
     assert by_id["contest_metric_1"] == by_name["contest_metric_1"]
     logged = training.client.get_run(outcome.run_id).data.metrics
     assert logged["constant.raw_pitch_accuracy"] == 0.5
+    assert logged["constant.noise_snr_db_0.raw_pitch_accuracy"] == 0.5
+    assert "Raw pitch accuracy by clip" in outcome.leaderboard
     artifacts = {each.path for each in training.client.list_artifacts(outcome.run_id)}
     assert artifacts == {
+        "by_clip.png",
         "clips.csv",
         "config.yaml",
         "leaderboard.csv",

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from topline.errors import ToplineError
-from topline.files.text import numbered_rows
+from topline.files.text import is_comment, numbered_rows
 
 _COLUMN_WORDS = {
     **dict.fromkeys(["start", "onset", "begin"], "start"),
@@ -37,7 +37,7 @@ def read_voice_spans(path: Path, *, duration_s: float) -> np.ndarray:
         else:
             end_s = start_s + _seconds(cells, columns["duration"])
         is_title = not (header or spans_s) and math.isnan(start_s) and math.isnan(end_s)
-        if is_title or (cells[0].startswith("#") and math.isnan(end_s)):
+        if is_title or is_comment(cells[0]):
             continue
         if not 0 <= start_s <= end_s < math.inf:
             raise ToplineError(

@@ -44,7 +44,7 @@ def other_installation(path: Path, *, folder: Path) -> Installation:
         homes = {_home(each, folder) for each in (Installation(), other)}
     except ToplineError:
         homes = set()
-    if len(homes) < 2:
+    if len(homes) < 2 or not (pythons or (path / "topline").is_dir()):
         raise UsageError(
             f"{path}: no other Topline is there; give its virtual environment or its Python, "
             "or the folder made by pip install --target"

@@ -14,7 +14,7 @@ from topline.lab.evaluation.clips import EvaluationClip, References
 from topline.lab.evaluation.contours import compact_contour
 from topline.lab.evaluation.degradations import Degradation
 from topline.lab.evaluation.entrants import Entrant
-from topline.lab.evaluation.estimate_cache import EstimateCache
+from topline.lab.evaluation.estimate_cache import Estimate, EstimateCache
 from topline.lab.evaluation.extraction import Sound
 from topline.lab.evaluation.saved_estimates import SavedEstimate
 from topline.melody import Melody
@@ -116,9 +116,10 @@ class ClipJob:
 
     def _score(self, entrant: Entrant, sound: Sound, references: References) -> SystemResult:
         if entrant.label in self.saved:
-            melody, cpu_s, is_cached = self.saved[entrant.label].read(), math.nan, False
+            estimate = Estimate(self.saved[entrant.label].read(sound.duration_s), math.nan)
         else:
-            melody, cpu_s, is_cached = sound.estimate(entrant, self.caches.get(entrant.label))
+            estimate = sound.estimate(entrant, self.caches.get(entrant.label))
+        melody, cpu_s, is_cached = estimate
         by_reference = _scores_by_reference(references, melody, self.tolerance_cents)
         scores = mean_scores(by_reference.values())
         if (spans_s := references.sung_spans_s) is not None:

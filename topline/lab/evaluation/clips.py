@@ -4,13 +4,13 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from os.path import relpath
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from topline import datasets
-from topline.annotations import read_annotation
 from topline.annotations.voice_spans import read_voice_spans
 from topline.audio import read_audio, resample
 from topline.data_prep import corpus
@@ -21,7 +21,14 @@ from topline.melody import Melody, Note
 from topline.metrics.frames import with_rest_until
 from topline.pitch import hz_to_midi
 
-Folders = str | Path | Sequence[str | Path]
+
+class MirdataDataset(Protocol):
+    """A `mirdata.core.Dataset`, which is optional and so cannot be named here."""
+
+    def load_tracks(self) -> Any: ...
+
+
+Folders = str | Path | MirdataDataset | Sequence[str | Path | MirdataDataset]
 
 
 class References(NamedTuple):
@@ -60,10 +67,10 @@ class FolderClip:
 
     def references(self, duration_s: float) -> References:
         """Read every annotation. A note list rests from its last note to the recording's end."""
-        contours = self._read(self.files.reference_paths)
+        contours = self._read(self.files.reference_paths, duration_s)
         note_lists = {
             name: with_rest_until(each, duration_s)
-            for name, each in (contours | self._read(self.files.note_paths)).items()
+            for name, each in (contours | self._read(self.files.note_paths, duration_s)).items()
             if each.own_notes is not None
         }
         contours = {name: note_lists.get(name, each) for name, each in contours.items()}
@@ -76,11 +83,15 @@ class FolderClip:
         """The digest by which a model's provenance would list this recording."""
         return file_sha256(self.files.audio_path)
 
-    def _read(self, paths: Sequence[Path]) -> dict[str, Melody]:
+    def _read(self, paths: Sequence[Path], duration_s: float) -> dict[str, Melody]:
         names = Counter(path.name for path in paths)
+        # A song's notes may end long before its outro does, so their length is not checked.
+        unchecked = self.files.note_paths if self.voice_path else ()
         return {
-            path.name if names[path.name] == 1 else str(path): read_annotation(
-                path, **self.annotation_options
+            path.name if names[path.name] == 1 else str(path): self.files.read(
+                path,
+                duration_s=None if path in unchecked else duration_s,
+                **self.annotation_options,
             )
             for path in paths
         }
@@ -121,26 +132,32 @@ class CorpusClip:
 EvaluationClip = FolderClip | CorpusClip
 
 
-def as_folders(folders: Folders | None) -> list[Path]:
-    """One folder, several or none, as a list of absolute paths."""
+def as_sources(folders: Folders | None) -> list[Any]:
+    """One folder or mirdata data set, several or none, as a list. Paths become absolute."""
     if folders is None:
         return []
     listed = folders if isinstance(folders, list | tuple) else [folders]
-    # str, because a command line gives a folder called 2004 as a number.
-    return [Path(str(folder)).expanduser().absolute() for folder in listed]
+    return [each if datasets.is_mirdata(each) else datasets.dataset_folder(each) for each in listed]
+
+
+def source_name(source: Any) -> str:
+    """What one of `as_sources` is called in titles and categories."""
+    if isinstance(source, Path):
+        return source.resolve().name if source.name == ".." else source.name
+    return source.split(":")[1] if isinstance(source, str) else source.name
 
 
 def folder_clips(
-    folders: Sequence[Path], annotation_options: Mapping[str, Any]
+    sources: Sequence[Any], annotation_options: Mapping[str, Any]
 ) -> list[list[FolderClip]]:
-    """The clips of each folder. Among several, each is a category and prefixes its names."""
+    """The clips of each source. Among several, each is a category and prefixes its names."""
     groups = []
-    for folder, prefix in zip(folders, distinct(folder.name for folder in folders), strict=True):
+    for source, prefix in zip(sources, distinct(map(source_name, sources)), strict=True):
         clips = [
             FolderClip(files.name, files.name, files.category, files, annotation_options, voice)
-            for files, voice in _paired_files(folder)
+            for files, voice in _paired_files(source)
         ]
-        if len(folders) > 1:
+        if len(sources) > 1:
             clips = [replace(clip, name=f"{prefix}/{clip.name}", category=prefix) for clip in clips]
         groups.append(clips)
     return groups
@@ -172,10 +189,11 @@ def distinct(names: Iterable[str]) -> list[str]:
     return list(taken)
 
 
-def _paired_files(folder: Path) -> list[SongFiles]:
-    clips, unpaired = with_voice_spans(datasets.find_clips(folder), folder)
+def _paired_files(source: Any) -> list[SongFiles]:
+    folder = datasets.dataset_folder(source)
+    clips, unpaired = with_voice_spans(datasets.find_clips(source), folder)
     if unpaired:
-        listing = ", ".join(str(path.relative_to(folder)) for path in unpaired)
+        listing = ", ".join(relpath(path, folder) for path in unpaired)
         warnings.warn(f"{folder}: left unpaired: {listing}", ToplineWarning, stacklevel=2)
     if not clips:
         raise ToplineError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import scipy.fft
@@ -12,11 +12,13 @@ from topline.audio import resample
 from topline.audio.mp3 import mp3_round_trip
 from topline.errors import UsageError
 from topline.melody import Melody, Note
-from topline.settings import Count, Positive
+from topline.settings import Positive, Range, parse_settings
 
 UNDEGRADED = "none"
 _LOWEST_NOISE_HZ = 20
 _FADE_S = 0.02
+
+Decibels = Annotated[float, Range(ge=-120, le=120)]
 
 
 class Degradation:
@@ -35,7 +37,7 @@ class Degradation:
 class Mp3(Degradation):
     """Mono MP3 at a constant bit rate."""
 
-    bitrate_kbps: Count = 64
+    bitrate_kbps: Annotated[int, Range(ge=8, le=320)] = 64
 
     def apply(self, audio: np.ndarray, rate_hz: int, random: np.random.Generator) -> np.ndarray:
         return mp3_round_trip(audio, rate_hz, bitrate_kbps=self.bitrate_kbps)
@@ -45,7 +47,7 @@ class Mp3(Degradation):
 class Noise(Degradation):
     """Pink noise from 20 Hz up, `snr_db` below the whole recording's RMS level."""
 
-    snr_db: float = 10
+    snr_db: Decibels = 10
 
     def apply(self, audio: np.ndarray, rate_hz: int, random: np.random.Generator) -> np.ndarray:
         length = scipy.fft.next_fast_len(max(len(audio), rate_hz), real=True)
@@ -61,7 +63,7 @@ class Reverb(Degradation):
     """A diffuse hall: noise that dies away by 60 dB in `rt60_s`, `direct_db` below the sound."""
 
     rt60_s: Positive = 1.0
-    direct_db: float = 3
+    direct_db: Decibels = 3
 
     def apply(self, audio: np.ndarray, rate_hz: int, random: np.random.Generator) -> np.ndarray:
         times_s = np.arange(min(int(self.rt60_s * rate_hz), len(audio)) + 1) / rate_hz
@@ -74,7 +76,7 @@ class Reverb(Degradation):
 class Level(Degradation):
     """The middle `duration_s` of the recording, but at most half of it, changed by `gain_db`."""
 
-    gain_db: float = -20
+    gain_db: Decibels = -20
     duration_s: Positive = 7
 
     def apply(self, audio: np.ndarray, rate_hz: int, random: np.random.Generator) -> np.ndarray:
@@ -90,7 +92,7 @@ class Level(Degradation):
 class Detune(Degradation):
     """The recording played faster or slower, like a tape, so that its pitch rises by `cents`."""
 
-    cents: float = 40
+    cents: Annotated[float, Range(ge=-1200, le=1200)] = 40
 
     @property
     def _speed(self) -> float:
@@ -131,7 +133,7 @@ def resolve_degradations(entries: Sequence[str | Mapping[str, Any]]) -> dict[str
                 "or add settings as in {name:noise,snr_db:0}"
             )
         label = " ".join([name, *(f"{key}={value}" for key, value in settings.items())])
-        degradations[label] = KINDS[name](**settings)
+        degradations[label] = parse_settings(KINDS[name], settings, name=f"degradations.{name}")
     return degradations
 
 

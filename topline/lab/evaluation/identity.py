@@ -98,13 +98,17 @@ def _source_files(dotted_name: str) -> list[Path]:
 
 @cache
 def _topline_sha256() -> str:
-    """Of the code between an audio file and an estimate, and of the weights that ship."""
+    return _sha256(_topline_files())
+
+
+def _topline_files() -> list[Path]:
+    """The code between an audio file and an estimate, and the weights that ship."""
     home = Path(str(resources.files("topline")))
     parts = [part for part in home.iterdir() if part.name not in _NOT_EXTRACTION]
     parts += [Path(str(resources.files(package))) for package in _PACKAGES]
     files = (file for part in sorted(parts, key=lambda p: p.name) for file in _tree(part))
     here = [Path(__file__).with_name(name) for name in ("degradations.py", "extraction.py")]
-    return _sha256([*(file for file in files if file.suffix in (".py", ".topline")), *here])
+    return [*(file for file in files if file.suffix in (".py", ".topline")), *here]
 
 
 def _tree(path: Path) -> list[Path]:

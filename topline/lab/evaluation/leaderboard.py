@@ -62,10 +62,10 @@ def footnotes(evaluation: Evaluation) -> list[str]:
 
 def headline_measures(evaluation: Evaluation) -> tuple[dict[str, str], dict[str, str]]:
     """The short titles of the leaderboard's measures: those shown with intervals, and the rest."""
-    keys = [key for key in (evaluation.rank_by, *_OF_SONGS) if key in evaluation.measures]
-    leading = {key: MEASURES[key].title for key in keys}
+    leading = {evaluation.rank_by: MEASURES[evaluation.rank_by].title}
     if evaluation.accuracy == "overall_accuracy" or _is_everywhere(evaluation, "overall_accuracy"):
         leading |= _WITH_INTERVAL
+    leading |= {key: MEASURES[key].title for key in _OF_SONGS if key in evaluation.measures}
     # A column of means over a few of the clips would pass for one over all.
     plain = [key for key in _PLAIN if key not in leading and _is_everywhere(evaluation, key)]
     return leading, {key: _PLAIN[key] for key in plain}

@@ -129,8 +129,9 @@ class Evaluation:
 
     @cached_property
     def comparisons(self) -> dict[str, list[Comparison]]:
-        """A paired test of every two systems, on `rank_by`, `accuracy` and raw pitch accuracy."""
-        measures = dict.fromkeys([self.rank_by, self.accuracy, "raw_pitch_accuracy"])
+        """A paired test of every two systems, on `rank_by`, `accuracy` and a measure of pitch."""
+        pitch = "raw_pitch_accuracy" if self.accuracy == "overall_accuracy" else "song_note_f1"
+        measures = dict.fromkeys([self.rank_by, self.accuracy, pitch])
         return {key: self._compare_all(key) for key in measures if key in self.measures}
 
     def per_clip(self, label: str, measure: str) -> np.ndarray:

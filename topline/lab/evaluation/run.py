@@ -11,8 +11,9 @@ from topline.errors import UsageError
 from topline.lab.configs import Config
 from topline.lab.corpora import corpus_for
 from topline.lab.evaluation import Evaluation, evaluate
+from topline.lab.evaluation.by_clip import by_clip_table, write_by_clip_plot
 from topline.lab.evaluation.clip_scoring import Failure
-from topline.lab.evaluation.clips import Folders, as_folders, distinct
+from topline.lab.evaluation.clips import Folders, as_sources, distinct, source_name
 from topline.lab.evaluation.files import write_results
 from topline.lab.evaluation.leaderboard import leaderboard_text
 from topline.lab.evaluation.results import Scores
@@ -34,7 +35,10 @@ _PASSED_ON = (
     "jobs",
     "cluster",
     "tracking",
+    "cache",
 )
+# A config that an earlier release logged lacks these.
+_NEWER_KEYS: Config = {"degradations": [], "by_clip": [], "cache": True}
 
 
 @dataclass(frozen=True)
@@ -51,8 +55,10 @@ class EvaluationOutcome:
 
 def run_evaluation(config: Config) -> EvaluationOutcome:
     """Evaluate, write the results and log it all. `config` is a resolved `conf/evaluate.yaml`."""
+    config = {**_NEWER_KEYS, **config}
     title, also_print = _title(config), _listed(config["also_print"])
-    for measure in also_print:
+    by_clip = _listed(config["by_clip"])
+    for measure in [*also_print, *by_clip]:
         check_measure(measure)
     # Hydra advises a + for any unknown key, and would then let it be ignored.
     if stray := sorted(config.keys() & {"model", *system_names()}):
@@ -60,15 +66,14 @@ def run_evaluation(config: Config) -> EvaluationOutcome:
     with start_run(config["tracking"], name=f"evaluate {title}", kind="evaluate") as run:
         run.log_config(config)
         options = {key: config[key] for key in _PASSED_ON}
-        # A config that an earlier release logged has neither of these.
-        options |= {
-            "degradations": _listed(config.get("degradations")),
-            "cache": config.get("cache"),
-        }
+        options["degradations"] = _listed(config["degradations"])
         evaluation = evaluate(_entries(config), _dataset(config, run), **options)
 
         folder = Path(str(config["output"] or RUNS_DIR / "evaluations" / run.id)).expanduser()
         paths = write_results(evaluation, folder)
+        if by_clip:
+            paths.append(folder / "by_clip.png")
+            write_by_clip_plot(evaluation, by_clip, paths[-1])
         report_path = folder / "report.html" if config["report"] else None
         if report_path:
             write_report(
@@ -76,7 +81,8 @@ def run_evaluation(config: Config) -> EvaluationOutcome:
             )
             paths.append(report_path)
         _log(run, evaluation, paths)
-    leaderboard = leaderboard_text(evaluation, also_print=also_print)
+    tables = (by_clip_table(evaluation, key).markdown() for key in by_clip)
+    leaderboard = "\n\n".join([leaderboard_text(evaluation, also_print=also_print), *tables])
     return EvaluationOutcome(
         run.id, evaluation.scores, evaluation.failures, leaderboard, folder, report_path
     )
@@ -87,8 +93,8 @@ def _title(config: Config) -> str:
         raise UsageError(
             "give either dataset=FOLDER, of audio and references, or a corpus: data=NAME"
         )
-    folders = as_folders(config["dataset"]) + as_folders(config["test_dataset"])
-    return ", ".join(folder.resolve().name for folder in folders) or f"{config['split']} split"
+    sources = as_sources(config["dataset"]) + as_sources(config["test_dataset"])
+    return ", ".join(map(source_name, sources)) or f"{config['split']} split"
 
 
 def _dataset(config: Config, run: Run) -> Folders | Corpus:

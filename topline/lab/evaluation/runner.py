@@ -12,7 +12,7 @@ from topline.lab.evaluation.clip_scoring import ClipJob, ClipResult
 from topline.lab.evaluation.clips import (
     EvaluationClip,
     Folders,
-    as_folders,
+    as_sources,
     corpus_clips,
     folder_clips,
 )
@@ -26,6 +26,7 @@ from topline.lab.repeated_warnings import each_warning_once
 from topline.metrics.display import check_measure
 from topline.metrics.frames import check_tolerance
 from topline.parallel import map_jobs
+from topline.settings import refuse_unknown
 
 _READER_OPTIONS = ("pitch_unit", "time_unit", "columns")
 
@@ -55,7 +56,7 @@ def evaluate(
         systems: Names, model files, MLflow run ids, `models:/NAME/VERSION`, folders of saved
             estimates, System objects, or dicts with `system` (any of those) or `_target_`, an
             optional `name`, and settings.
-        dataset: A folder of audio and references, several, or a corpus.
+        dataset: A folder of audio and references or a mirdata data set; several; or a corpus.
         split: Which split of a corpus to score.
         test_dataset: More folders. `dataset` is then the tuning data, and the gap is reported.
         settings: Settings for each system, by its name or label.
@@ -137,10 +138,10 @@ def _gather_clips(
         if test_dataset:
             raise UsageError("test_dataset goes with a dataset folder; for a corpus, set split")
         return corpus_clips(dataset, split), []
-    tuning = as_folders(dataset)
+    tuning = as_sources(dataset)
     if not tuning:
         raise UsageError("nothing to score on; give dataset=FOLDER, or a corpus with data=NAME")
-    groups = folder_clips([*tuning, *as_folders(test_dataset)], annotation_options)
+    groups = folder_clips([*tuning, *as_sources(test_dataset)], annotation_options)
     test_clips = [clip for group in groups[len(tuning) :] for clip in group]
     return [clip for group in groups for clip in group], test_clips
 
@@ -152,7 +153,7 @@ def _check_entrants(
     saved = {}
     for entrant in entrants:
         if folder := entrant.estimates_folder:
-            _check_reader_options(entrant.label, entrant.settings)
+            refuse_unknown(entrant.settings, _READER_OPTIONS, name=entrant.label)
             saved[entrant.label] = find_estimates(folder, clips, {**units, **entrant.settings})
         else:
             build_system(entrant)
@@ -170,12 +171,6 @@ def _open_caches(entrants: Sequence[Entrant], cache: bool | str | Path) -> dict[
 def _departures(entrants: Sequence[Entrant]) -> dict[str, tuple[str, ...]]:
     found = {each.label: getattr(build_system(each), "departures", None) for each in entrants}
     return {label: tuple(changes) for label, changes in found.items() if changes is not None}
-
-
-def _check_reader_options(owner: str, options: Mapping[str, Any]) -> None:
-    if unknown := sorted(options.keys() - {*_READER_OPTIONS}):
-        choices = ", ".join(_READER_OPTIONS)
-        raise UsageError(f"{owner} has no setting {unknown[0]}; choose from {choices}")
 
 
 def _training_overlap(

@@ -23,12 +23,15 @@ class SavedEstimate:
     notes_path: Path | None
     annotation_options: Mapping[str, Any]
 
-    def read(self) -> Melody:
-        """The contour, with the saved notes as its own."""
+    def read(self, duration_s: float) -> Melody:
+        """The contour, with the saved notes as its own. `duration_s` is the audio's."""
         paths = [path for path in (self.contour_path, self.notes_path) if path]
         if not paths:
             raise ToplineError(f"{self.folder} has no estimate; add one named like the others")
-        melodies = [read_annotation(path, **self.annotation_options) for path in paths]
+        melodies = [
+            read_annotation(path, duration_s=duration_s, **self.annotation_options)
+            for path in paths
+        ]
         return replace(melodies[0], own_notes=melodies[-1].own_notes)
 
 
