@@ -96,6 +96,7 @@ def spectra(frames: np.ndarray, window: np.ndarray, *, fft_size: int | None = No
     [[0.0, 1.0, 2.0, 1.0, 0.0]]
     """
     size = fft_size or len(window)
-    # Only with a `norm` does NumPy stay in single precision, which is four times as fast.
-    scaled = (window * size).astype(np.result_type(frames, np.float32))
-    return np.fft.rfft(frames * scaled, size, norm="forward")
+    # NumPy is fast only if it pads nothing itself, and keeps single precision only with a `norm`.
+    padded = np.zeros((*frames.shape[:-1], size), np.result_type(frames, np.float32))
+    np.multiply(frames, (window * size).astype(padded.dtype), out=padded[..., : len(window)])
+    return np.fft.rfft(padded, norm="forward")
