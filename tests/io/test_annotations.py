@@ -280,6 +280,11 @@ def test_an_empty_pitch_column_is_named(read, content, lines):
         assert not read(content).voiced.any()
 
 
+def test_notes_that_lost_their_durations_are_named(read):
+    with pytest.warns(ToplineWarning, match="notes without ends"):
+        read("0.5,220,\n0.8,247,\n1.9,262,\n2.1,220,\n")
+
+
 def test_a_note_without_a_pitch_is_named_and_a_second_pitch_column_serves(read):
     with pytest.warns(ToplineWarning, match="no pitch for the note on line 3"):
         assert spans(read("onset,offset,midi\n0,1,60\n1,2,\n")) == [(0, 1, 60)]
@@ -313,6 +318,7 @@ def test_two_long_rows_are_times_and_pitches(read, pitches, style, labels, endin
         ([[220.5] * 50, range(50)], "line 1 is a row of 50 values"),
         ([range(50), [220.5] * 49], "line 2 has 49 values and line 1 has 50"),
         ([range(50), [220.5] * 49 + ["x"]], "line 2 has 'x'"),
+        ([["#DIV/0!", *range(49)], [220.5] * 50], "line 1 has '#DIV/0!'"),
         ([[220.5] * 50_000], "line 1 is too long"),
     ],
 )

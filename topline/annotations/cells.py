@@ -105,10 +105,10 @@ def _runs_along_rows(rows: list[_Row], path: Path, *, is_pv: bool) -> bool:
     line, first = rows[0]
     if len(rows) == 1 and is_pv:
         return len(first) > 2
-    is_labelled = _number(first[0]) is None
-    if len(rows) > 1 and is_labelled and header_columns([cells[0] for _, cells in rows]):
+    if len(rows) > 1 and _is_labelled(rows) and header_columns([cells[0] for _, cells in rows]):
         return True
-    times = np.array([_number(cell) for cell in first[is_labelled:] if cell], dtype=float)
+    times = np.array([_number(cell) for cell in first], dtype=float)
+    times = times[~np.isnan(times)]
     steps = np.diff(times)
     rises = len(rows) > 1 and len(steps) > 1 and bool((steps > 0).all())
     if len(times) <= _WIDEST_TABLE_OF_FEW_ROWS:
@@ -122,6 +122,10 @@ def _runs_along_rows(rows: list[_Row], path: Path, *, is_pv: bool) -> bool:
     return True
 
 
+def _is_labelled(rows: list[_Row]) -> bool:
+    return all(_number(cells[0]) is None for _, cells in rows)
+
+
 def _transposed(rows: list[_Row], path: Path, width: int) -> Cells:
     lines = [line for line, _ in rows]
     length = len(rows[0][1])
@@ -133,7 +137,7 @@ def _transposed(rows: list[_Row], path: Path, width: int) -> Cells:
             )
     columns = zip_longest(*(row for _, row in rows), fillvalue="")
     labels = [row[0] for _, row in rows]
-    is_labelled = _number(labels[0]) is None
+    is_labelled = _is_labelled(rows)
     cells = _numbers(((lines[0], list(c)) for c in islice(columns, is_labelled, None)), width)
     cells.stray_text = {at: (lines[at], text) for at, (_, text) in cells.stray_text.items()}
     cells.header = header_columns(labels) if is_labelled else None

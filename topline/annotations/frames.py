@@ -17,6 +17,7 @@ VOICED_CONFIDENCE = 0.5
 
 _FINEST_FILL_S = 0.002
 _SURE_GAP_S = 0.06
+_LONGEST_HOP_S = 0.1
 
 
 def fields_melody(fields: Fields, path: Path, duration_s: float | None) -> Melody:
@@ -45,6 +46,9 @@ def _contour_melody(fields: Fields, path: Path) -> Melody:
     rows, times = rows[times >= 0], times[times >= 0]
     if len(times) == 0:
         return Melody.silent(0)
+    if voiced.all() and _is_spaced_like_notes(np.diff(times)):
+        message = f"{path}: looks like notes without ends, but is read as a contour; add offsets"
+        warnings.warn(message, ToplineWarning, stacklevel=1)
     rests = _rest_times(times, fields.pitches[rows] > 0)
     order = np.argsort(np.concatenate([times, rests]), kind="stable")
     frequencies, voiced, confidence = (
@@ -92,6 +96,10 @@ def _confidence(fields: Fields) -> np.ndarray | None:
     if values is None or np.isnan(values).all() or (values < 0).any() or (values > 1).any():
         return None
     return np.where(np.isnan(values), fields.pitches > 0, values)
+
+
+def _is_spaced_like_notes(steps_s: np.ndarray) -> bool:
+    return typical(steps_s) > _LONGEST_HOP_S and bool(np.ptp(steps_s) > typical(steps_s) / 2)
 
 
 def _rest_times(times: np.ndarray, has_pitch: np.ndarray) -> np.ndarray:
