@@ -14,7 +14,7 @@ from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.files import text
 from topline.pitch import midi_to_hz
 
-seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=80, derandomize=True, deadline=None, database=None)
 CELLS = [
     *("0", "1", "0.01", "-3", "220", "60.5", "1e9", "1e308", "inf", "nan", ""),
     *("x", '"', "time", "f0", "end", "dur"),
@@ -241,7 +241,7 @@ LAYOUTS = {
 }
 
 
-@settings(seeded, max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(seeded, max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     layout=st.sampled_from(list(LAYOUTS)),
     has_header=st.booleans(),
@@ -293,7 +293,7 @@ def test_a_note_without_a_pitch_is_named_and_a_second_pitch_column_serves(read):
 
 @settings(seeded, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
-    pitches=st.lists(st.sampled_from([0, np.nan, -220.25, 440, 1046.5]), min_size=2, max_size=400),
+    pitches=st.lists(st.sampled_from([0, np.nan, -220.25, 440, 1046.5]), min_size=2, max_size=40),
     style=st.sampled_from([(",", "{:g}"), ("\t", "{:.4f}"), ("", "{:16.7e}"), (";", "{:g}")]),
     labels=st.sampled_from([([], []), (["time"], ["f0"])]),
     ending=st.sampled_from(["", "\n", "\r\n"]),

@@ -1,5 +1,7 @@
 """Mix channels down to one, avoiding what a plain mean gets wrong: polarity, silence and NaN."""
 
+from functools import reduce
+
 import numpy as np
 
 # One for each channel: 1 to add it, -1 to invert it, 0 to leave it out.
@@ -65,9 +67,8 @@ class Downmix:
 def signed_mean(block: np.ndarray, signs: Signs) -> np.ndarray:
     """The mean of the channels that are used, each times its sign."""
     with np.errstate(invalid="ignore", over="ignore"):
-        mono = block[0] * np.float32(signs[0])
-        for channel, sign in zip(block[1:], signs[1:], strict=True):
-            mono += channel if sign == 1 else channel * np.float32(sign)
+        signed = (c if s == 1 else c * np.float32(s) for c, s in zip(block, signs, strict=True))
+        mono = reduce(np.add, signed) if len(block) > 1 else block[0].copy()
     if (used := len(signs) - signs.count(0)) > 1:
         mono *= np.float32(1 / used)
     return mono

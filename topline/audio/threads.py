@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 # About 12 s a batch for CD audio: few hand-overs between the threads, and little memory.
-_BLOCKS_A_BATCH = 16
+_BLOCKS_A_BATCH = 8
 _BATCHES_AHEAD = 3
 
 

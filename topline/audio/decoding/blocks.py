@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-BLOCK_FRAMES = 1 << 15
+BLOCK_FRAMES = 1 << 16
 MAX_DURATION_S = 6 * 3600
 
 

@@ -6,6 +6,7 @@ back would move every later note.
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import av
 
@@ -28,30 +29,7 @@ def follow_timestamps(
     pieces: Iterable[Piece], findings: Findings, *, tolerance_s: float = TOLERANCE_S
 ) -> Iterator[Piece]:
     """Pass the pieces on, with a jump before each frame that its timestamp puts elsewhere."""
-    corrected_s = reset_s = 0.0
-    jumps: list[tuple[float, float]] = []
-    for window in _windows(_lags(pieces)):
-        piece, played_s, lag_s = window[0]
-        if abs(lag_s - corrected_s) > tolerance_s and len(window) >= _FEWEST_WITNESSES:
-            lags_s = [lag - corrected_s for _, _, lag in window]
-            # The smallest of them, if all point the same way.
-            jump_s = max(min(lags_s), 0.0) + min(max(lags_s), 0.0)
-            if abs(jump_s) > tolerance_s:
-                at_s = played_s + corrected_s - reset_s
-                corrected_s += jump_s
-                is_restart = jump_s < 0 and played_s + lag_s < _RESTART_S
-                if is_restart or jump_s < -_LONGEST_OVERLAP_S:
-                    reset_s += jump_s
-                else:
-                    check_duration(at_s + jump_s)
-                    jumps.append((at_s, jump_s))
-                    yield jump_s
-        yield piece
-    findings.remarks += _remarks(jumps)
-
-
-def _lags(pieces: Iterable[Piece]) -> Iterator[tuple[Piece, float, float]]:
-    """Each piece, the seconds of sound before it, and how much later than that it is stamped."""
+    line = _TimeLine(tolerance_s)
     played_s = lag_s = 0.0
     origin_s = None
     for piece in pieces:
@@ -62,23 +40,56 @@ def _lags(pieces: Iterable[Piece]) -> Iterator[tuple[Piece, float, float]]:
             if (stamp_s := piece.time) is not None:
                 origin_s = stamp_s - played_s if origin_s is None else origin_s
                 lag_s = stamp_s - origin_s - played_s
-        yield piece, played_s, lag_s
+        if line.held or abs(lag_s - line.corrected_s) > tolerance_s:
+            line.held.append(_Held(piece, played_s, lag_s))
+            yield from line.release(witnesses=_WITNESSES)
+        else:
+            yield piece
         played_s += duration_s
+    yield from line.release(witnesses=_FEWEST_WITNESSES)
+    yield from (held.piece for held in line.held)
+    findings.remarks += _remarks(line.jumps)
 
 
-def _windows(
-    items: Iterable[tuple[Piece, float, float]],
-) -> Iterator[deque[tuple[Piece, float, float]]]:
-    """Each item with those that follow it."""
-    window: deque[tuple[Piece, float, float]] = deque()
-    for item in items:
-        window.append(item)
-        if len(window) == _WITNESSES:
-            yield window
-            window.popleft()
-    while window:
-        yield window
-        window.popleft()
+class _Held(NamedTuple):
+    """A piece, the seconds of sound before it, and how much later than that it is stamped."""
+
+    piece: Piece
+    played_s: float
+    lag_s: float
+
+
+class _TimeLine:
+    """Holds back the pieces that seem out of place, until those that follow confirm it or not."""
+
+    def __init__(self, tolerance_s: float) -> None:
+        self.held: deque[_Held] = deque()
+        self.corrected_s = 0.0
+        self.jumps: list[tuple[float, float]] = []
+        self._tolerance_s = tolerance_s
+        self._reset_s = 0.0
+
+    def release(self, *, witnesses: int) -> Iterator[Piece]:
+        while self.held:
+            lags_s = [held.lag_s - self.corrected_s for held in self.held]
+            # The smallest of them, if all point the same way.
+            jump_s = max(min(lags_s), 0.0) + min(max(lags_s), 0.0)
+            if abs(jump_s) > self._tolerance_s:
+                if len(self.held) < witnesses:
+                    return
+                yield from self._jump(jump_s, self.held[0])
+            yield self.held.popleft().piece
+
+    def _jump(self, jump_s: float, held: _Held) -> Iterator[float]:
+        at_s = held.played_s + self.corrected_s - self._reset_s
+        self.corrected_s += jump_s
+        is_restart = jump_s < 0 and held.played_s + held.lag_s < _RESTART_S
+        if is_restart or jump_s < -_LONGEST_OVERLAP_S:
+            self._reset_s += jump_s
+        else:
+            check_duration(at_s + jump_s)
+            self.jumps.append((at_s, jump_s))
+            yield jump_s
 
 
 def _remarks(jumps: list[tuple[float, float]]) -> Iterator[str]:
