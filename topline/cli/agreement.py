@@ -1,15 +1,17 @@
-"""Measure how far annotations of one recording agree, and whether an estimate would pass as one.
+"""Measure how far annotators agree, and whether a system would pass as one of them.
 
-Prints Fleiss' kappa of their voicing, rho for the estimate, and every pair's voicing detection,
-false alarms, and plain and modified raw pitch accuracy (Balke et al., ISMIR 2016).
+Prints Fleiss' kappa of their voicing, rho for each estimate, and every pair's voicing detection,
+false alarms, and plain and modified raw pitch accuracy (Balke et al., ISMIR 2016). Give the files
+of one recording, or a folder: that is averaged over its recordings, drawn, and logged to MLflow.
 """
 
 import argparse
 from pathlib import Path
 
 from topline.annotations import read_annotation
-from topline.cli.console import show
+from topline.cli.console import report, show
 from topline.cli.options import add_annotation_arguments, annotation_options
+from topline.errors import UsageError
 from topline.files.tables import decimal, strict_json
 from topline.metrics.agreement import TOLERANCES_CENTS, agreement_scores
 from topline.metrics.display import agreement_tables
@@ -17,15 +19,25 @@ from topline.metrics.display import agreement_tables
 EXAMPLES = """\
 topline agreement first.txt second.txt third.txt
 topline agreement song_notesA1.csv song_notesA2.csv --estimate song.f0.csv --json
+topline agreement annotations/ --systems salience,melodia,constant
+topline agreement adc2004/ --stand-ins salience,hcs --systems pyin --jobs 2
 """
+_FOLDER_OPTIONS = ("annotators", "stand_ins", "systems", "output", "jobs", "tracking_uri")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's arguments."""
     parser.add_argument(
-        "references", nargs="+", metavar="REFERENCE", help="two or more contours or note lists"
+        "references",
+        nargs="+",
+        metavar="REFERENCE",
+        help="two or more contours or note lists, or a folder",
     )
-    parser.add_argument("--estimate", metavar="FILE", help="a system's melody, to compute rho for")
+    parser.add_argument(
+        "--estimate",
+        metavar="PATH",
+        help="a system's melody, or a folder of them, to compute rho for",
+    )
     parser.add_argument(
         "--tolerances",
         type=cents_list,
@@ -34,6 +46,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="at which to give pitch accuracy (default: 1,10,20,30,40,50)",
     )
     parser.add_argument("--json", action="store_true", help="print one object, scores from 0 to 1")
+    add = parser.add_argument_group("for a folder").add_argument
+    for option, meaning in (
+        ("--annotators", "whose files count (default: everyone's)"),
+        ("--systems", "systems or model files to compute rho for"),
+        ("--stand-ins", "systems that count as annotators, where there are too few"),
+    ):
+        add(option, type=_names, default=[], metavar="NAMES", help=meaning)
+    add("-o", "--output", type=Path, metavar="DIR", help="default: runs/agreement/RUN_ID")
+    add("--jobs", type=int, metavar="N", help="recordings at a time (default: 1)")
+    add("--tracking-uri", metavar="URI", help="MLflow's store (default: runs/mlflow.db)")
     add_annotation_arguments(parser)
 
 
@@ -42,8 +64,50 @@ def cents_list(text: str) -> list[float]:
     return [float(cents) for cents in text.split(",")]
 
 
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def run(args: argparse.Namespace) -> int:
     """Print the agreement."""
+    if not any(Path(path).is_dir() for path in args.references):
+        return _compare_files(args)
+    if len(args.references) > 1:
+        raise UsageError("give one folder, which may hold one for each annotator, or else files")
+    return _study_folder(args)
+
+
+def _study_folder(args: argparse.Namespace) -> int:
+    from topline.lab.agreement.display import study_text  # files need no laboratory
+    from topline.lab.agreement.run import run_agreement, study_json
+    from topline.lab.agreement.study import Design
+
+    saved = Path(args.estimate) if args.estimate else None
+    if saved and not saved.is_dir():
+        raise UsageError(f"{saved}: not a folder; with a folder, give --estimate a folder too")
+    design = Design(
+        Path(args.references[0]),
+        annotators=args.annotators,
+        stand_ins=args.stand_ins,
+        systems=args.systems,
+        saved=saved,
+        tolerances_cents=args.tolerances,
+        reading=annotation_options(args),
+    )
+    jobs = 1 if args.jobs is None else args.jobs
+    outcome = run_agreement(design, {"uri": args.tracking_uri}, output=args.output, jobs=jobs)
+    show(study_json(outcome.study) if args.json else study_text(outcome.study))
+    for failure in outcome.study.failures:
+        report(f"error: {failure}")
+    report(f"the tables and figures are in {outcome.folder}, and in MLflow's run {outcome.run_id}")
+    return 1 if outcome.study.failures else 0
+
+
+def _compare_files(args: argparse.Namespace) -> int:
+    if given := [name for name in _FOLDER_OPTIONS if getattr(args, name)]:
+        raise UsageError(
+            f"--{given[0].replace('_', '-')} is for a folder; give one, or leave it out"
+        )
     options = annotation_options(args)
     references = [read_annotation(path, **options) for path in args.references]
     estimate = read_annotation(args.estimate, **options) if args.estimate else None

@@ -11,6 +11,12 @@ from topline.melody import Melody
 from topline.metrics.frames import Frames, align, check_tolerance, mean_where, with_rest_until
 
 TOLERANCES_CENTS = (1, 10, 20, 30, 40, 50)
+MATRICES = (
+    "voicing_detection",
+    "voicing_false_alarm",
+    "raw_pitch_accuracy",
+    "modified_raw_pitch_accuracy",
+)
 _KAPPA_SCALE = ((0.2, "slight"), (0.4, "fair"), (0.6, "moderate"), (0.8, "substantial"))
 
 
@@ -43,22 +49,36 @@ def agreement_scores(
         >>> agreement_scores([first, second])["voicing_detection"]
         [[1.0, 0.5], [1.0, 1.0]]
     """
+    estimates = [] if estimate is None else [estimate]
+    scores = pool_scores(references, estimates, tolerances_cents=tolerances_cents)
+    kappa_with, rho = scores.pop("kappa_with"), scores.pop("rho")
+    return scores | {"kappa_with_estimate": kappa_with[0], "rho": rho[0]} if estimates else scores
+
+
+def pool_scores(
+    references: Sequence[Melody], estimates: Sequence[Melody], *, tolerances_cents: Sequence[float]
+) -> dict[str, Any]:
+    """Like `agreement_scores`, for several estimates; `kappa_with` and `rho` are then lists."""
     if len(references) < 2:
         raise UsageError(f"agreement needs two or more references, not {len(references)}")
     for tolerance_cents in tolerances_cents:
         check_tolerance(tolerance_cents)
     longest = max(references, key=lambda melody: (melody.times.max(initial=0), len(melody.times)))
-    annotations = [*references] if estimate is None else [*references, estimate]
     # mir_eval would hold the last pitch of a shorter annotation to the end.
     end_s = longest.times.max(initial=0)
-    tracks = [align(longest, with_rest_until(each, end_s)) for each in annotations]
+    tracks = [align(longest, with_rest_until(each, end_s)) for each in (*references, *estimates)]
     voiced = np.array([track.estimate_voiced for track in tracks])
 
-    kappa = fleiss_kappa(voiced[: len(references)])
-    scores: dict[str, Any] = {"kappa": kappa, "kappa_label": kappa_label(kappa)}
-    if estimate is not None:
-        scores["kappa_with_estimate"] = fleiss_kappa(voiced)
-        scores["rho"] = scores["kappa_with_estimate"] / kappa if kappa > 0 else math.nan
+    pool, others = voiced[: len(references)], voiced[len(references) :]
+    kappa = fleiss_kappa(pool)
+    kappa_with = [fleiss_kappa(np.vstack([pool, other])) for other in others]
+    rho = [each / kappa if kappa > 0 else math.nan for each in kappa_with]
+    scores = {
+        "kappa": kappa,
+        "kappa_label": kappa_label(kappa),
+        "kappa_with": kappa_with,
+        "rho": rho,
+    }
     return scores | _pairwise_scores(tracks, tolerances_cents)
 
 

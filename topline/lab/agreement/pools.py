@@ -1,0 +1,121 @@
+"""Find out from the names in a folder who annotated which recording."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from topline.datasets import ANNOTATION_SUFFIXES, find_clips
+from topline.errors import ToplineError
+from topline.files.folders import MIDI_SUFFIXES, find_files
+
+# `REF2`, `_REF_ada`, `_notesA1`, `.f0` or `_A1`, as it follows a recording's name.
+_TAG = (
+    r"(?:(?P<kind>REF|[-_. ](?i:ref|reference|notes|f0|pitch|gt))"
+    r"(?P<name>[-_. ]\w+|[A-Za-z]?\d+)?|(?P<number>[-_. ](?i:a|ann|annotator)[-_]?\d+))"
+)
+_SEPARATORS = "-_. "
+
+
+class Pool(NamedTuple):
+    """A recording, its audio if that is there, and its annotation by each annotator."""
+
+    name: str
+    audio: Path | None
+    annotations: dict[str, Path]
+
+
+class _File(NamedTuple):
+    path: Path
+    annotator: str
+    is_named: bool
+    is_notes: bool
+
+
+def find_pools(folder: Path, *, chosen: Sequence[str] = ()) -> list[Pool]:
+    """Group the annotations in and below a folder by recording. No audio is needed.
+
+    An annotator is named by the end of a file's name (`song_REF_ada.txt`, `song_notesA1.csv`), or
+    else by its folder (`ada/song.txt`). An annotator's contour is preferred to their notes.
+
+    Args:
+        chosen: The annotators to keep, in this order. By default all count, except a contour that
+            names nobody and lies beside the note lists of several: the data set's own F0.
+
+    Example:
+        >>> Path("set").mkdir()
+        >>> for name in ("solo_REF_ada.txt", "solo_notes_ada.csv", "solo_notes_bo.csv"):
+        ...     Path("set", name).touch()
+        >>> [(pool.name, list(pool.annotations)) for pool in find_pools(Path("set"))]
+        [('solo', ['ada', 'bo'])]
+    """
+    pools = []
+    for name, audio, paths in list(_with_audio(folder)) or _without_audio(folder):
+        files = [_described(path, audio, folder, paths) for path in paths]
+        contours = [file for file in files if not file.is_notes]
+        notes = [file for file in files if file.is_notes]
+        if not chosen and len(contours) == 1 and len(notes) > 1 and not contours[0].is_named:
+            contours = []
+        if contours and not chosen:
+            notes = [file for file in notes if file.is_named]
+        found = _by_annotator(notes) | _by_annotator(contours)
+        order = chosen or sorted(found)
+        pools.append(Pool(name, audio, {who: found[who] for who in order if who in found}))
+    return pools
+
+
+def recording_name(annotation: Path) -> str:
+    """The name of an annotation file without its tag.
+
+    Example:
+        >>> recording_name(Path("Firefly_REF_ada.txt")), recording_name(Path("take_2.f0.csv"))
+        ('Firefly', 'take_2')
+    """
+    tagged = re.fullmatch(rf"(?P<recording>.+?){_TAG}", annotation.stem)
+    return tagged["recording"] if tagged else annotation.stem
+
+
+def _with_audio(folder: Path) -> Iterator[tuple[str, Path | None, list[Path]]]:
+    """Annotators who each have a folder, with a link to the recording in it, form one pool."""
+    same_audio = defaultdict(list)
+    for clip in find_clips(folder).clips:
+        same_audio[clip.audio_path.resolve()].append(clip)
+    for first, *others in same_audio.values():
+        paths = (p for clip in (first, *others) for p in (*clip.reference_paths, *clip.note_paths))
+        name = first.audio_path.stem if others else first.name
+        yield name, first.audio_path, list(dict.fromkeys(paths))
+
+
+def _without_audio(folder: Path) -> Iterator[tuple[str, Path | None, list[Path]]]:
+    groups = defaultdict(list)
+    for path in find_files(folder, ANNOTATION_SUFFIXES):
+        groups[recording_name(path)].append(path)
+    yield from ((name, None, paths) for name, paths in sorted(groups.items()) if len(paths) > 1)
+
+
+def _described(path: Path, audio: Path | None, folder: Path, pool: list[Path]) -> _File:
+    stem = path.stem
+    is_audios = audio is not None and stem.casefold().startswith(audio.stem.casefold())
+    tag = stem[len(audio.stem if audio and is_audios else recording_name(path)) :]
+    parts = re.fullmatch(_TAG, tag)
+    name = (parts["name"] or parts["number"] or "" if parts else "").lstrip(_SEPARATORS)
+    kind = (parts["kind"] or "" if parts else tag).lstrip(_SEPARATORS)
+    is_notes = kind.casefold() == "notes" or path.suffix.lower() in MIDI_SUFFIXES
+    has_namesake = any(
+        other != path and other.stem == stem and other.parent != path.parent for other in pool
+    )
+    if not name and has_namesake and path.parent != folder:
+        name = path.parent.relative_to(folder).as_posix()
+    return _File(path, name or kind or path.suffix[1:], bool(name), is_notes)
+
+
+def _by_annotator(files: list[_File]) -> dict[str, Path]:
+    found: dict[str, Path] = {}
+    for file in files:
+        if found.setdefault(file.annotator, file.path) != file.path:
+            raise ToplineError(
+                f"{file.path}: {found[file.annotator]} is also by {file.annotator}; "
+                "move one away, or end its name with another annotator's"
+            )
+    return found
