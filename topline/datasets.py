@@ -103,9 +103,6 @@ class _MirdataFiles(ClipFiles):
         return fields_melody(fields, path, duration_s)
 
 
-Clip = ClipFiles
-
-
 class Dataset(NamedTuple):
     """The clips in a folder, sorted by path, and the audio and annotations left unpaired."""
 

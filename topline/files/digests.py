@@ -1,7 +1,9 @@
-"""Identify a file by its content."""
+"""Identify files and settings by their content."""
 
 import hashlib
+import json
 from pathlib import Path
+from typing import Any
 
 from topline.errors import ToplineError
 
@@ -13,3 +15,13 @@ def file_sha256(path: str | Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise ToplineError(f"{path}: cannot read ({error.strerror}); check the path") from error
+
+
+def stable_digest(*values: Any) -> str:
+    """The SHA-256 of JSON values, in hexadecimal."""
+    return hashlib.sha256(json.dumps(values, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def stable_fraction(*values: Any) -> float:
+    """A number from [0, 1), uniform over different values."""
+    return int(stable_digest(*values)[:13], 16) / 16**13
