@@ -1,12 +1,13 @@
 """Run one function over many items: in this process, in local processes or on a Dask cluster."""
 
+import logging
 import os
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -33,7 +34,7 @@ def map_jobs(
     cluster: str | None = None,
     description: str,
 ) -> list[Result]:
-    """Return `function(item)` for each item, in order, with a progress bar on a terminal.
+    """Return `function(item)` for each item, in order, and show the progress.
 
     Each call runs on one thread, in the caller's working directory. Its warnings reach the caller,
     and its exception ends the batch, so a function that should survive bad items returns their
@@ -45,7 +46,10 @@ def map_jobs(
             use; None is the same, but no more than `OMP_NUM_THREADS`.
         cluster: The address of a Dask scheduler, to use instead. Its workers need Topline and the
             same files at the same paths.
-        description: The label of the progress bar.
+        description: What the progress bar, or the progress line in a log, calls the work.
+
+    >>> map_jobs(len, ["do", "sol"], jobs=1, description="Counting")
+    [2, 3]
     """
     return list(iter_jobs(function, items, jobs=jobs, cluster=cluster, description=description))
 
@@ -62,9 +66,9 @@ def iter_jobs(
     items = list(items)
     processes = min(process_count(jobs), len(items))
     if cluster and items:
-        results = _replay_warnings(_on_cluster(_as_task(function), items, cluster))
+        results = replay_warnings(_on_cluster(as_task(function), items, cluster))
     elif processes > 1:
-        results = _replay_warnings(_in_processes(_as_task(function), items, processes))
+        results = replay_warnings(_in_processes(as_task(function), items, processes))
     else:
         results = (_on_one_thread(function, item) for item in items)
     yield from progress(results, description, total=len(items))
@@ -90,7 +94,8 @@ _Outcome = tuple[Any, list[tuple[str, type[Warning]]]]
 _Task = Callable[[Any], _Outcome]
 
 
-def _as_task(function: Callable[[Item], Result]) -> _Task:
+def as_task(function: Callable[[Item], Result]) -> _Task:
+    """Wrap `function` to run in a worker: in this folder, and with its warnings recorded."""
     return partial(_run_in_worker, function, Path.cwd())
 
 
@@ -103,7 +108,8 @@ def _run_in_worker(function: Callable[[Item], Result], directory: Path, item: It
     return result, [(str(warning.message), warning.category) for warning in caught]
 
 
-def _replay_warnings(outcomes: Iterable[_Outcome]) -> Iterator[Any]:
+def replay_warnings(outcomes: Iterable[_Outcome]) -> Iterator[Any]:
+    """Yield the results of tasks from `as_task`, and give their warnings in this process."""
     for result, caught in outcomes:
         for message, category in caught:
             warnings.warn(message, category, stacklevel=2)
@@ -116,7 +122,7 @@ def _in_processes(task: _Task, items: list[Any], processes: int) -> Iterator[_Ou
     from joblib import Parallel, delayed, parallel_config
 
     with parallel_config(
-        backend="loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
+        backend="loky", inner_max_num_threads=1, initializer=start_worker, initargs=(os.getpid(),)
     ):
         pool = Parallel(n_jobs=processes, return_as="generator", max_nbytes=None)
     try:
@@ -127,7 +133,8 @@ def _in_processes(task: _Task, items: list[Any], processes: int) -> Iterator[_Ou
         ) from error
 
 
-def _start_worker(parent_pid: int) -> None:
+def start_worker(parent_pid: int) -> None:
+    """Set up a local worker process, so that it lasts as long as its parent and no longer."""
     from joblib.externals.loky import process_executor
 
     # loky takes 300 MB of growth for a leak and restarts the worker; ours cache soundfonts.
@@ -149,6 +156,8 @@ def _die_with(parent_pid: int) -> None:
 
 
 def _on_cluster(task: _Task, items: list[Any], address: str) -> Iterator[_Outcome]:
+    from concurrent.futures import CancelledError
+
     distributed = import_extra("distributed", extra="dask")
     try:
         client = distributed.Client(address, timeout=CLUSTER_TIMEOUT_S, set_as_default=False)
@@ -156,18 +165,37 @@ def _on_cluster(task: _Task, items: list[Any], address: str) -> Iterator[_Outcom
         raise ToplineError(
             f"{address}: no Dask scheduler answers; check the address, or start `dask scheduler`"
         ) from error
-    with client:
-        _check_workers(client, address)
-        # Bound here, items stay whole: Dask would search lists and tuples for its own keys.
-        futures = [client.submit(partial(task, item), pure=False) for item in items]
-        futures.reverse()
+    with _quiet_dask_client(), client:
         try:
+            _check_workers(client, address)
+            # Bound here, items stay whole: Dask would search lists and tuples for its own keys.
+            futures = [client.submit(partial(task, item), pure=False) for item in items]
+            futures.reverse()
             while futures:
                 yield futures.pop().result()
         except distributed.KilledWorker as error:
             raise ToplineError(
                 f"{address}: one item kept killing its worker; raise the workers' --memory-limit"
             ) from error
+        except Exception as error:
+            # What Dask raises depends on the call that finds the scheduler gone.
+            lost = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+            if not lost and client.status == "running":
+                raise
+            raise ToplineError(
+                f"{address}: the Dask scheduler went away; start it, and run the command again"
+            ) from error
+
+
+@contextmanager
+def _quiet_dask_client() -> Iterator[None]:
+    """Dask logs a traceback for each attempt to reach a scheduler that has gone."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def _check_workers(client: Any, address: str) -> None:

@@ -1,5 +1,8 @@
+import math
+import os
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,6 +40,20 @@ def small(songs, tmp_path_factory):
     ]
 
 
+@pytest.fixture
+def hum(small, tmp_path, monkeypatch):
+    """Arguments of `topline train` for the model in stand_in.py, here and in child processes."""
+    here = str(Path(__file__).parent)
+    monkeypatch.syspath_prepend(here)
+    monkeypatch.setenv("PYTHONPATH", here, prepend=os.pathsep)
+    (tmp_path / "mine/model").mkdir(parents=True)
+    (tmp_path / "mine/model/hum.yaml").write_text(
+        "{name: hum, _target_: stand_in.Hum, model_file: null, octaves: 0,"
+        " train: {_target_: stand_in.HumTrainer, fate: lives}}"
+    )
+    return [f"--config-dir={tmp_path}/mine", "model=hum", *small[:3], "scored_seconds=0"]
+
+
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     """A store with its schema, which takes seconds to build, and no `topline` experiment yet."""
@@ -46,10 +63,12 @@ def empty_store(tmp_path_factory):
 
 
 @pytest.fixture
-def topline(tmp_path, monkeypatch, capsys, empty_store):
+def topline(tmp_path, monkeypatch, capfd, empty_store):
     """Run a command in this process, in an empty folder. Gives (status, stdout, stderr)."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", list(sys.argv))
+    monkeypatch.setenv("TOPLINE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("topline.progress._FIRST_WAIT_S", math.inf)  # on a slow machine too
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
     (tmp_path / "runs").mkdir()
     shutil.copy(empty_store, tmp_path / "runs")
@@ -59,7 +78,7 @@ def topline(tmp_path, monkeypatch, capsys, empty_store):
             status = cli.main([str(argument) for argument in arguments])
         except SystemExit as stop:
             status = stop.code
-        return status, *capsys.readouterr()
+        return status, *capfd.readouterr()
 
     return run
 

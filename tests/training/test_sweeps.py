@@ -1,6 +1,7 @@
 import contextlib
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -13,9 +14,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from topline.cli.hydra_app import _on_one_core
+from topline.lab.sweeps.workers import map_trials
 from topline.lab.tracking import fetch_model
-
-GRID = "model.train.solver.c=-1,1,2"
 
 
 @pytest.fixture
@@ -49,55 +49,71 @@ def wait_for(uri, process):
     pytest.fail("the server never answered")
 
 
-def sweep(*overrides):
-    command = [sys.executable, "-m", "topline.cli", "train", "-m", *overrides]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
-
-
 def model_from_one_process(topline, small):
-    assert (
-        topline("train", *small, "model.train.solver.c=2", "jobs=1", "output=one.topline")[0] == 0
-    )
+    own = ["model.train.solver.c=2", "jobs=1", "scored_seconds=0", "output=one.topline"]
+    assert topline("train", *small, *own)[0] == 0
     return Path("one.topline").read_bytes()
 
 
-def by_c(runs):
-    return {run.data.params["model.train.solver.c"]: run.info for run in runs}
+def by_setting(runs, name):
+    return {run.data.params[name]: run.info for run in runs}
 
 
 def test_joblib_trials_race_for_a_new_store_and_lose_no_run(topline, small, store, tmp_path):
     tracking = {"uri": f"sqlite:///{tmp_path}/new/mlflow.db"}
     parallel = ["launcher=joblib", "hydra.launcher.n_jobs=2", f"tracking.uri='{tracking['uri']}'"]
-    done = sweep(*small, GRID, *parallel, f"data.cache_dir='{tmp_path}/cache'")
-    assert done.returncode == 1 and "solver.c is -1" in done.stderr
-    assert "Traceback" not in done.stderr and done.stdout.count("model file: ") == 2
-    runs = by_c(store(tracking["uri"])[1])
-    assert {c: run.status for c, run in runs.items()} == {
-        "-1": "FAILED",
-        "1": "FINISHED",
-        "2": "FINISHED",
-    }
+    own = [*small, "scored_seconds=0", f"data.cache_dir='{tmp_path}/cache'"]
+    status, out, err = topline("train", "-m", *own, "model.train.solver.c=-1,1,2", *parallel)
+    assert status == 1 and "solver.c is -1" in err
+    assert "Traceback" not in err and out.count("model file: ") == 2
+    runs = by_setting(store(tracking["uri"])[1], "model.train.solver.c")
+    ends = {c: run.status for c, run in runs.items()}
+    assert ends == {"-1": "FAILED", "1": "FINISHED", "2": "FINISHED"}
     assert len(list(tmp_path.glob("cache/*/features-*/*/index.json"))) == 3  # one for each split
+    shutil.rmtree("runs/models")
     swept = fetch_model(tracking, runs["2"].run_id).read_bytes()
     assert swept == model_from_one_process(topline, small)
 
 
-def test_submitit_trials_log_to_a_server(topline, small, store, server, tmp_path):
+def test_submitit_trials_log_to_a_server(topline, hum, store, server):
     pytest.importorskip("submitit")
-    done = sweep(
-        *small, "model.train.solver.c=1,2", "launcher=submitit_local", f"tracking.uri={server}"
-    )
-    assert done.returncode == 0, done.stderr
-    runs = by_c(store(server)[1])
-    assert {c: run.status for c, run in runs.items()} == {"1": "FINISHED", "2": "FINISHED"}
+    remote = ["launcher=submitit_local", f"tracking.uri={server}"]
+    status, _, err = topline("train", "-m", *hum, "seed=1,2", *remote)
+    assert status == 0, err
+    runs = by_setting(store(server)[1], "seed")
+    assert {seed: run.status for seed, run in runs.items()} == {"1": "FINISHED", "2": "FINISHED"}
     Path("runs/models").rename("elsewhere")
     downloaded = fetch_model({"uri": server}, runs["2"].run_id).read_bytes()
-    assert downloaded == model_from_one_process(topline, small)
+    assert downloaded == Path("elsewhere", runs["2"].run_id, "hum.topline").read_bytes()
 
 
-def test_a_failed_trial_does_not_stop_later_batches(topline, small):
-    batches = ["model.train.solver.c=-1,1", "hydra.sweeper.max_batch_size=1", "jobs=1"]
-    status, out, err = topline("train", "-m", *small, *batches)
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGKILL")
+def test_a_killed_trial_gets_one_line_and_the_other_finishes(topline, hum, store):
+    sweep = ["launcher=joblib", "hydra.launcher.n_jobs=2", "model.train.fate=dies,waits"]
+    status, _, err = topline("train", "-m", *hum, *sweep)
+    assert status == 1
+    killed, summary = (line for line in err.splitlines() if line.startswith("topline"))
+    assert "fate=dies" in killed and "was killed" in killed and "1 of the sweep's" in summary
+    assert "Traceback" not in err
+    runs = by_setting(store()[1], "model.train.fate")
+    assert (runs["dies"].status, runs["waits"].status) == ("KILLED", "FINISHED")
+
+
+def test_killed_workers_are_replaced_and_results_keep_their_order():
+    def square_or_die(number):
+        return number**2 if number >= 0 else os._exit(1)
+
+    def mourn(number, pid, cause):
+        assert pid not in (0, os.getpid()) and "killed" in cause
+        return f"lost {number}"
+
+    results = map_trials(square_or_die, [-1, -2, 3, 4, 5], jobs=2, if_killed=mourn)
+    assert results == ["lost -1", "lost -2", 9, 16, 25]
+
+
+def test_a_failed_trial_does_not_stop_later_batches(topline, hum):
+    batches = ["seed=-1,1", "hydra.sweeper.max_batch_size=1", "jobs=1"]
+    status, out, err = topline("train", "-m", *hum, *batches)
     assert (status, out.count("model file: ")) == (1, 1)
     assert "1 of the sweep's trials failed" in err
 

@@ -1,5 +1,8 @@
+import json
 import os
+import runpy
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -62,6 +65,31 @@ def test_a_mistyped_setting_gives_one_line(topline, override, remedy):
     status, out, err = topline("train", override)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert remedy in err
+
+
+def test_under_torchrun_every_rank_fits_and_only_the_first_logs(topline, hum, store, monkeypatch):
+    monkeypatch.setenv("WORLD_SIZE", "2")
+    monkeypatch.setenv("RANK", "1")
+    assert topline("train", *hum, "seed=7", "jobs=1", "output=m.topline") == (0, "", "")
+    assert not Path("m.topline").exists() and not Path("runs/models").exists()
+    monkeypatch.setenv("RANK", "0")
+    assert topline("train", *hum, "seed=7", "jobs=1", "output=m.topline")[0] == 0
+    assert [run.info.status for run in store()[1]] == ["FINISHED"] and Path("m.topline").exists()
+    first, second = Path("runs/work").glob("*/rank*.json")
+    assert first.parent == second.parent
+    assert json.loads(first.read_text()) == json.loads(second.read_text())
+
+    status, _, err = topline("train", "experiment=composed_songs")
+    assert status == 2 and "without it" in err
+
+
+@pytest.mark.parametrize("command", ["train", "evaluate"])
+def test_a_copy_of_the_first_releases_script_still_runs(topline, command, capfd):
+    Path("copy.py").write_text(f"from topline.lab.{command} import main\nmain()")
+    sys.argv[:] = ["copy.py", "--help"]
+    with pytest.raises(SystemExit, match="0"):
+        runpy.run_path("copy.py")
+    assert f"topline {command} -m" in capfd.readouterr().out
 
 
 def test_a_damaged_store_is_named(topline):

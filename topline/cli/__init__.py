@@ -23,6 +23,7 @@ COMMANDS = {
     "evaluate": "score systems on a folder of audio and references",
     "experiment": "run a whole experiment and print its tables",
     "search": "search for the best settings with Optuna",
+    "cache": "show or prune stored corpora, estimates and checkpoints",
     "benchmark": "measure accuracy and speed beside Melodia",
 }
 _HYDRA_COMMANDS = ("prepare", "train", "evaluate")

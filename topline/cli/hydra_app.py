@@ -3,7 +3,7 @@
 import os
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from omegaconf import DictConfig
 from threadpoolctl import threadpool_limits
 
 from topline.cli.console import exit_status, one_line_warnings, report
+from topline.cli.local_launcher import install_local_launcher
 from topline.cores import use_one_thread
 from topline.errors import ToplineError, UsageError
 from topline.files.atomic import atomic_path
@@ -31,6 +32,7 @@ def run_app(task: Callable[[Config], object], *, config_name: str) -> None:
     # Hydra prints faults itself, as tracebacks, unless told to pass them on.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     job = _Job(task, RUNS_DIR.resolve() / "hydra" / f"failures-{uuid.uuid4().hex}")
+    install_local_launcher(job.note_failure)
     app = hydra.main(f"pkg://{CONFIG_PACKAGE}", config_name, HYDRA_VERSION)(job.run)
     _exit_on_fault(partial(_launch, app))
     _exit_on_fault(job.report_failed_trials)
@@ -54,6 +56,11 @@ class _Job:
         else:  # exit from in here, or Hydra adds a line of its own to ours
             _exit_on_fault(lambda: self.task(resolved(config, runtime.runtime.choices)))
 
+    def note_failure(self, number: int, overrides: Sequence[str], cause: str) -> None:
+        with atomic_path(self.failures_dir / f"{number:06}.txt") as path:
+            line = f"topline: #{number} [{' '.join(overrides)}]: {cause}"
+            path.write_text(line, encoding="utf-8")
+
     def report_failed_trials(self) -> None:
         failures = sorted(self.failures_dir.glob("*.txt"))
         for path in failures:
@@ -69,10 +76,8 @@ class _Job:
                 task = self.task if is_alone else partial(_on_one_core, self.task)
                 task(resolved(config, runtime.runtime.choices))
         except Exception as error:
-            trial = f"#{runtime.job.num} [{' '.join(runtime.overrides.task)}]"
             report(f"trial #{runtime.job.num} failed; the others go on")
-            with atomic_path(self.failures_dir / f"{runtime.job.num:06}.txt") as path:
-                path.write_text(f"topline: {trial}: {describe_failure(error)}", encoding="utf-8")
+            self.note_failure(runtime.job.num, runtime.overrides.task, describe_failure(error))
 
 
 def _launch(app: Callable[[], object]) -> None:

@@ -3,9 +3,12 @@
 import math
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 
 from topline.cli.hydra_app import run_app
+from topline.errors import UsageError
 from topline.lab.configs import Config
+from topline.lab.training.ranks import is_distributed, is_main_process
 
 
 def main() -> None:
@@ -15,10 +18,16 @@ def main() -> None:
 
 # The runners are imported late so that --help and mistyped overrides need not wait for them.
 def _run(config: Config) -> None:
+    if is_distributed() and (config.get("experiment") or HydraConfig.get().mode != RunMode.RUN):
+        raise UsageError("torchrun shares out one training; run sweeps and experiments without it")
     if config.get("experiment"):
         _experiment(config)
-    else:
+    elif is_main_process():
         _train(config)
+    else:
+        from topline.lab.training.run import assist_training
+
+        assist_training(config)
 
 
 def _train(config: Config) -> None:

@@ -13,9 +13,9 @@ from topline.lab.configs import Config
 from topline.lab.corpora import corpus_for
 from topline.lab.repeated_warnings import each_warning_once
 from topline.lab.sweeps import describe_failure
-from topline.lab.tracking import Run
+from topline.lab.sweeps.workers import map_trials
+from topline.lab.tracking import Run, end_runs_of_dead_process
 from topline.lab.training import model_label, system_block
-from topline.parallel import map_jobs
 from topline.systems import load_system, system_names
 
 # In an evaluation's config, these stand for the model just trained and for every system.
@@ -70,14 +70,19 @@ def run_trials(trials: Sequence[Trial], parent: Run, *, jobs: int | None) -> lis
     run = partial(_run_trial, shared=shared)
     with each_warning_once():  # trials on one corpus all warn of the same skipped songs
         if len(trials) == 1:
-            return run(trials[0])  # map_jobs would hold it to one thread
-        batches = map_jobs(run, trials, jobs=jobs, description="Trials")
+            return run(trials[0])  # map_trials would hold it to one thread
+        batches = map_trials(run, trials, jobs=jobs, if_killed=partial(_killed, parent))
     return [result for batch in batches for result in batch]
 
 
 def describe(varied: Mapping[str, str]) -> str:
     """Overrides as they are typed."""
     return " ".join(f"{key}={value}" for key, value in varied.items())
+
+
+def _killed(parent: Run, trial: Trial, pid: int, cause: str) -> list[Result]:
+    end_runs_of_dead_process(parent.tracking, pid, cause=cause)
+    return [Result((trial.training or trial.evaluations[0]).varied, failures=(cause,))]
 
 
 def _prepare_corpora(trials: Sequence[Trial], jobs: int | None) -> None:

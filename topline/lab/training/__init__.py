@@ -4,6 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from topline.lab.tracking import RUNS_DIR
+
+WORK_DIR = RUNS_DIR / "work"
+
 
 def model_label(config: Mapping[str, Any]) -> str:
     """Return what a training's run and rows are called: its file in `conf/model`, as `svm_rbf`."""

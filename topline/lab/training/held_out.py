@@ -8,8 +8,7 @@ from typing import Any
 from topline.data_prep.corpus import LABEL_HOP_S, Clip, Corpus
 from topline.data_prep.hashing import stable_fraction
 from topline.lab.configs import instantiate
-from topline.lab.evaluation import evaluate
-from topline.lab.training import system_block
+from topline.lab.training import finds_melody, system_block
 
 _MEASURES = (
     "overall_accuracy",
@@ -23,10 +22,14 @@ _MEASURES = (
 def held_out_scores(
     model: Mapping[str, Any], model_path: Path, corpus: Corpus, *, seconds: float
 ) -> dict[str, float]:
-    """MIREX's measures, as `validation_<measure>` and `test_<measure>`.
+    """Return MIREX's measures, as `validation_<measure>` and `test_<measure>`.
 
     `model` is the config's block. Each split is scored on whole clips, until they last `seconds`.
     """
+    if seconds <= 0 or not finds_melody(model):
+        return {}
+    from topline.lab.evaluation import evaluate  # takes a second to import
+
     system = instantiate(system_block(model, model_path))
     metrics: dict[str, float] = {}
     for split in ("validation", "test"):

@@ -1,6 +1,7 @@
 """One tracked training run, for any `Trainer`."""
 
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,14 +11,17 @@ from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, UsageError
 from topline.lab.configs import Config, instantiate
 from topline.lab.corpora import corpus_for
-from topline.lab.tracking import MODEL_ARTIFACT_DIR, RUNS_DIR, Run, model_dir, start_run
-from topline.lab.training import finds_melody, model_label
-from topline.lab.training.curves import plot_learning_curve, point_metrics
+from topline.lab.tracking import MODEL_ARTIFACT_DIR, Run, log_model, model_dir, start_run
+from topline.lab.training import WORK_DIR, finds_melody, model_label, system_block
+from topline.lab.training.curves import CurveLog
 from topline.lab.training.held_out import held_out_scores
 from topline.lab.training.provenance import changed_settings, stamp, training_key
+from topline.lab.training.ranks import is_distributed
+from topline.models.live_curve import listening_to_curve
 from topline.models.model_file import SUFFIX, ModelFile
-from topline.models.training import Trainer, TrainingResult
-from topline.systems import load_system
+from topline.models.training import Trainer
+from topline.parallel import ALL_CORES
+from topline.systems import load_system, system_names
 
 
 @dataclass(frozen=True)
@@ -34,19 +38,34 @@ def run_training(config: Config) -> TrainingOutcome:
     with start_run(config["tracking"], name=model_label(config), kind="train") as run:
         run.log_config(config)
         trainer = _trainer(config)
-        corpus = corpus_for(config)
-        run.log_params({"data_fingerprint": corpus.fingerprint})
+        corpus = _corpus(config)
+        run.log_corpus(corpus, context="training")
 
-        result, seconds = _fit(trainer, corpus, config)
-        path = _save(stamp(result.model, config, corpus), run, config["output"])
-        curve_end = _log_result(run, result)
-        scores = {}
-        if finds_melody(config["model"]):
-            seconds_scored = config["scored_seconds"]
-            scores = held_out_scores(config["model"], path, corpus, seconds=seconds_scored)
+        work_dir, curve = _work_dir(config, corpus), CurveLog(run)
+        # Trials that differ only in extraction settings share the folder and its checkpoints.
+        with FileLock(f"{work_dir}.lock"), listening_to_curve(curve.log_live):
+            started = time.perf_counter()
+            result = trainer.fit(corpus, seed=config["seed"], work_dir=work_dir)
+            seconds = time.perf_counter() - started
+
+        path = _save(stamp(result.model, config, corpus), run, config)
+        curve_end = curve.finish(result.curve)
+        for name, figure in result.figures.items():
+            run.log_figure(figure, name)
+        for name, table in result.tables.items():
+            run.log_json(table, name)
+        scores = held_out_scores(config["model"], path, corpus, seconds=config["scored_seconds"])
         metrics = {**result.metrics, **scores, "training_seconds": seconds}
         run.log_metrics(metrics)
     return TrainingOutcome(run.id, path, {**curve_end, **metrics})
+
+
+def assist_training(config: Config) -> None:
+    """Take part in a training as a rank above 0: fit on the same corpus, and log nothing."""
+    trainer = _trainer(config)
+    with warnings.catch_warnings(action="ignore"):  # rank 0 gives the same ones
+        corpus = _corpus(config)
+    trainer.fit(corpus, seed=config["seed"], work_dir=_work_dir(config, corpus))
 
 
 def _trainer(config: Config) -> Trainer:
@@ -61,41 +80,44 @@ def _trainer(config: Config) -> Trainer:
         raise UsageError("scored_seconds is not a number; give seconds, or 0 to score nothing")
     if finds_melody(model) and (changed := changed_settings(model)):
         load_system(model["name"], **changed)  # refuses a wrong one now, not after training
+    # A sweep lowers `jobs` after `model.train.jobs: ${jobs}` has been filled in.
     jobs = {"jobs": config["jobs"]} if model["train"].get("jobs", 0) is None else {}
     return instantiate({**model["train"], **jobs})
 
 
-def _fit(trainer: Trainer, corpus: Corpus, config: Config) -> tuple[TrainingResult, float]:
+def _corpus(config: Config) -> Corpus:
+    if is_distributed() and config["jobs"] is None:
+        # torchrun sets OMP_NUM_THREADS=1, but one rank prepares while the others wait for it.
+        config = {**config, "jobs": ALL_CORES}
+    corpus = corpus_for(config)
     if not corpus.split("train"):
         raise ToplineError("the corpus has no training clips; add songs to the data config")
-    work_dir = RUNS_DIR / "work" / training_key(config, corpus)
-    work_dir.mkdir(parents=True, exist_ok=True)
-    # Trials that differ only in extraction settings share this folder and its checkpoints.
-    with FileLock(f"{work_dir}.lock"):
-        started = time.perf_counter()
-        result = trainer.fit(corpus, seed=config["seed"], work_dir=work_dir)
-        return result, time.perf_counter() - started
+    return corpus
 
 
-def _save(model: ModelFile, run: Run, output: str | None) -> Path:
-    path = model_dir(run.id) / f"{model.system}{SUFFIX}"
-    model.save(path)
-    run.log_file(path, folder=MODEL_ARTIFACT_DIR)
-    if output:
-        path = Path(str(output)).expanduser()
-        model.save(path)
+def _work_dir(config: Config, corpus: Corpus) -> Path:
+    folder = WORK_DIR / training_key(config, corpus)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _save(model: ModelFile, run: Run, config: Config) -> Path:
+    """Write the model and then upload it, so that a store that fails does not cost the training."""
+    kept = model_dir(run.id) / f"{model.system}{SUFFIX}"
+    model.save(kept)
+    path = Path(str(config["output"])).expanduser() if config["output"] else kept
+    try:
+        if path != kept:
+            model.save(path)
+    finally:
+        _upload(kept, run, config["model"])
     return path
 
 
-def _log_result(run: Run, result: TrainingResult) -> dict[str, float]:
-    """Log the curve, plots and tables, and return the metrics of the curve's last point."""
-    for name, figure in result.figures.items():
-        run.log_figure(figure, name)
-    for name, table in result.tables.items():
-        run.log_json(table, name)
-    if not result.curve:
-        return {}
-    for point in result.curve:
-        run.log_metrics(point_metrics(point), step=int(point.size))
-    run.log_figure(plot_learning_curve(result.curve), "learning_curve")
-    return point_metrics(result.curve[-1])
+def _upload(path: Path, run: Run, block: Config) -> None:
+    if not finds_melody(block):
+        run.log_file(path, folder=MODEL_ARTIFACT_DIR)
+    elif block["name"] in system_names():
+        log_model(run, path)
+    else:
+        log_model(run, path, own_system=system_block(block, path.name))

@@ -1,0 +1,107 @@
+"""Local processes for trials, of which any may be killed without harm to the others.
+
+A pool, as in `topline.parallel`, stops all its work when one process dies. Here each process is a
+pool of its own.
+"""
+
+import os
+import signal
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any, TypeVar
+
+from topline.cores import THREAD_VARIABLES
+from topline.parallel import as_task, map_jobs, process_count, replay_warnings, start_worker
+from topline.progress import progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_KILLED = "its process was killed, most likely for lack of memory; run fewer trials at a time"
+_INTERRUPTED = "the sweep was interrupted"
+
+
+def map_trials(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    jobs: int | None,
+    if_killed: Callable[[Item, int, str], Result],
+) -> list[Result]:
+    """Return `function(item)` for each item, in order, as `topline.parallel.map_jobs` does.
+
+    Args:
+        function: Runs one trial. It must pickle, as must the items and the results.
+        items: The trials.
+        jobs: The number of processes, as in `map_jobs`.
+        if_killed: Called here for an item whose process died, with that process's id and the
+            cause. It returns the item's result.
+
+    >>> map_trials(abs, [-1, -2], jobs=1, if_killed=lambda item, pid, cause: None)
+    [1, 2]
+    """
+    processes = min(process_count(jobs), len(items))
+    if processes < 2:
+        return map_jobs(function, items, jobs=1, description="Trials")
+    finished = _as_they_finish(function, items, processes, if_killed)
+    results = dict(progress(finished, "Trials", total=len(items)))
+    return [results[index] for index in range(len(items))]
+
+
+class _Worker:
+    """One process, with one thread for its numerical libraries."""
+
+    def __init__(self) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
+        self.pool = ProcessPoolExecutor(
+            1, initializer=_start, initargs=(os.getpid(),), env=one_thread
+        )
+        self._pid = self.pool.submit(os.getpid)
+
+    def kill(self) -> int:
+        """End the process, and return its id, or 0 if it never got to work."""
+        self.pool.shutdown(kill_workers=True)
+        return self._pid.result() if self._pid.done() and not self._pid.exception() else 0
+
+
+def _start(parent_pid: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
+    start_worker(parent_pid)
+
+
+def _as_they_finish(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    processes: int,
+    if_killed: Callable[[Item, int, str], Result],
+) -> Iterator[tuple[int, Result]]:
+    """Each item's index and result."""
+    task, waiting = as_task(function), deque(range(len(items)))
+    running: dict[Future[Any], tuple[int, _Worker]] = {}
+
+    def start_next(worker: _Worker) -> None:
+        index = waiting.popleft()
+        running[worker.pool.submit(task, items[index])] = index, worker
+
+    try:
+        while waiting or running:
+            while waiting and len(running) < processes:
+                start_next(_Worker())
+            future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            index, worker = running[future]
+            if isinstance(future.exception(), BrokenExecutor):
+                result = if_killed(items[index], worker.kill(), _KILLED)
+            else:
+                (result,) = replay_warnings([future.result()])
+                if waiting:
+                    start_next(worker)
+                else:
+                    worker.pool.shutdown()
+            del running[future]
+            yield index, result
+    finally:
+        for index, pid in [(index, worker.kill()) for index, worker in running.values()]:
+            if_killed(items[index], pid, _INTERRUPTED)

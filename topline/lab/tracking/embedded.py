@@ -1,0 +1,110 @@
+"""The embedded store: an SQLite file, with the runs' files in a folder `artifacts` beside it."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlparse
+from urllib.request import url2pathname
+
+from filelock import FileLock
+
+from topline.errors import ToplineError
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+SCHEME = "sqlite:///"
+
+_BUSY_TIMEOUT_S = 60
+# Where MLflow keeps paths. Runs and logged models each have a folder; model versions point to one.
+_OWN_FOLDERS = (("runs", "artifact_uri"), ("logged_models", "artifact_location"))
+_PATHS = (*_OWN_FOLDERS, ("model_versions", "source"), ("model_versions", "storage_location"))
+
+
+def artifact_root(database: Path) -> Path:
+    """Return the folder that holds a folder of files for each run."""
+    return database.parent / "artifacts"
+
+
+def open_database(database: Path) -> "MlflowClient":
+    """Return a client of the store at an absolute path, after creating or mending it as needed."""
+    from mlflow import MlflowClient
+
+    # In an address, SQLAlchemy takes ? for the start of options and % for an escape.
+    uri = SCHEME + database.as_posix().replace("%", "%25").replace("?", "%3F")
+    # MLflow takes seconds to build its tables, and refuses a half-built database for good. Windows
+    # cannot rename an open file, so it is built in place, and this marker says it is not whole.
+    unfinished = Path(f"{database}.unfinished")
+    try:
+        database.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{database}.lock"):
+            if unfinished.exists() and not _holds_runs(database):
+                database.unlink(missing_ok=True)
+            if not database.exists():
+                unfinished.touch()
+            with closing(sqlite3.connect(database, timeout=_BUSY_TIMEOUT_S)) as connection:
+                if _columns(connection, "runs"):
+                    _follow_move(connection, artifact_root(database))
+            client = MlflowClient(uri, uri)
+            unfinished.unlink(missing_ok=True)
+    except sqlite3.Error as error:
+        raise ToplineError(f"{database}: {error}; move it away, or set tracking.uri") from error
+    except OSError as error:
+        raise ToplineError(
+            f"{database}: cannot open the store ({error.strerror}); set tracking.uri"
+        ) from error
+    return client
+
+
+def _holds_runs(database: Path) -> bool:
+    with closing(sqlite3.connect(database, timeout=_BUSY_TIMEOUT_S)) as connection:
+        return bool(_columns(connection, "runs") and [*connection.execute("SELECT 1 FROM runs")])
+
+
+def _columns(connection: sqlite3.Connection, table: str) -> set[str]:
+    return {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
+
+
+def _follow_move(connection: sqlite3.Connection, root: Path) -> None:
+    """Point the store at `root`, if it has been moved or copied together with that folder.
+
+    MLflow keeps absolute paths, and has no call to change them. A run whose files are not under
+    `root` keeps its path, and so does an experiment that was given a folder of its own.
+    """
+    query = (
+        "SELECT DISTINCT artifact_location FROM experiments "
+        "WHERE artifact_location LIKE 'file:%/artifacts' AND artifact_location != ?"
+    )
+    with connection:
+        for (old,) in connection.execute(query, [root.as_uri()]).fetchall():
+            moved = _folders_that_moved(connection, old, root)
+            for folder in moved:
+                _replace_prefix(connection, f"{old}/{folder}/", f"{root.as_uri()}/{folder}/")
+            if moved or not Path(url2pathname(urlparse(old).path)).parent.exists():
+                connection.execute(
+                    "UPDATE experiments SET artifact_location = ? WHERE artifact_location = ?",
+                    [root.as_uri(), old],
+                )
+
+
+def _folders_that_moved(connection: sqlite3.Connection, old: str, root: Path) -> list[str]:
+    """The folders of runs and models that the store places under `old`, but are under `root`."""
+    folders = [
+        uri.removeprefix(f"{old}/").removesuffix("/artifacts")
+        for table, column in _OWN_FOLDERS
+        if column in _columns(connection, table)
+        for (uri,) in connection.execute(f"SELECT {column} FROM {table}")
+        if uri and uri.startswith(f"{old}/")
+    ]
+    return [folder for folder in folders if (root / folder).is_dir()]
+
+
+def _replace_prefix(connection: sqlite3.Connection, old: str, new: str) -> None:
+    for table, column in _PATHS:
+        if column in _columns(connection, table):
+            connection.execute(
+                f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                f"WHERE substr({column}, 1, length(:old)) = :old",
+                {"old": old, "new": new},
+            )

@@ -1,0 +1,222 @@
+"""Open a run, log to it, and end it with the right status."""
+
+import json
+import math
+import os
+import socket
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from topline import __version__
+from topline.data_prep.corpus import SPLITS, Corpus
+from topline.errors import ToplineError, ToplineWarning
+from topline.lab.tracking.embedded import artifact_root
+from topline.lab.tracking.store import connect, database_path, store_faults, store_uri
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mlflow import MlflowClient
+
+_MAX_PARAM_LENGTH = 6000
+_MAX_DIGEST_LENGTH = 32
+_MAX_CAUSE_LENGTH = 1000
+_PATIENCE_WHEN_INTERRUPTED_S = 5
+
+
+@dataclass(frozen=True)
+class Run:
+    """An open run. `tracking` is the config block that reaches its store.
+
+    Each method raises a `ToplineError` if the store does not take what it is given.
+    """
+
+    client: "MlflowClient"
+    id: str
+    tracking: Mapping[str, Any]
+
+    def child_tracking(self) -> dict[str, Any]:
+        """Return the `tracking` block of a run nested under this one."""
+        return {**self.tracking, "parent_run_id": self.id}
+
+    def log_config(self, config: Mapping[str, Any]) -> None:
+        """Log a config as dotted parameters and as `config.yaml`."""
+        # A tracking address may hold a password.
+        public = {key: value for key, value in config.items() if key != "tracking"}
+        self.log_params(_flatten(public))
+        self._log_text(yaml.safe_dump(public, sort_keys=False), "config.yaml")
+
+    def log_params(self, params: Mapping[str, Any]) -> None:
+        """Log values that runs can be filtered by."""
+        from mlflow.entities import Param
+
+        batch = [Param(key, str(value)[:_MAX_PARAM_LENGTH]) for key, value in params.items()]
+        with store_faults("log the settings"):
+            self.client.log_batch(self.id, params=batch)
+
+    def log_metrics(self, metrics: Mapping[str, float], *, step: int = 0) -> None:
+        """Log one point of each series, leaving out those that are NaN."""
+        from mlflow.entities import Metric
+
+        now_ms = int(time.time() * 1000)
+        batch = [
+            Metric(key, float(value), now_ms, step)
+            for key, value in metrics.items()
+            if not math.isnan(value)
+        ]
+        with store_faults("log the metrics"):
+            self.client.log_batch(self.id, metrics=batch)
+
+    def log_corpus(self, corpus: Corpus, *, context: str) -> None:
+        """Log a corpus as a dataset input, and its fingerprint as the parameter `data_fingerprint`.
+
+        Args:
+            corpus: The dataset is named after its kinds of source, and points to its manifest.
+            context: What it is used for: `training` or `evaluation`.
+        """
+        from mlflow.entities import Dataset, DatasetInput, InputTag
+
+        splits = {name: corpus.split(name) for name in SPLITS}
+        sizes = {f"{name}_clips": len(clips) for name, clips in splits.items()}
+        sizes |= {f"{name}_songs": len({c.song for c in clips}) for name, clips in splits.items()}
+        dataset = Dataset(
+            name="+".join(sorted({clip.source for clip in corpus.clips})),
+            digest=corpus.fingerprint[:_MAX_DIGEST_LENGTH],
+            source_type="local",
+            source=json.dumps({"uri": str(corpus.manifest or "")}),
+            profile=json.dumps({"num_rows": len(corpus.clips), **sizes}),
+        )
+        self.log_params({"data_fingerprint": corpus.fingerprint})
+        with store_faults("log the corpus"):
+            tags = [InputTag("mlflow.data.context", context)]
+            self.client.log_inputs(self.id, [DatasetInput(dataset, tags)])
+
+    def set_tags(self, tags: Mapping[str, Any]) -> None:
+        """Label the run."""
+        with store_faults("tag the run"):
+            for key, value in tags.items():
+                self.client.set_tag(self.id, key, value)
+
+    def log_file(self, path: str | Path, *, folder: str | None = None) -> None:
+        """Copy a file into the run's artifacts."""
+        with store_faults(f"store {path}"):
+            self.client.log_artifact(self.id, str(path), folder)
+
+    def log_figure(self, figure: "Figure", name: str) -> None:
+        """Log a plot as `<name>.png`."""
+        with store_faults(f"store {name}.png"):
+            self.client.log_figure(self.id, figure, f"{name}.png", save_kwargs={"dpi": 110})
+
+    def log_json(self, content: Any, name: str) -> None:
+        """Log lists, dicts and arrays as `<name>.json`."""
+        text = json.dumps(content, indent=1, default=lambda array: array.tolist())
+        self._log_text(text, f"{name}.json")
+
+    def end(self, status: str, *, cause: str = "") -> None:
+        """Mark the run FINISHED, FAILED or KILLED. A `cause` goes in the tag `topline.error`."""
+        if cause:
+            self.set_tags({"topline.error": cause[:_MAX_CAUSE_LENGTH]})
+        with store_faults("end the run"):
+            self.client.set_terminated(self.id, status)
+
+    def _log_text(self, text: str, name: str) -> None:
+        with store_faults(f"store {name}"):
+            self.client.log_text(self.id, text, name)
+
+
+@contextmanager
+def start_run(tracking: Mapping[str, Any], *, name: str, kind: str) -> Iterator[Run]:
+    """Open a run. It ends as FINISHED, as FAILED if the block raises, or as KILLED by Ctrl-C.
+
+    Args:
+        tracking: A block like `conf/tracking/default.yaml`; `{}` is the embedded store.
+        name: The run's name, unless `tracking` has a `run_name`.
+        kind: The tag `topline.kind`: `train`, `evaluate`, `experiment` or `search`.
+    """
+    tracking = {**tracking, "uri": store_uri(tracking)}
+    tags = {
+        "topline.kind": kind,
+        "topline.version": __version__,
+        "topline.process": _process_name(os.getpid()),
+    }
+    if tracking.get("parent_run_id"):
+        tags["mlflow.parentRunId"] = tracking["parent_run_id"]
+    client = connect(tracking)
+    with store_faults("start the run"):
+        experiment_id = _experiment_id(client, tracking)
+        created = client.create_run(experiment_id, None, tags, tracking.get("run_name") or name)
+    run = Run(client, created.info.run_id, {**tracking, "run_name": None})
+    try:
+        yield run
+    except BaseException as error:
+        _end_after(error, run)
+        raise
+    run.end("FINISHED")
+
+
+def end_runs_of_dead_process(tracking: Mapping[str, Any], pid: int, *, cause: str) -> None:
+    """Mark as KILLED the runs that a process of this machine left open, if the store answers."""
+    query = f"tags.`topline.process` = '{_process_name(pid)}' AND attributes.status = 'RUNNING'"
+    with suppress(ToplineError), store_faults("search the runs"):
+        client = connect(tracking)
+        for found in client.search_runs([_experiment_id(client, tracking)], query):
+            Run(client, found.info.run_id, tracking).end("KILLED", cause=cause)
+
+
+def _process_name(pid: int) -> str:
+    return f"{socket.gethostname()}:{pid}"
+
+
+def _end_after(error: BaseException, run: Run) -> None:
+    """End a run that `error` stopped. An outage must neither hide it nor hold up Ctrl-C."""
+    status = "FAILED" if isinstance(error, Exception) else "KILLED"
+    ended = threading.Event()
+
+    def end() -> None:
+        with suppress(ToplineError):
+            run.end(status, cause=repr(error))
+            ended.set()
+
+    thread = threading.Thread(target=end, daemon=True)
+    thread.start()
+    thread.join(None if status == "FAILED" else _PATIENCE_WHEN_INTERRUPTED_S)
+    if not ended.is_set():
+        message = f"run {run.id} could not be marked {status}, so MLflow may show it as running"
+        warnings.warn(message, ToplineWarning, stacklevel=1)
+
+
+def _experiment_id(client: "MlflowClient", tracking: Mapping[str, Any]) -> str:
+    from mlflow.exceptions import MlflowException
+
+    name = str(tracking.get("experiment") or "topline")
+    if not (experiment := client.get_experiment_by_name(name)):
+        database = database_path(tracking)
+        try:
+            return client.create_experiment(name, database and artifact_root(database).as_uri())
+        except MlflowException:
+            if not (experiment := client.get_experiment_by_name(name)):  # by another trial
+                raise
+    if experiment.lifecycle_stage == "deleted":
+        raise ToplineError(
+            f"the MLflow experiment {name} was deleted; give tracking.experiment another name, or "
+            f"set MLFLOW_TRACKING_URI and run: mlflow experiments restore -x "
+            f"{experiment.experiment_id}"
+        )
+    return experiment.experiment_id
+
+
+def _flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            flat.update(_flatten(value, f"{prefix}{key}."))
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
