@@ -1,4 +1,5 @@
 import csv
+import json
 import math
 import re
 from importlib import resources
@@ -23,7 +24,7 @@ EXPERIMENTS = sorted(
 
 def run_own(topline, own_steps, *overrides):
     path = Path("mine/experiment/trial.yaml")
-    path.parent.mkdir(parents=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(yaml.safe_dump({"steps": own_steps}))
     return topline("train", "--config-dir", "mine", "experiment=trial", "jobs=1", *overrides)
 
@@ -77,6 +78,22 @@ def test_seeds_give_a_mean_and_an_interval(topline, small, store):
     assert f"| svm_rbf | 3 | {cell} |" in " ".join(out.split())
 
 
+def test_cross_validation_tests_each_song_once_and_evaluates_on_the_same_fold(topline, hum):
+    data = hum[2:5]
+    step = {
+        "train": hum[1:],
+        "evaluate": ["systems=[@model]", *data, "baselines=[]", "report=false"],
+        "folds": 2,
+    }
+    status, out, _ = run_own(topline, [step])
+    assert status == 0 and "| hum | 2 | " in " ".join(out.split())
+    tested = [json.loads(note.read_text())["tested"] for note in Path().glob("runs/work/*/*.json")]
+    assert sorted(tested[0] + tested[1]) == [f"song{number}" for number in range(8)]
+    results = (json.loads(path.read_text()) for path in Path().glob("runs/eval*/*/results.json"))
+    scored = [re.findall(r"song\d", str([c["name"] for c in each["clips"]])) for each in results]
+    assert sorted(map(sorted, scored)) == sorted(tested)
+
+
 def test_the_seeds_of_a_fold_count_as_one_and_overlapping_folds_widen_the_interval():
     interval = mean_interval([69, 71, 71, 71, math.nan, 72], folds=list("aabbcc"))
     assert interval.mean == 71
@@ -87,14 +104,14 @@ def test_the_seeds_of_a_fold_count_as_one_and_overlapping_folds_widen_the_interv
 @pytest.mark.parametrize(
     ("step", "remedy"),
     [
-        ({"train": [], "seeds": 0}, "a count from 1"),
+        ({"train": [], "seeds": 0}, "seeds is 0"),
         ({"train": [], "seeds": [1, 1]}, "different seeds"),
         ({"train": ["seed=1,2"], "seeds": 2}, "give one of them"),
         ({"train": ["seed=1"], "seeds": [2, 3]}, "give one of them"),
         ({"train": [], "folds": 1}, "from 2"),
-        ({"evaluate": [], "folds": 3}, "repeat a training"),
-        ({"train": [], "seed": 3}, "no key seed"),
-        ({"train": "seed=3"}, "give a list"),
+        ({"evaluate": [], "folds": 3}, "a step that trains"),
+        ({"train": [], "seed": 3}, "did you mean seeds"),
+        ({"train": "seed=3"}, "step.train"),
     ],
 )
 def test_a_wrong_step_is_refused(step, remedy):

@@ -49,7 +49,7 @@ def test_a_run_logs_all_that_is_needed_to_judge_and_repeat_it(topline, small, st
     [
         ("features=local_nrom", "did you mean local_norm?"),
         ("model.train.framez=5", "--cfg job"),
-        ("+model.train.framez=5", "choose from"),
+        ("+model.train.framez=5", "did you mean frames?"),
         ("model.train.frames=many", "whole number"),
         ("model.smoothing=hmn", "hmm"),
         ("+experiment=real_data", "without a +"),

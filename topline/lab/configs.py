@@ -1,8 +1,5 @@
 """The border with Hydra: overrides go in, and plain dicts or one-line errors come out."""
 
-import difflib
-import inspect
-import pkgutil
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,6 +14,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from topline.errors import UsageError
+from topline.settings import suggest
 
 Config = dict[str, Any]
 
@@ -58,21 +56,6 @@ def parse_overrides(overrides: Sequence[str]) -> list[Override]:
         return OverridesParser.create().parse_overrides([str(each) for each in overrides])
 
 
-def instantiate(block: Mapping[str, Any]) -> Any:
-    """Call a block's `_target_` with its other keys. Nested blocks stay plain dicts."""
-    settings = dict(block)
-    name = settings.pop("_target_")
-    try:
-        target = pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise UsageError(f"cannot import {name}; check the _target_ and PYTHONPATH") from error
-    try:
-        inspect.signature(target).bind(**settings)
-    except TypeError as error:
-        raise UsageError(f"{name}: {error}; list the settings with --cfg job") from error
-    return target(**settings)
-
-
 def resolved(config: DictConfig, choices: Mapping[str, Any]) -> Config:
     """Return a config as plain dicts and lists, with each `${...}` filled in.
 
@@ -103,9 +86,7 @@ def _explain(error: Exception) -> str:
             return "submitit is not installed; in Topline's folder, run: pip install '.[slurm]'"
         if error.options:
             group, _, name = missing.rpartition("/")
-            near = difflib.get_close_matches(name, error.options, n=1)
-            hint = f"did you mean {near[0]}? Choose" if near else "choose"
-            return f"there is no {group} '{name}'; {hint} from {', '.join(error.options)}"
+            return f"there is no {group} '{name}'; {suggest(name, error.options)}"
     if variable := re.search(r"Environment variable '(\w+)' not found", text):
         return f"{variable[1]} is not set; export it, or override the setting that reads it"
     if cause.startswith("Could not override"):

@@ -19,6 +19,8 @@ from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.lab.configs import Config, compose, parse_overrides
 from topline.lab.sweeps.trials import Result, Trial, Variant, describe, run_trials
 from topline.lab.tracking import Run, start_run
+from topline.lab.training import Seed
+from topline.settings import Count, check_setting
 
 _RANDOM_TRIALS = 8  # before TPE has enough to model
 
@@ -81,8 +83,8 @@ class _Space:
 
 def run_search(search: Search, *, jobs: int | None) -> SearchOutcome:
     """Run the trials as children of one run, which is tagged with the best of them."""
-    if min(search.trials, search.batch) < 1 or search.seed < 0:
-        raise UsageError("give --trials and --batch from 1, and --seed from 0")
+    for option, allowed in {"trials": Count, "batch": Count, "seed": Seed}.items():
+        check_setting(f"--{option}", getattr(search, option), allowed)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     space = _Space(search.command, search.overrides)
     config = space.common_config()

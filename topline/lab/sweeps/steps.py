@@ -1,17 +1,38 @@
 """Turn a step of an experiment file into trials: one for each swept value, seed and fold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Annotated, Any
 
 from topline.errors import UsageError
 from topline.lab.configs import compose, parse_overrides
 from topline.lab.sweeps.trials import Trial, Variant
+from topline.lab.training import Seed
+from topline.settings import Count, Range, parse_settings, require
 
-_KEYS = ("title", "train", "evaluate", "columns", "seeds", "folds")
 _TRAINING_COLUMNS = ("train_error", "test_error", "validation_error", "generalization_gap")
 _EVALUATION_COLUMNS = ("overall_accuracy", "raw_pitch_accuracy", "raw_chroma_accuracy")
+
+
+@dataclass(frozen=True)
+class _Written:
+    """A step as its file has it; `docs/sweeps.md` explains the keys."""
+
+    title: Any = ""
+    train: list[str] | None = None
+    evaluate: list[str] | None = None
+    columns: list[str] | None = None
+    seeds: Count | Annotated[list[Seed], Range(min_length=1)] | None = None
+    folds: Annotated[int, Range(ge=2)] | None = None
+
+    def __post_init__(self) -> None:
+        trains = self.train is not None
+        require(self, "train", trains or self.evaluate is not None, "train, evaluate or both")
+        for key in ("seeds", "folds"):
+            require(self, key, trains or not getattr(self, key), "it only to a step that trains")
+        if isinstance(self.seeds, list):
+            require(self, "seeds", len(set(self.seeds)) == len(self.seeds), "different seeds")
 
 
 @dataclass(frozen=True)
@@ -44,15 +65,16 @@ def plan_step(step: Any, training_overrides: Sequence[str], cluster: str | None)
     >>> len(step.trials), step.trials[1].training.varied
     (4, {'features': 'stft', 'seed': '1'})
     """
-    _check(step)
+    written = parse_settings(_Written, step, name="step")
     common = [f"cluster='{cluster}'"] if cluster else []
-    evaluations = _grid("evaluate", [*step["evaluate"], *common]) if "evaluate" in step else []
-    title, columns = step.get("title", ""), step.get("columns") or ()
-    if "train" not in step:
+    evaluations = [] if written.evaluate is None else _grid("evaluate", written.evaluate + common)
+    title, columns = str(written.title or ""), written.columns or ()
+    if written.train is None:
         return Step(title, [Trial(None, (each,)) for each in evaluations], columns)
 
-    overrides = [*step["train"], *common, *training_overrides]
-    seeds, folds = _seeds(step.get("seeds"), overrides), _folds(step.get("folds"))
+    overrides = [*written.train, *common, *training_overrides]
+    seeds = _seeds(written.seeds, overrides)
+    folds: Sequence[int | None] = range(written.folds) if written.folds else [None]
     trials = [
         Trial(
             _in_fold(_with_seed(training, seed), fold, len(folds)),
@@ -60,22 +82,10 @@ def plan_step(step: Any, training_overrides: Sequence[str], cluster: str | None)
         )
         for training, fold, seed in product(_grid("train", overrides), folds, seeds)
     ]
-    averaged_over = ("seed",) * (seeds != [None]) + ("fold",) * (folds != [None])
+    averaged_over = ("seed",) * bool(written.seeds) + ("fold",) * bool(written.folds)
     if not columns and (averaged_over or not evaluations):
         columns = _EVALUATION_COLUMNS if evaluations else _TRAINING_COLUMNS
     return Step(title, trials, columns, averaged_over)
-
-
-def _check(step: Any) -> None:
-    if not isinstance(step, Mapping) or not {"train", "evaluate"} & set(step):
-        raise UsageError(f"the step {step} does nothing; give it train, evaluate or both")
-    if unknown := [key for key in step if key not in _KEYS]:
-        raise UsageError(f"a step has no key {unknown[0]}; choose from {', '.join(_KEYS)}")
-    for key in ("train", "evaluate", "columns"):
-        if not isinstance(step.get(key, []), list):
-            raise UsageError(f"a step's {key} is {step[key]!r}; give a list, as in [{step[key]}]")
-    if "train" not in step and (step.get("seeds") or step.get("folds")):
-        raise UsageError("seeds and folds repeat a training; remove them, or give the step train")
 
 
 def _grid(config_name: str, overrides: Sequence[str]) -> list[Variant]:
@@ -96,29 +106,17 @@ def _grid(config_name: str, overrides: Sequence[str]) -> list[Variant]:
     return variants
 
 
-def _seeds(seeds: Any, overrides: Sequence[str]) -> list[Any]:
+def _seeds(seeds: int | list[int] | None, overrides: Sequence[str]) -> Sequence[int | None]:
     """The seeds to train with, or `[None]` to train once with the config's own."""
     if seeds is None:
         return [None]
     own = [each for each in parse_overrides(overrides) if each.key_or_group == "seed"][-1:]
     first = own[0].value() if own else 0
-    if type(seeds) is int and seeds > 0 and type(first) is int:
-        return list(range(first, first + seeds))
-    if own:
+    if isinstance(seeds, int) and isinstance(first, int):
+        return range(first, first + seeds)
+    if own or isinstance(seeds, int):
         raise UsageError(f"{own[0].input_line} conflicts with seeds: {seeds}; give one of them")
-    whole = isinstance(seeds, list) and all(type(seed) is int and seed >= 0 for seed in seeds)
-    if not whole or not seeds or len(set(seeds)) < len(seeds):
-        raise UsageError(f"seeds is {seeds!r}; give a count from 1, or a list of different seeds")
     return seeds
-
-
-def _folds(folds: Any) -> list[Any]:
-    """The folds to hold out, or `[None]` for the corpus's usual split."""
-    if folds is None:
-        return [None]
-    if type(folds) is not int or folds < 2:
-        raise UsageError(f"folds is {folds!r}; give a whole number from 2, or null for one split")
-    return list(range(folds))
 
 
 def _with_seed(variant: Variant, seed: int | None) -> Variant:

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from topline.lab.tracking import RUNS_DIR
+from topline.settings import Range
 
 WORK_DIR = RUNS_DIR / "work"
+
+Seed = Annotated[int, Range(ge=0, le=2**32 - 1)]
 
 
 def model_label(config: Mapping[str, Any]) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 
 from topline.data_prep.corpus import LABEL_HOP_S, Clip, Corpus
 from topline.data_prep.hashing import stable_fraction
-from topline.lab.configs import instantiate
 from topline.lab.training import finds_melody, system_block
+from topline.settings import instantiate
 
 _MEASURES = (
     "overall_accuracy",

@@ -1,10 +1,11 @@
-"""What a model file records about its making. It names no time, run or folder of this machine,
-so the same config, data and seed give the same bytes anywhere."""
+"""What a model file records about its making.
+
+It names no time, run or folder, so the same config, data and seed give the same bytes.
+"""
 
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ from topline import __version__
 from topline.data_prep.corpus import Corpus
 from topline.data_prep.hashing import stable_digest
 from topline.models.model_file import ModelFile
-from topline.systems import parse_yaml, system_names
+from topline.systems import system_names, system_settings
 
 _WORKER_COUNTS = ("jobs", "workers")
+_NOT_SETTINGS = ("name", "_target_", "train", "model_file", "finds")
 
 
 def stamp(model: ModelFile, config: Mapping[str, Any], corpus: Corpus) -> ModelFile:
@@ -28,15 +30,14 @@ def stamp(model: ModelFile, config: Mapping[str, Any], corpus: Corpus) -> ModelF
 
 
 def changed_settings(model: Mapping[str, Any]) -> dict[str, Any]:
-    """The extraction settings of a `model` block that differ from the built-in system's."""
+    """Return the extraction settings of a `model` block that differ from the built-in system's."""
     if model["name"] not in system_names():
         return {}
-    file = resources.files("topline.conf") / "model" / f"{model['name']}.yaml"
-    defaults = parse_yaml(file.read_text(encoding="utf-8"))
+    defaults = system_settings(model["name"])
     return {
         key: value
         for key, value in model.items()
-        if key not in ("_target_", "train", "model_file", "finds") and value != defaults.get(key)
+        if key not in _NOT_SETTINGS and value != defaults.get(key)
     }
 
 
@@ -53,7 +54,7 @@ def _provenance(config: Mapping[str, Any], corpus: Corpus) -> dict[str, Any]:
 
 
 def training_key(config: Mapping[str, Any], corpus: Corpus) -> str:
-    """A name that is the same for the same corpus, trainer settings and seed."""
+    """Return a name that is the same for the same corpus, trainer settings and seed."""
     settings = _without_jobs(config["model"])["train"]
     digest = stable_digest(corpus.fingerprint, settings, config["seed"])
     return f"{config['model']['name']}-{digest[:16]}"

@@ -9,10 +9,10 @@ from filelock import FileLock
 
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, UsageError
-from topline.lab.configs import Config, instantiate
+from topline.lab.configs import Config
 from topline.lab.corpora import corpus_for
 from topline.lab.tracking import MODEL_ARTIFACT_DIR, Run, log_model, model_dir, start_run
-from topline.lab.training import WORK_DIR, finds_melody, model_label, system_block
+from topline.lab.training import WORK_DIR, Seed, finds_melody, model_label, system_block
 from topline.lab.training.curves import CurveLog
 from topline.lab.training.held_out import held_out_scores
 from topline.lab.training.provenance import changed_settings, stamp, training_key
@@ -21,6 +21,7 @@ from topline.models.live_curve import listening_to_curve
 from topline.models.model_file import SUFFIX, ModelFile
 from topline.models.training import Trainer
 from topline.parallel import ALL_CORES
+from topline.settings import NonNegative, check_setting, instantiate
 from topline.systems import load_system, system_names
 
 
@@ -69,15 +70,13 @@ def assist_training(config: Config) -> None:
 
 
 def _trainer(config: Config) -> Trainer:
-    model, seed = config["model"], config["seed"]
+    model = config["model"]
     if "train" not in model:
         raise UsageError(f"{model['name']} learns nothing; evaluate it, or train another model")
-    if type(seed) is not int or not 0 <= seed < 2**32:
-        raise UsageError(f"seed={seed} is not a seed; give a whole number from 0 to 2^32 - 1")
+    check_setting("seed", config["seed"], Seed)
+    check_setting("scored_seconds", config["scored_seconds"], NonNegative)
     if config["output"] and Path(str(config["output"])).is_dir():
         raise UsageError(f"output={config['output']} is a folder; name a file, ending in {SUFFIX}")
-    if not isinstance(config["scored_seconds"], int | float):
-        raise UsageError("scored_seconds is not a number; give seconds, or 0 to score nothing")
     if finds_melody(model) and (changed := changed_settings(model)):
         load_system(model["name"], **changed)  # refuses a wrong one now, not after training
     # A sweep lowers `jobs` after `model.train.jobs: ${jobs}` has been filled in.
