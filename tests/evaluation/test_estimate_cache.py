@@ -113,6 +113,10 @@ def test_a_users_system_misses_once_any_part_of_it_changes(tones, hum, changed):
     with Path(changed).open("a") as file:
         file.write("#" if changed == "hum.py" else "0")
     assert cached([hum], tones) == [0]
+    if changed.endswith(".py"):  # that run was still of the old code, so it was not kept
+        del sys.modules["hum"], sys.modules["hum_helper"]
+        assert cached([hum], tones) == [0]
+    assert cached([hum], tones) == [4]
 
 
 def test_a_system_whose_state_is_unknown_is_cached_only_by_its_own_key(tones, hum):

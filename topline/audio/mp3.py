@@ -1,5 +1,7 @@
 """What MP3 coding does to a sound, for degrading test clips and augmenting training data."""
 
+from typing import cast
+
 import av
 import numpy as np
 
@@ -40,7 +42,7 @@ def mp3_round_trip(audio: np.ndarray, sample_rate: int, *, bitrate_kbps: int = 6
     encoder = av.AudioCodecContext.create("libmp3lame", "w")
     encoder.sample_rate, encoder.bit_rate = rate_hz, 1000 * bitrate_kbps
     encoder.format, encoder.layout = "fltp", "mono"
-    decoder = av.AudioCodecContext.create("mp3float", "r")
+    decoder = cast(av.AudioCodecContext, av.CodecContext.create("mp3float", "r"))
     # Bare bytes, because some versions of FFmpeg mark the delay on the packet and some do not.
     packets = (av.Packet(bytes(each)) for each in [*encoder.encode(frame), *encoder.encode(None)])
     blocks = [block.to_ndarray()[0] for packet in packets for block in decoder.decode(packet)]

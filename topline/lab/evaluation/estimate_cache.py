@@ -77,7 +77,8 @@ class EstimateCache:
         """Keep an estimate. If that fails, warn: the evaluation itself can go on."""
         if type(estimate.melody) is not Melody:
             return  # a subclass may hold more than is stored here
-        arrays = _arrays_of(estimate.melody) | {"cpu_s": estimate.cpu_s, "processor": _processor()}
+        arrays = _arrays_of(estimate.melody)
+        arrays.update(cpu_s=estimate.cpu_s, processor=_processor())
         try:
             self._describe()
             with atomic_path(self.folder / f"{key}.npz") as partial, partial.open("wb") as file:

@@ -26,6 +26,8 @@ _LIBRARIES = (
     *("av", "soundfile", "soxr", "numpy", "scipy", "numba"),
     *("onnxruntime", "librosa", "essentia", "scikit-learn", "torch"),
 )
+# For each of the user's modules, its `__spec__`, which a reload replaces, and its code's digest.
+_loaded: dict[str, tuple[object, str]] = {}
 
 
 def system_identity(entrant: Entrant) -> dict[str, Any] | None:
@@ -42,7 +44,7 @@ def system_identity(entrant: Entrant) -> dict[str, Any] | None:
     kind, state = type(system), getattr(system, "cache_key", system)
     # A `_target_` may be a function in another module than the class that it builds.
     names = [kind.__module__, *([entrant.source] if isinstance(entrant.source, str) else [])]
-    sources = [_source_files(name) for name in names]
+    sources = [_source_sha256(name) for name in names]
     if state is None or not all(sources):
         return None
     try:
@@ -53,7 +55,7 @@ def system_identity(entrant: Entrant) -> dict[str, Any] | None:
         "system": f"{kind.__module__}.{kind.__qualname__}",
         "settings": _by_content(entrant.settings),
         "state": state_digest,
-        "source_sha256": _sha256(path for files in sources for path in files),
+        "source_sha256": sources,
         **identity,
     }
 
@@ -70,17 +72,29 @@ def _by_content(value: Any, key: str = "") -> Any:
     return value
 
 
-def _source_files(dotted_name: str) -> list[Path]:
-    """The code behind a module or a name in one; none if it was typed into an interpreter.
+def _source_sha256(dotted_name: str) -> str | None:
+    """The digest of the code behind a module, or a name in one.
 
-    That is its whole package if it is installed, or else all that it imports from beside it.
+    It is None if the code was typed into an interpreter, or has been edited since it was loaded:
+    the estimates of the old code would then be filed under the new.
     """
     while dotted_name and dotted_name not in sys.modules:
         dotted_name = dotted_name.rpartition(".")[0]
     file = getattr(sys.modules.get(dotted_name), "__file__", None)
     if not file or not Path(file).is_file():
-        return []
-    path, top = Path(file), dotted_name.partition(".")[0]
+        return None
+    spec, digest = (
+        sys.modules[dotted_name].__spec__,
+        _sha256(_source_files(dotted_name, Path(file))),
+    )
+    if dotted_name not in _loaded or _loaded[dotted_name][0] is not spec:
+        _loaded[dotted_name] = spec, digest
+    return digest if digest == _loaded[dotted_name][1] else None
+
+
+def _source_files(dotted_name: str, path: Path) -> list[Path]:
+    """A module's whole package if it is installed, or else all that it imports from beside it."""
+    top = dotted_name.partition(".")[0]
     if top == "topline":
         return [path]
     root = path.parents[dotted_name.count(".") + (path.stem == "__init__")]
@@ -89,7 +103,7 @@ def _source_files(dotted_name: str) -> list[Path]:
         return [path, *sorted((root / top).rglob("*.py"))]
     finder = ModuleFinder([str(root)], excludes=["topline"])
     try:
-        finder.run_script(file) if top == "__main__" else finder.import_hook(dotted_name)
+        finder.run_script(str(path)) if top == "__main__" else finder.import_hook(dotted_name)
     except (ImportError, SyntaxError, AttributeError):  # it cannot follow namespace packages
         return [path, *sorted((root / top).rglob("*.py")), *sorted(root.glob("*.py"))]
     found = (getattr(module, "__file__", None) for module in finder.modules.values())
