@@ -191,6 +191,14 @@ def test_a_cover_picture_between_bare_mp3s_is_not_sound(tmp_path):
     assert (found_at_s(audio[17000:], 1, 1.5) + 17 / 8, said) == (near(first_s + 1.023), "")
 
 
+def test_joined_flac_files_may_change_their_rate(tmp_path):
+    for rate in (48000, 16000):
+        soundfile.write(tmp_path / f"{rate}.flac", sweep(rate), rate)
+    content = (tmp_path / "48000.flac").read_bytes() + (tmp_path / "16000.flac").read_bytes()
+    (tmp_path / "both.flac").write_bytes(content)
+    assert len(read(tmp_path / "both.flac")[0]) == 32000
+
+
 def test_a_link_that_is_cut_short_does_not_hide_the_next(tmp_path):
     whole = link(tmp_path, "opus", 48000, 1)
     (tmp_path / "both.ogg").write_bytes(whole[:-3000] + link(tmp_path, "vorbis", 24000, 2))

@@ -19,7 +19,7 @@ class OffsetMeter:
     def add(self, block: np.ndarray) -> None:
         """Count a block in."""
         self.samples += len(block)
-        self._sum += float(block.sum(dtype=np.float64))
+        self._sum += float(block.sum())
         self._energy += float(np.einsum("i,i", block, block))
 
     def offset(self, *, removed: float = 0.0) -> float:

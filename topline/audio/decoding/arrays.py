@@ -51,12 +51,13 @@ def decode_array(channels: np.ndarray, rate_hz: float) -> Blocks:
         yield Block(as_float32(channels[:, start : start + BLOCK_FRAMES], bits=bits), rate_hz)
 
 
-def as_float32(samples: np.ndarray, *, bits: int | None = None) -> np.ndarray:
-    """A copy with full scale at ±1. Integers use all their bits, unless `bits` is given."""
-    with np.errstate(over="ignore"):  # what becomes infinite is reported later
-        scaled = samples.astype(np.float32)
-    if samples.dtype.kind != "f":
-        scaled *= np.float32(2.0 ** (1 - (bits or 8 * samples.itemsize)))
+def as_float32(
+    samples: np.ndarray, *, bits: int | None = None, out: np.ndarray | None = None
+) -> np.ndarray:
+    """A copy, or `out`, with full scale at ±1. Integers use all their bits unless told `bits`."""
+    scale = 1.0 if samples.dtype.kind == "f" else 2.0 ** (1 - (bits or 8 * samples.itemsize))
+    with np.errstate(over="ignore", invalid="ignore"):  # broken samples are reported later
+        scaled = np.multiply(samples, scale, out=out, dtype=np.float32, casting="unsafe")
     if samples.dtype.kind == "u":
         scaled -= 1
     return scaled

@@ -17,7 +17,8 @@ class DecodeError(Exception):
 class Block(NamedTuple):
     """A stretch of audio: float32 samples of shape (channels, frames), which may be empty.
 
-    The rate and the number of channels may change from one block to the next.
+    The rate and the number of channels may change from one block to the next. A decoder may reuse
+    the memory, so the samples are valid only until the next block is asked for.
     """
 
     samples: np.ndarray

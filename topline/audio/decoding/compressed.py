@@ -123,6 +123,8 @@ def _pieces(
     late_s = _late_s(container, stream)
     if is_ffmpeg_wma:
         next(frames, None)
+    if container.format.name == "flac":
+        frames = _stamped_only_at(stream.rate, frames)
     if container.format.name.split(",")[0] in _TIMESTAMPED:
         tolerance_s = _WMA_TOLERANCE_S if codec.name.startswith("wma") else TOLERANCE_S
         frames = follow_timestamps(frames, findings, tolerance_s=tolerance_s)
@@ -130,6 +132,14 @@ def _pieces(
     if late_s or section.continues or first.has_sidedata("skip_samples"):
         return chain([late_s], frames)
     return chain([-_undeclared_delay(container, stream, first) / stream.rate], frames)
+
+
+def _stamped_only_at(rate_hz: int, pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """FLAC's timestamps count samples, and FFmpeg takes them all to be at the first rate."""
+    for piece in pieces:
+        if not isinstance(piece, float) and piece.sample_rate != rate_hz:
+            piece.pts = None
+        yield piece
 
 
 def _late_s(container: InputContainer, stream: av.AudioStream) -> float:

@@ -31,35 +31,48 @@ def gather(pieces: Iterable[Piece], *, before: Block) -> Iterator[Block]:
 
 
 def _joined(pieces: Iterable[Piece]) -> Iterator[Block | float]:
-    queue = av.AudioFifo()
+    queue, buffer = av.AudioFifo(), _Buffer()
     for piece in pieces:
         if isinstance(piece, float):
-            yield from _drain(queue)
+            yield from buffer.drain(queue)
             yield piece
             continue
         piece.pts = None  # or the queue objects to gaps
         try:
             queue.write(piece)
         except ValueError:  # the rate, the channels or the sample type changed
-            yield from _drain(queue)
+            yield from buffer.drain(queue)
             queue = av.AudioFifo()
             queue.write(piece)
         if queue.samples >= BLOCK_FRAMES:
-            yield from _drain(queue)
-    yield from _drain(queue)
+            yield from buffer.drain(queue)
+    yield from buffer.drain(queue)
 
 
-def _drain(queue: av.AudioFifo) -> Iterator[Block]:
-    if (frame := queue.read()) is None:
-        return
+class _Buffer:
+    """The memory that all blocks share. Fresh memory for each would cost more than filling it."""
+
+    def __init__(self) -> None:
+        self._samples = np.empty((0, 0), np.float32)
+
+    def drain(self, queue: av.AudioFifo) -> Iterator[Block]:
+        """Yield all that the queue holds as one block, unless it is empty."""
+        if (frame := queue.read()) is None:
+            return
+        channels = _channels(frame)
+        if len(self._samples) != len(channels) or self._samples.shape[1] < frame.samples:
+            self._samples = np.empty((len(channels), 2 * frame.samples), np.float32)
+        samples = self._samples[:, : frame.samples]
+        for channel, row in zip(channels, samples, strict=True):
+            as_float32(channel, out=row)
+        yield Block(samples, frame.sample_rate)
+
+
+def _channels(frame: av.AudioFrame) -> list[np.ndarray]:
+    """Views of the frame's own memory."""
     sample_type = _SAMPLE_TYPES[frame.format.name.removesuffix("p")]
-    channels = frame.layout.nb_channels
+    count = frame.layout.nb_channels
     planes = cast("tuple[bytes, ...]", frame.planes)  # buffers, though their stubs omit that
     if frame.format.is_planar:
-        samples = np.array(
-            [np.frombuffer(p, sample_type, frame.samples) for p in planes[:channels]]
-        )
-    else:
-        packed = np.frombuffer(planes[0], sample_type, frame.samples * channels)
-        samples = packed.reshape(-1, channels).T
-    yield Block(samples if sample_type == "f4" else as_float32(samples), frame.sample_rate)
+        return [np.frombuffer(plane, sample_type, frame.samples) for plane in planes[:count]]
+    return list(np.frombuffer(planes[0], sample_type, frame.samples * count).reshape(-1, count).T)

@@ -4,6 +4,7 @@ FFmpeg would take the tags between them for damage, and leave in all codec delay
 """
 
 import re
+from functools import lru_cache
 from typing import BinaryIO, NamedTuple
 
 from topline.audio.decoding.sections import Section, file_size, read_at
@@ -19,6 +20,7 @@ _TAG_OR_FRAME = re.compile(_ID3 + rb"|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]", re.DOTALL
 _TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
 _SEARCH_BYTES = 1 << 12
 _FRAMES_TO_TRUST = 3
+_EMPTY_SIDE_INFO = bytes(7)
 
 
 class _Frame(NamedTuple):
@@ -40,13 +42,13 @@ def is_mp3(file: BinaryIO) -> bool:
 def mp3_sections(file: BinaryIO) -> list[Section]:
     """A section starts at each Xing header, and after each tag that lies between frames."""
     sections: list[Section] = []
-    start = _next_run(file, 0)
+    start, after_header = _next_run(file, 0), True
     while start is not None:
         first = _frame(file, start)
         has_header = first is not None and first.stream_bytes is not None
         stop, following = _end_of_stream(file, start)
-        sections.append(Section(start, stop, continues=bool(sections) and not has_header))
-        start = following
+        sections.append(Section(start, stop, continues=not (has_header or after_header)))
+        start, after_header = following, has_header
     return sections if len(sections) > 1 else [Section(0, file_size(file))]
 
 
@@ -62,7 +64,7 @@ def _end_of_stream(file: BinaryIO, start: int) -> tuple[int, int | None]:
                 return min(position, size), following
             position = following  # damage, which the decoder will report
         elif frame.stream_bytes is None:
-            position += frame.size
+            position = _skip_frames(file, position + frame.size)
         elif position > start:
             return position, position
         else:
@@ -70,6 +72,16 @@ def _end_of_stream(file: BinaryIO, start: int) -> tuple[int, int | None]:
             stop = start + max(frame.stream_bytes, frame.size)
             ends_there = stop == size or read_at(file, stop, 16).startswith(_TAGS)
             position = stop if ends_there else start + frame.size
+
+
+def _skip_frames(file: BinaryIO, position: int) -> int:
+    """Pass quickly over some frames, up to one that may be a Xing header or no frame at all."""
+    content, index = read_at(file, position, 1 << 14), 0
+    while (size := _frame_size(content[index : index + 3])) and index + 13 < len(content):
+        if content[index + 6 : index + 13] == _EMPTY_SIDE_INFO:
+            break
+        index += size
+    return position + index
 
 
 def _next_run(file: BinaryIO, position: int) -> int | None:
@@ -94,16 +106,22 @@ def _starts_run(file: BinaryIO, position: int) -> bool:
     return True
 
 
-def _frame(file: BinaryIO, position: int) -> _Frame | None:
-    head = read_at(file, position, 52)
-    if len(head) < 4 or head[0] != 0xFF or head[1] & 0xE6 != 0xE2:
-        return None
-    version, is_mono = head[1] >> 3 & 3, head[3] >> 6 == 3
+@lru_cache(maxsize=256)
+def _frame_size(head: bytes) -> int:
+    """The bytes in the Layer III frame that starts with these three, or 0 if none does."""
+    if len(head) < 3 or head[0] != 0xFF or head[1] & 0xE6 != 0xE2:
+        return 0
+    version = head[1] >> 3 & 3
     samples = 1152 if version == 3 else 576
     kilobits, rate_hz = _KILOBITS[samples][head[2] >> 4], _RATES_HZ[version][head[2] >> 2 & 3]
-    if not kilobits or not rate_hz:
+    return samples * 125 * kilobits // rate_hz + (head[2] >> 1 & 1) if kilobits and rate_hz else 0
+
+
+def _frame(file: BinaryIO, position: int) -> _Frame | None:
+    head = read_at(file, position, 52)
+    if len(head) < 4 or not (size := _frame_size(head[:3])):
         return None
-    size = samples * 125 * kilobits // rate_hz + (head[2] >> 1 & 1)
+    version, is_mono = head[1] >> 3 & 3, head[3] >> 6 == 3
     side_info_bytes = (17 if is_mono else 32) if version == 3 else (9 if is_mono else 17)
     xing = head[4 + side_info_bytes :]
     if len(xing) < 16 or not xing.startswith((b"Xing", b"Info")):
