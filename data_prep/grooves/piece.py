@@ -1,0 +1,60 @@
+"""An arrangement that has not been given a tempo yet."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from topline.midi.song import Part, SongNote
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Parts whose times are counted in beats from a downbeat, and not in seconds.
+
+    Attributes:
+        lead: The tune, if it is apart from the backing.
+        beats: The length.
+        compound: Whether a beat is a dotted crotchet, as in 6/8.
+        key: As `Key.index`, or None if it is unknown.
+        tempo_bpm: A tempo that suits it.
+    """
+
+    lead: Part | None
+    backing: list[Part]
+    beats: int
+    beats_per_bar: int
+    compound: bool
+    key: int | None
+    tempo_bpm: float
+
+
+def retimed(part: Part, new_time: Callable[[np.ndarray], np.ndarray]) -> Part:
+    """Move each note, bend and control of a part from its time t to `new_time(t)`."""
+    spans = new_time(np.array([note[:2] for note in part.notes], dtype=float)).tolist()
+    bend_times = new_time(np.array([bend.time_s for bend in part.bends])).tolist()
+    control_times = new_time(np.array([control.time_s for control in part.controls])).tolist()
+    return replace(
+        part,
+        notes=[
+            SongNote(onset, offset, note.midi, note.velocity)
+            for (onset, offset), note in zip(spans, part.notes, strict=True)
+        ],
+        bends=[b._replace(time_s=t) for t, b in zip(bend_times, part.bends, strict=True)],
+        controls=[c._replace(time_s=t) for t, c in zip(control_times, part.controls, strict=True)],
+    )
+
+
+def swung(part: Part, offbeat: float) -> Part:
+    """Delay what falls halfway through a beat to the share `offbeat` of it."""
+    return retimed(part, lambda t: t // 1 + np.interp(t % 1, (0, 0.5, 1), (0, offbeat, 1)))
+
+
+def beat_phases(parts: list[Part]) -> np.ndarray:
+    """Where in its beat each note starts, from 0 to 1."""
+    return np.array([note.onset_s for part in parts for note in part.notes]) % 1
+
+
+def share_near(phases: np.ndarray, *places: float) -> float:
+    """The share of `phases` that lie on one of these places in the beat."""
+    return float(np.mean(np.abs(phases[:, None] - np.array(places)).min(axis=1) < 0.04))
