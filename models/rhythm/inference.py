@@ -1,0 +1,73 @@
+"""Run the rhythm network over a recording of any length."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import onnxruntime
+
+from topline.errors import ToplineError
+from topline.models.model_file import ModelFile, shipped_model_path
+from topline.models.rhythm import spectra
+from topline.models.rhythm.spectra import SLOW_HOP, Spectra
+
+GRAPH = "onnx"
+INPUT_NAMES = ["bands", "semitones"]
+OUTPUT_NAMES = ["flags", "keys"]
+# In slow frames. The margin is as far as the network listens each way.
+_CHUNK, _MARGIN = 1500, 100
+
+# From a batch of one excerpt's bands and semitones to its outputs, as in `OUTPUT_NAMES`.
+Forward = Callable[[np.ndarray, np.ndarray], Sequence[np.ndarray]]
+
+
+class Activations(NamedTuple):
+    """What the network hears.
+
+    Attributes:
+        beat: The log odds of a beat on each frame, shape (frames,).
+        downbeat: The log odds that a beat there is a downbeat.
+        compound: The log odds that the metre there is 6/8.
+        alone: The log odds that the tune there has no accompaniment.
+        keys: The log probability of each key, up to a constant, shape (24,), as `Key.index`.
+    """
+
+    beat: np.ndarray
+    downbeat: np.ndarray
+    compound: np.ndarray
+    alone: np.ndarray
+    keys: np.ndarray
+
+
+def load_model(model_file: str | Path | None) -> ModelFile:
+    """Read a rhythm model, or with None the one that ships."""
+    path = model_file or shipped_model_path("rhythm")
+    model = ModelFile.load(path, system="rhythm")
+    if model.settings.get("features") != spectra.SETTINGS:
+        raise ToplineError(f"{path}: made for another version of the features; train it again")
+    return model
+
+
+def onnx_forward(graph: bytes) -> Forward:
+    """Load an exported network. It computes in the calling thread."""
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    options.log_severity_level = 4
+    session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
+    return lambda *inputs: session.run(OUTPUT_NAMES, dict(zip(INPUT_NAMES, inputs, strict=True)))
+
+
+def listen(forward: Forward, magnitudes: Spectra) -> Activations:
+    """Run the network over the result of `spectra.analyse`, two minutes at a time."""
+    bands, semitones = spectra.compressed(magnitudes)
+    flags, keys = [], []
+    for start in range(0, len(semitones), _CHUNK):
+        first, last = max(start - _MARGIN, 0), start + _CHUNK + _MARGIN
+        fast, slow = forward(
+            bands[None, first * SLOW_HOP : last * SLOW_HOP], semitones[None, first:last]
+        )
+        flags.append(fast[0, (start - first) * SLOW_HOP :][: _CHUNK * SLOW_HOP])
+        keys.append(slow[0, start - first :][:_CHUNK])
+    loudness = semitones.mean(axis=1) + 1e-9  # silence has no key
+    return Activations(*np.concatenate(flags).T, np.average(np.concatenate(keys), 0, loudness))

@@ -1,0 +1,93 @@
+"""The network's input: broad bands from a short window, and semitones from a long one."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from topline.audio.frames import block_ranges, frame_range
+from topline.notation.beat_tracking import HOP_S
+from topline.pitch import hz_to_midi
+
+SAMPLE_RATE_HZ = 8000
+HOP_SAMPLES = round(HOP_S * SAMPLE_RATE_HZ)
+BANDS = 40
+LOWEST_MIDI, SEMITONES = 24, 72
+# The semitones have one frame for so many of the bands'.
+SLOW_HOP = 4
+_BAND_WINDOW, _SEMITONE_WINDOW = 512, 2048
+_BINS_PER_SEMITONE = 3
+_LEVEL_FRAMES = 400
+
+# Stored in each model file, which is refused if they are not these.
+SETTINGS = {
+    "version": 1,
+    "sample_rate_hz": SAMPLE_RATE_HZ,
+    "hop_samples": HOP_SAMPLES,
+    "bands": BANDS,
+    "semitones": [LOWEST_MIDI, SEMITONES],
+    "windows": [_BAND_WINDOW, _SEMITONE_WINDOW],
+}
+
+
+class Spectra(NamedTuple):
+    """Magnitudes: `bands` of shape (frames, 40), and `semitones` of shape (frames / 4, 72)."""
+
+    bands: np.ndarray
+    semitones: np.ndarray
+
+
+@cache
+def _filterbank(window: int) -> np.ndarray:
+    """Triangles from the FFT bins of this window to its bands, shape (FFT bins, bands)."""
+    hz = np.fft.rfftfreq(window, 1 / SAMPLE_RATE_HZ).clip(1)
+    if window == _BAND_WINDOW:
+        place = np.log(hz + 120)
+        centres = np.linspace(np.log(40 + 120), np.log(3600 + 120), BANDS)
+    else:
+        place = hz_to_midi(hz)
+        centres = LOWEST_MIDI + (np.arange(SEMITONES * _BINS_PER_SEMITONE) - 1) / _BINS_PER_SEMITONE
+    widths = np.maximum(centres[1] - centres[0], np.interp(centres, place, np.gradient(place)))
+    weights = np.maximum(0, 1 - np.abs(place[:, None] - centres) / widths)
+    weights /= np.sqrt(np.maximum(weights.sum(axis=0), 1))
+    return weights[: np.flatnonzero(weights.any(axis=1))[-1] + 1].astype(np.float32)
+
+
+def _magnitudes(audio: np.ndarray, frames: int, *, window: int, hop: int) -> np.ndarray:
+    hann, filterbank = np.hanning(window + 1)[:-1].astype(np.float32), _filterbank(window)
+    blocks = (frame_range(audio, block, length=window, hop=hop) for block in block_ranges(frames))
+    spectra = (np.fft.rfft(block * hann, norm="forward")[:, : len(filterbank)] for block in blocks)
+    return np.concatenate([np.abs(spectrum) @ filterbank for spectrum in spectra])
+
+
+def analyse(audio: np.ndarray) -> tuple[Spectra, float]:
+    """Analyse mono float32 audio at 8 kHz. Frame i of the bands is centred on i × `HOP_S`.
+
+    Returns:
+        The spectra, with the semitones in the recording's own tuning; and how far that tuning is
+        above A = 440 Hz, from -0.5 to 0.5 semitones.
+    """
+    slow_frames = len(audio) // (SLOW_HOP * HOP_SAMPLES) + 1
+    bands = _magnitudes(audio, slow_frames * SLOW_HOP, window=_BAND_WINDOW, hop=HOP_SAMPLES)
+    fine = _magnitudes(audio, slow_frames, window=_SEMITONE_WINDOW, hop=SLOW_HOP * HOP_SAMPLES)
+    # The lowest two octaves are too blurred to show the tuning.
+    by_third = fine.sum(axis=0).reshape(SEMITONES, _BINS_PER_SEMITONE)[24:].sum(axis=0)
+    thirds = np.arange(-1, 2) / _BINS_PER_SEMITONE
+    tuning = float(np.angle(by_third @ np.exp(2j * np.pi * thirds)) / (2 * np.pi))
+    places = (np.arange(SEMITONES) + tuning) * _BINS_PER_SEMITONE + 1
+    picker = np.maximum(0, 1 - np.abs(np.arange(fine.shape[1])[:, None] - places))
+    return Spectra(bands, fine @ picker.astype(np.float32)), tuning
+
+
+def compressed(spectra: Spectra) -> Spectra:
+    """Log magnitudes against the level of the 8 s around, so that loud and quiet look alike."""
+    levels = spectra.bands.mean(axis=1)
+    totals = np.pad(np.cumsum(levels, dtype=float), (1, 0))
+    frames = np.arange(len(levels))
+    first = (frames - _LEVEL_FRAMES // 2).clip(0)
+    last = (frames + _LEVEL_FRAMES // 2).clip(max=len(levels))
+    level = (totals[last] - totals[first]) / (last - first) + 0.05 * levels.mean() + 1e-12
+    scale = (1 / level[:, None]).astype(np.float32)
+    return Spectra(
+        np.log(1 + 6 * scale * spectra.bands), np.log(1 + 3 * scale[::SLOW_HOP] * spectra.semitones)
+    )

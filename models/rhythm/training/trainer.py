@@ -1,0 +1,228 @@
+"""Train the rhythm network, with checkpoints, and pack it as a model file."""
+
+import io
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from topline.data_prep.corpus import SPLITS, Corpus
+from topline.errors import ToplineError
+from topline.files.atomic import atomic_path
+from topline.models.live_curve import report_point
+from topline.models.model_file import ModelFile
+from topline.models.rhythm import inference, spectra
+from topline.models.rhythm.training.excerpts import UNKNOWN_KEY, Batch, Labelled, draw_batch
+from topline.models.rhythm.training.network import RhythmNetwork
+from topline.models.rhythm.training.scores import score_clips
+from topline.models.rhythm.training.self_labelling import self_labelled
+from topline.models.training import LearningPoint, TrainingResult
+from topline.notation.beat_tracking import HOP_S
+from topline.progress import progress
+
+_CHECKPOINT_VERSION = 1
+_CHECKPOINT_STEPS = 250
+_CURVE_POINTS, _CURVE_CLIPS = 8, 60
+_PARAMETER_PREFIX = "parameter."
+_FLAG_WEIGHTS = (1.0, 0.8, 0.03, 0.03)  # beat, downbeat, compound, alone
+_KEY_WEIGHT = 0.06
+_MAX_EXPORT_ERROR = 1e-2
+
+
+@dataclass(frozen=True, kw_only=True)
+class RhythmTrainer:
+    """The settings are explained in `conf/model/rhythm.yaml`."""
+
+    steps: int
+    batch_size: int
+    excerpt_s: float
+    learning_rate: float
+    weight_decay: float
+    channels: int
+    start_from: str | None
+    shares: Mapping[str, float]
+
+    def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
+        """Train, going on from the checkpoint in `work_dir` if there is one."""
+        torch.manual_seed(seed)
+        network = self._first_network()
+        clips = {
+            split: [Labelled.from_clip(clip) for clip in progress(corpus.split(split), "Analysing")]
+            for split in SPLITS
+        }
+        pool = [
+            self_labelled(clip, _forward(network))
+            if self.start_from and clip.kind == "music"
+            else clip
+            for clip in clips["train"]
+        ]
+        curve = self._optimise(network, pool, clips, seed, work_dir / "checkpoint.pt")
+
+        graph = _export(network, pool[0])
+        metrics = {
+            f"{split}_{name}": score
+            for split in ("validation", "test")
+            for name, score in score_clips(inference.onnx_forward(graph), clips[split]).items()
+        }
+        music = [clip for clip in pool if clip.kind == "music"]
+        metrics["self_labelled_beats"] = sum(clip.beats_s is not None for clip in music)
+        metrics["self_labelled_bars"] = sum(clip.places is not None for clip in music)
+        metrics["self_labelled_keys"] = sum(clip.key != UNKNOWN_KEY for clip in music)
+        arrays = {inference.GRAPH: np.frombuffer(graph, dtype=np.uint8)} | {
+            _PARAMETER_PREFIX + name: values.half().numpy()
+            for name, values in network.state_dict().items()
+        }
+        settings = {"features": spectra.SETTINGS, "channels": network.onsets.out_features}
+        return TrainingResult(ModelFile("rhythm", settings, arrays), curve, metrics)
+
+    def _first_network(self) -> RhythmNetwork:
+        if not self.start_from:
+            return RhythmNetwork(self.channels)
+        model = inference.load_model(None if self.start_from == "rhythm" else self.start_from)
+        network = RhythmNetwork(model.settings["channels"])
+        network.load_state_dict(
+            {key: torch.tensor(model.arrays[_PARAMETER_PREFIX + key]) for key in network.state_dict()}
+        )
+        return network
+
+    def _optimise(
+        self,
+        network: RhythmNetwork,
+        pool: list[Labelled],
+        clips: Mapping[str, list[Labelled]],
+        seed: int,
+        checkpoint: Path,
+    ) -> list[LearningPoint]:
+        """Muon for the weight matrices and AdamW for the rest; the rate holds, then falls to 0."""
+        matrices = [weights for weights in network.parameters() if weights.ndim == 2]
+        optimisers = (
+            torch.optim.Muon(
+                matrices, weight_decay=self.weight_decay, adjust_lr_fn="match_rms_adamw"
+            ),
+            torch.optim.AdamW([p for p in network.parameters() if p.ndim < 2], weight_decay=0),
+        )
+        done, curve = _restore(checkpoint, network, *optimisers)
+        chances = self._chances(pool)
+        voices = [clip for clip in pool if clip.kind in ("solo", "speech")]
+        frames = max(round(self.excerpt_s / HOP_S / spectra.SLOW_HOP), 1) * spectra.SLOW_HOP
+        for step in progress(range(done, self.steps), "Training", done=done):
+            rng = np.random.default_rng([seed, step])  # so that a resumed run equals an unbroken one
+            chosen = [pool[index] for index in rng.choice(len(pool), self.batch_size, p=chances)]
+            network.zero_grad()
+            _loss(network, draw_batch(chosen, voices, frames, rng)).backward()
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+            share = min((step + 1) / 50, 1.0, 1.6 * (1 - step / self.steps))
+            for optimiser in optimisers:
+                optimiser.param_groups[0]["lr"] = self.learning_rate * share
+                optimiser.step()
+            if (step + 1) * _CURVE_POINTS // self.steps > step * _CURVE_POINTS // self.steps:
+                curve.append(_curve_point(network, clips, (step + 1) * self.batch_size * frames))
+                report_point(curve[-1])
+            if (step + 1) % _CHECKPOINT_STEPS == 0 or step + 1 == self.steps:
+                _save(checkpoint, step + 1, curve, network, *optimisers)
+        return curve
+
+    def _chances(self, pool: list[Labelled]) -> np.ndarray:
+        """How likely each clip is to be drawn. Real music counts once it has beats or a key."""
+        kinds = np.array([clip.kind for clip in pool])
+        weights = np.array(
+            [
+                1.0 if clip.kind != "music" or clip.beats_s is not None else 0.2 * (clip.key >= 0)
+                for clip in pool
+            ]
+        )
+        weights += 1e-3
+        for kind in set(kinds):
+            weights[kinds == kind] *= self.shares.get(kind, 0) / weights[kinds == kind].sum()
+        if not weights.any() or all(clip.beats_s is None for clip in pool):
+            raise ToplineError("the corpus has no clips with beats; train with data=grooves")
+        return weights / weights.sum()
+
+
+def _loss(network: RhythmNetwork, batch: Batch) -> torch.Tensor:
+    bands, semitones, targets, weights, keys = map(torch.as_tensor, batch)
+    with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
+        flags, key_logits = network(bands, semitones)
+    weights = weights * torch.tensor(_FLAG_WEIGHTS)
+    flag_loss = functional.binary_cross_entropy_with_logits(flags.float(), targets, weights)
+    key_loss = functional.cross_entropy(
+        key_logits.float().mean(1), keys, ignore_index=UNKNOWN_KEY, reduction="sum"
+    )
+    return len(_FLAG_WEIGHTS) * flag_loss + _KEY_WEIGHT * key_loss / len(keys)
+
+
+def _forward(network: RhythmNetwork) -> inference.Forward:
+    @torch.no_grad()
+    def forward(*inputs: np.ndarray) -> list[np.ndarray]:
+        return [output.numpy() for output in network(*map(torch.as_tensor, inputs))]
+
+    return forward
+
+
+def _curve_point(
+    network: RhythmNetwork, clips: Mapping[str, list[Labelled]], frames: int
+) -> LearningPoint:
+    """The errors are one less the beat F-measure."""
+    errors = []
+    for split in ("train", "test", "validation"):
+        some = clips[split][:: len(clips[split]) // _CURVE_CLIPS + 1]
+        errors.append(1 - score_clips(_forward(network), some).get("beat_f_measure", math.nan))
+    return LearningPoint(frames, *errors)
+
+
+_Stateful = torch.nn.Module | torch.optim.Optimizer
+
+
+def _save(path: Path, step: int, curve: list[LearningPoint], *parts: _Stateful) -> None:
+    states, points = [part.state_dict() for part in parts], [vars(point) for point in curve]
+    state = {"version": _CHECKPOINT_VERSION, "step": step, "curve": points, "parts": states}
+    with atomic_path(path) as partial, partial.open("wb") as stream:
+        torch.save(state, stream)
+
+
+def _restore(path: Path, *parts: _Stateful) -> tuple[int, list[LearningPoint]]:
+    """Load the checkpoint, if there is one, into `parts`. Return its step and its curve."""
+    if not path.exists():
+        return 0, []
+    try:
+        state = torch.load(path, weights_only=True)
+        if state["version"] > _CHECKPOINT_VERSION:
+            raise ValueError("a newer version")
+        for part, stored in zip(parts, state["parts"], strict=True):
+            part.load_state_dict(stored)
+    except Exception as error:  # torch.load has no one class of fault
+        raise ToplineError(
+            f"{path}: damaged, or from a newer Topline; delete it to start again"
+        ) from error
+    return state["step"], [LearningPoint(**point) for point in state["curve"]]
+
+
+def _export(network: RhythmNetwork, example: Labelled) -> bytes:
+    """The ONNX graph, checked against the network on another length than the traced one."""
+    inputs = [each[None] for each in spectra.compressed(example.magnitudes())]
+    traced = (torch.zeros(1, 8, spectra.BANDS), torch.zeros(1, 2, spectra.SEMITONES))
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # the newer exporter needs another package
+        torch.onnx.export(
+            network,
+            traced,
+            buffer,  # type: ignore[arg-type]
+            dynamo=False,
+            opset_version=17,
+            input_names=inference.INPUT_NAMES,
+            output_names=inference.OUTPUT_NAMES,
+            dynamic_axes={name: {1: f"{name}_frames"} for name in inference.INPUT_NAMES},
+        )
+    outputs = inference.onnx_forward(buffer.getvalue())(*inputs), _forward(network)(*inputs)
+    error = max(np.abs(exported - exact).max() for exported, exact in zip(*outputs, strict=True))
+    if not error <= _MAX_EXPORT_ERROR:
+        raise ToplineError(
+            f"the ONNX export differs from PyTorch by {error:.2g}; if training diverged, lower "
+            "model.train.learning_rate, else install the pinned torch and onnx"
+        )
+    return buffer.getvalue()
