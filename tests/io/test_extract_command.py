@@ -12,7 +12,7 @@ import soundfile
 from topline import __version__
 from topline.annotations import read_annotation
 from topline.cli import COMMANDS, main
-from topline.cli.batch.plan import FORMAT_SUFFIXES
+from topline.export import FORMAT_SUFFIXES
 from topline.models.baselines.constant import Constant
 
 COMMAND = [sys.executable, "-m", "topline.cli"]

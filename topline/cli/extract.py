@@ -11,10 +11,11 @@ from typing import Any
 
 import yaml
 
-from topline.cli.batch.plan import FORMAT_SUFFIXES, Task, find_recordings, plan_tasks
+from topline.cli.batch.plan import Task, find_recordings, plan_tasks
 from topline.cli.batch.run import Recipe, run_tasks, without_existing
 from topline.cli.console import report, show
 from topline.errors import ToplineWarning, UsageError
+from topline.export import FORMAT_SUFFIXES
 from topline.systems import DEFAULT_SYSTEM, parse_yaml, system_names, system_settings
 from topline.writers.midi import DEFAULT_TEMPO_BPM
 
@@ -164,10 +165,12 @@ def _assignment(text: str) -> tuple[str, Any]:
     try:
         return key, parse_yaml(value)
     except (yaml.YAMLError, ValueError) as error:
-        raise argparse.ArgumentTypeError(f"{value!r} is no number, word or [list]") from error
+        raise argparse.ArgumentTypeError(
+            f"{value!r} is not a number, a word or a [list]"
+        ) from error
 
 
 def _job_count(text: str) -> int:
     if text != "-1" and not (text.isdecimal() and int(text) > 0):
-        raise argparse.ArgumentTypeError(f"{text!r} is no whole number from 1, nor -1")
+        raise argparse.ArgumentTypeError(f"{text!r} is not allowed; give 1 or more, or -1")
     return int(text)

@@ -1,4 +1,7 @@
-"""One function for each output format. Each writes its file whole or not at all."""
+"""One function for each output format. Each takes a `Melody` and a path.
+
+A file is written whole or not at all. A path that cannot be written raises `ToplineError`.
+"""
 
 from topline.writers.jams import write_jams
 from topline.writers.midi import write_midi

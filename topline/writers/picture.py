@@ -19,7 +19,17 @@ _CONTOUR_COLOUR, _NOTE_COLOUR = "#e8202a", "#1f77b4"
 def write_png(
     melody: Melody, path: str | Path, *, audio: np.ndarray, sample_rate: int, title: str = ""
 ) -> None:
-    """Draw the contour and its notes over the spectrogram of `audio`, on an axis of pitch."""
+    """Draw the contour and its notes over the song's spectrogram, on an axis of pitch.
+
+    Args:
+        audio: The song in mono, shape (samples,).
+        sample_rate: Its rate in Hz.
+        title: A heading for the picture.
+
+    >>> write_png(Melody.silent(0.5), "song.png", audio=np.zeros(4000), sample_rate=8000)
+    >>> Path("song.png").read_bytes()[1:4]
+    b'PNG'
+    """
     from matplotlib.figure import Figure  # slow to import, and most runs draw nothing
 
     duration_s = max(len(audio) / sample_rate, _WINDOW_S)

@@ -39,7 +39,17 @@ def sonify(melody: Melody, *, n_samples: int, sample_rate: int) -> Iterator[np.n
 
 
 def write_wav(melody: Melody, path: str | Path, *, audio: np.ndarray, sample_rate: int) -> None:
-    """Write 16-bit stereo: the song, `audio`, on the left and its melody on the right."""
+    """Write 16-bit stereo: the song on the left, and its melody as a tone on the right.
+
+    Args:
+        audio: The song in mono, shape (samples,).
+        sample_rate: Of the song and of the file, in Hz.
+
+    >>> melody = Melody.from_signed(np.arange(50) / 100, np.full(50, 440))
+    >>> write_wav(melody, "song.melody.wav", audio=np.zeros(4000), sample_rate=8000)
+    >>> soundfile.read("song.melody.wav")[0].shape
+    (4000, 2)
+    """
     gain = _SONG_PEAK / (max(audio.max(initial=0), -audio.min(initial=0)) or 1)
     tone = sonify(melody, n_samples=len(audio), sample_rate=sample_rate)
     with atomic_path(path) as partial, partial.open("wb") as file:

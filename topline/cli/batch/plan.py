@@ -8,18 +8,9 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from topline.export import FORMAT_SUFFIXES
 from topline.files.folders import AUDIO_SUFFIXES, find_files
 from topline.writers.sound import is_sonification
-
-FORMAT_SUFFIXES = {
-    "csv": ".f0.csv",
-    "mirex": ".f0.txt",
-    "notes": ".notes.csv",
-    "midi": ".mid",
-    "jams": ".jams",
-    "png": ".png",
-    "wav": ".melody.wav",
-}
 
 
 @dataclass(frozen=True)

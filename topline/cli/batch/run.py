@@ -1,26 +1,20 @@
 """Extract each recording and write its files. One bad recording does not stop the rest."""
 
 import uuid
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from topline import writers
 from topline.api import extract
-from topline.audio import read_audio
 from topline.cli.batch.plan import Task
-from topline.errors import ToplineError, ToplineWarning
-from topline.melody import Melody
+from topline.errors import ToplineError
+from topline.export import write_formats
 from topline.models.system import System
 from topline.parallel import iter_jobs
 from topline.systems import load_system
 from topline.writers.midi import DEFAULT_TEMPO_BPM, check_tempo
-
-# Enough to know the song by, and an hour of it still fits in memory.
-PREVIEW_RATE_HZ = 16_000
 
 
 @dataclass(frozen=True)
@@ -77,7 +71,8 @@ def _run_task(recipe: Recipe, task: Task) -> Outcome:
     written: list[Path] = []
     try:
         melody = extract(task.source, system=_system(recipe))
-        for path in _write_outputs(melody, task, recipe):
+        midi = {"tempo_bpm": recipe.tempo_bpm, "pitch_bends": recipe.pitch_bends}
+        for path in write_formats(melody, task.outputs, source=task.source, **midi):
             written.append(path)
     except ToplineError as error:
         named = any(str(path) in str(error) for path in (task.source, *task.outputs.values()))
@@ -87,29 +82,3 @@ def _run_task(recipe: Recipe, task: Task) -> Outcome:
     except Exception as error:
         return Outcome(written, f"{task.source}: {error!r}; this is a bug in Topline, so report it")
     return Outcome(written, None)
-
-
-def _write_outputs(melody: Melody, task: Task, recipe: Recipe) -> Iterator[Path]:
-    title = task.source.name
-    if len(task.outputs.keys() & {"notes", "midi", "jams", "png"}) > 1:
-        melody = replace(melody, own_notes=tuple(melody.notes()))  # segment once for them all
-    song: dict[str, Any] = {}
-    if task.outputs.keys() & {"png", "wav"}:
-        with warnings.catch_warnings(action="ignore", category=ToplineWarning):  # given already
-            song["audio"], song["sample_rate"] = read_audio(
-                task.source, sample_rate=PREVIEW_RATE_HZ
-            )
-    write: dict[str, Any] = {
-        "csv": writers.write_csv,
-        "mirex": writers.write_mirex,
-        "notes": writers.write_notes,
-        "midi": partial(
-            writers.write_midi, tempo_bpm=recipe.tempo_bpm, pitch_bends=recipe.pitch_bends
-        ),
-        "jams": partial(writers.write_jams, title=title),
-        "png": partial(writers.write_png, title=title, **song),
-        "wav": partial(writers.write_wav, **song),
-    }
-    for name, path in task.outputs.items():
-        write[name](melody, path)
-        yield path
