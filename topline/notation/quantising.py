@@ -1,0 +1,161 @@
+"""Choose the simplest written rhythm that fits the notes as they were played.
+
+Each beat is divided into 2, 3, 4, 6 or 8. Viterbi's algorithm picks the divisions, and a place for
+every note, over the whole tune: a finer division must be paid for by a better fit, neighbouring
+beats prefer to agree on triplets, and a player who is late on one note may be late on the next.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from topline.melody import Note
+from topline.notation.rhythm import Rhythm
+
+TICKS_PER_BEAT = 24
+TIMING_SPREAD_S = 0.032
+# The share of one note's lateness that is expected of the next.
+CARRIED_LATENESS = 0.4
+# All costs are in nats. These are for dividing a beat into so many, in simple and compound time.
+DIVISION_COSTS = {False: {2: 0.0, 4: 1.5, 3: 3.2, 6: 8.0, 8: 8.5}, True: {3: 0.0, 6: 2.5, 12: 9.0}}
+FINEST_PLACE_COST = 0.8  # for each note that needs more than the plainest division
+TRIPLET_CHANGE_COST = 0.7
+DROPPED_NOTE_COST = 9.0
+SWING_COST = 5.0
+# Where swung quavers may put the second of each pair, as a share of the beat.
+_SWUNG_OFFBEATS = (0.61, 0.68)
+_MAX_LAG_S = 0.05
+_LEGATO_SHARE = 0.72
+
+
+class Placed(NamedTuple):
+    """A note from tick `start` to tick `stop`, counted from the first beat."""
+
+    start: int
+    stop: int
+    note: Note
+
+
+class Quantised(NamedTuple):
+    """Notes in order, none overlapping. With `swing`, pairs of quavers are played long-short."""
+
+    notes: list[Placed]
+    swing: bool
+
+
+def quantise(notes: Sequence[Note], rhythm: Rhythm) -> Quantised:
+    """Place notes on a steady rhythm's beats. Those too quick to be written are left out.
+
+    >>> from topline.notation.rhythm import Metre
+    >>> rhythm = Rhythm(np.arange(4) / 2, np.arange(1, 5), Metre(), None)
+    >>> played = [(0.02, 0.2), (0.26, 0.45), (0.49, 0.97), (1.52, 1.95)]
+    >>> [note[:2] for note in quantise([Note(*span, 60, 262) for span in played], rhythm).notes]
+    [(0, 12), (12, 24), (24, 48), (72, 96)]
+    """
+    if not notes:
+        return Quantised([], False)
+    notes = sorted(notes, key=lambda note: note.onset)
+    times_s = np.array([(note.onset, note.offset) for note in notes])
+    compound = rhythm.metre.compound
+    onsets, offsets = rhythm.to_beats(times_s - _lag_s(times_s[:, 0], rhythm)).T
+    beat_s = rhythm.to_seconds(onsets + 0.5) - rhythm.to_seconds(onsets - 0.5)
+
+    cost, starts = _best_starts(onsets, beat_s, compound, 0.5)
+    offbeat = 0.5
+    for swung in () if compound else _SWUNG_OFFBEATS:
+        swung_cost, swung_starts = _best_starts(onsets, beat_s, compound, swung)
+        swung_cost += SWING_COST + 0.1 * len(notes)
+        if swung_cost < cost:
+            cost, starts, offbeat = swung_cost, swung_starts, swung
+
+    # Of the notes that fall on one tick, the longest stays.
+    by_length = np.lexsort((onsets - offsets, starts))
+    kept = by_length[np.diff(starts[by_length], prepend=-np.inf) > 0]
+    ends = offsets // 1 + np.interp(offsets % 1, (0, offbeat, 1), (0, 0.5, 1))
+    stops = _stops(starts[kept].tolist(), (ends[kept] * TICKS_PER_BEAT).tolist(), compound)
+    placed = [Placed(int(starts[i]), stop, notes[i]) for i, stop in zip(kept, stops, strict=True)]
+    return Quantised(placed, offbeat != 0.5)
+
+
+def _lag_s(onsets_s: np.ndarray, rhythm: Rhythm) -> float:
+    """How far behind the beat the tune is played throughout."""
+    late_s = onsets_s - rhythm.to_seconds(np.round(rhythm.to_beats(onsets_s)))
+    lag_s = 0.0
+    for _ in range(3):
+        near_s = late_s[np.abs(late_s - lag_s) < 0.15 * 60 / rhythm.tempo_bpm]
+        lag_s = float(np.median(near_s)) if len(near_s) >= 4 else lag_s
+    return float(np.clip(lag_s, -_MAX_LAG_S, _MAX_LAG_S))
+
+
+def _best_starts(
+    onsets: np.ndarray, beat_s: np.ndarray, compound: bool, offbeat: float
+) -> tuple[float, np.ndarray]:
+    """The least cost, and each note's tick. A state is a division and a place on it."""
+    costs = DIVISION_COSTS[compound]
+    # The places on either side of each onset, on every division: shape (notes, states).
+    divisions, division_costs = np.repeat(list(costs), 2), np.repeat(list(costs.values()), 2)
+    triplet = (divisions % 3 == 0) & (not compound)
+    unswung = onsets // 1 + np.interp(onsets % 1, (0, offbeat, 1), (0, 0.5, 1))
+    places = np.floor(np.where(triplet, onsets[:, None], unswung[:, None]) * divisions)
+    ticks = (places.astype(int) + np.arange(len(divisions)) % 2) * (TICKS_PER_BEAT // divisions)
+    beats, phases = np.divmod(ticks, TICKS_PER_BEAT)
+    phases = phases / TICKS_PER_BEAT
+    played = beats + np.where(triplet, phases, np.interp(phases, (0, 0.5, 1), (0, offbeat, 1)))
+    late = (onsets[:, None] - played) * beat_s[:, None] / TIMING_SPREAD_S
+    own_costs = FINEST_PLACE_COST * (ticks % (TICKS_PER_BEAT // divisions[0]) > 0)
+
+    # From each note's states (last axis) to the next note's.
+    gaps = (ticks[1:, :, None] - ticks[:-1, None, :]) / TICKS_PER_BEAT
+    carried = CARRIED_LATENESS * (np.diff(onsets) < 2)[:, None, None] * late[:-1, None, :]
+    same_beat = beats[1:, :, None] == beats[:-1, None, :]
+    steps = np.where(
+        same_beat,
+        np.where(divisions[:, None] == divisions, 0, np.inf),
+        # A run of triplets pays for its division once, and not on every beat.
+        division_costs[:, None]
+        - 2.0 * (triplet[:, None] & triplet) * (gaps <= 1)
+        + TRIPLET_CHANGE_COST * (triplet[:, None] != triplet),
+    )
+    steps += _misfit(late[1:, :, None] - carried) + own_costs[1:, :, None]
+    steps += np.where(gaps < 0, np.inf, DROPPED_NOTE_COST * (gaps == 0))
+
+    best = np.empty(ticks.shape)
+    best[0] = _misfit(late[0]) + own_costs[0] + division_costs
+    for index, step in enumerate(steps):
+        best[index + 1] = (best[index] + step).min(axis=1)
+    states = [best[-1].argmin()]
+    for index in range(len(steps) - 1, -1, -1):
+        states.append((best[index] + steps[index, states[-1]]).argmin())
+    return float(best[-1].min()), ticks[np.arange(len(ticks)), states[::-1]]
+
+
+def _misfit(spreads: np.ndarray) -> np.ndarray:
+    """As for a Gaussian nearby, but with the long tails that real playing has."""
+    return 3.5 * np.log1p(spreads**2 / 6)
+
+
+def _stops(starts: list[int], heard_stops: list[float], compound: bool) -> list[int]:
+    """End each note at the next, or at a plain place that leaves a rest of a quaver or more."""
+    third, half = TICKS_PER_BEAT // 3, TICKS_PER_BEAT // 2
+    in_three = {tick // TICKS_PER_BEAT for tick in starts if tick % 3}
+    stops = []
+    for start, heard, following in zip(starts, heard_stops, [*starts[1:], None], strict=True):
+        beat = int(max(heard, start) // TICKS_PER_BEAT)
+        step = third if compound or beat in in_three else half
+        first = beat * TICKS_PER_BEAT
+        choices = [t for t in range(first, first + TICKS_PER_BEAT + 1, step) if t > start]
+        if following is not None:
+            choices = [tick for tick in choices if following - tick >= step]
+            if heard - start < _LEGATO_SHARE * (following - start) or following - heard > 1.5 * half:
+                choices = [*choices, following]
+            else:
+                choices = [following]
+        # Notes are let go early, and an end on a beat or at the next note reads best.
+        stops.append(
+            min(
+                choices,
+                key=lambda t: abs(t - heard - 2) + 5 * bool(t % TICKS_PER_BEAT and t != following),
+            )
+        )
+    return stops

@@ -1,0 +1,97 @@
+"""A melody as it is written: quantised notes, in bars."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from topline.melody import Melody, Note
+from topline.notation.key import Key
+from topline.notation.quantising import TICKS_PER_BEAT, Placed, quantise
+from topline.notation.rhythm import Rhythm
+
+# With no beat, the usual note is written as about a quaver at a tempo within this range.
+_FREE_TEMPO_RANGE_BPM = (60, 160)
+
+
+class Bar(NamedTuple):
+    """Ticks `start` to `stop` of a bar of `beats` beats. A pickup lacks the first of them."""
+
+    start: int
+    stop: int
+    beats: int
+
+    @property
+    def missing(self) -> int:
+        """The ticks that a pickup lacks; 0 for any other bar."""
+        return self.beats * TICKS_PER_BEAT - (self.stop - self.start)
+
+
+@dataclass(frozen=True)
+class Score:
+    """Notes and bars, in ticks from the first beat of `rhythm`.
+
+    Attributes:
+        rhythm: Always steady. If `free`, the recording has no beat and this one only marks time.
+        swing: Whether pairs of quavers are played long-short.
+    """
+
+    rhythm: Rhythm
+    bars: list[Bar]
+    notes: list[Placed]
+    swing: bool
+    free: bool
+
+    @property
+    def key(self) -> Key:
+        """C major if none was found."""
+        return self.rhythm.key or Key()
+
+
+def notate(melody: Melody, rhythm: Rhythm) -> Score:
+    """Quantise a melody's notes and put them in bars.
+
+    The score starts at the first downbeat, or with a pickup if the tune starts earlier. It ends
+    with the last note's bar. With no notes, it has a rest for each bar of the recording.
+
+    >>> from topline.notation.rhythm import Metre
+    >>> waltz = Rhythm(np.arange(4) / 2, np.array([3, 1, 2, 3]), Metre(3, 4), None)
+    >>> notate(Melody.from_signed(np.arange(200) / 100, np.full(200, 440)), waltz).bars
+    [Bar(start=0, stop=24, beats=3), Bar(start=24, stop=96, beats=3)]
+    """
+    notes = [note for note in melody.notes() if 0 <= note.midi <= 127]
+    free = not rhythm.steady
+    if free:
+        rhythm = _marking_time(notes, float(melody.times.max(initial=0)), rhythm)
+    placed, swing = quantise(notes, rhythm)
+    return Score(rhythm, _bars(placed, rhythm), placed, swing, free)
+
+
+def _marking_time(notes: list[Note], duration_s: float, rhythm: Rhythm) -> Rhythm:
+    usual_s = np.median(np.diff([note.onset for note in notes])) if len(notes) > 1 else 0.5
+    beat_s = 60 / round(np.clip(30 / max(usual_s, 0.01), *_FREE_TEMPO_RANGE_BPM))
+    first_s = notes[0].onset if notes else 0.0
+    beats = np.arange(max(math.ceil((duration_s - first_s) / beat_s), 2))
+    return replace(rhythm, beats_s=first_s + beat_s * beats, places=beats % rhythm.metre.beats + 1)
+
+
+def _bars(notes: list[Placed], rhythm: Rhythm) -> list[Bar]:
+    usual = rhythm.metre.beats
+    lines = np.flatnonzero(rhythm.places == 1).tolist() or [int(1 - rhythm.places[0])]
+    first = notes[0].start // TICKS_PER_BEAT if notes else lines[0]
+    end = -(-notes[-1].stop // TICKS_PER_BEAT) if notes else len(rhythm.beats_s) - 1
+    # Beyond the beats that were found, bars go on in the usual metre.
+    while lines[0] > first:
+        lines.insert(0, lines[0] - usual)
+    while lines[-1] < end or len(lines) < 2:
+        lines.append(lines[-1] + usual)
+    last = next(index for index in count(1) if lines[index] >= end)
+    bars = [
+        Bar(start * TICKS_PER_BEAT, stop * TICKS_PER_BEAT, stop - start)
+        for start, stop in zip(lines[:last], lines[1:], strict=False)
+    ]
+    if lines[0] < 0 and len(bars) > 1:
+        bars[0] = bars[0]._replace(start=max(first, lines[0]) * TICKS_PER_BEAT)
+    return bars
