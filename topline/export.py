@@ -1,50 +1,181 @@
 """Write a melody in any of the formats of `topline extract`."""
 
+import os
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from topline import writers
-from topline.audio import read_audio
-from topline.errors import ToplineWarning
+from topline.audio import read_audio, resample
+from topline.errors import ToplineWarning, UsageError, import_extra
 from topline.melody import Melody
+from topline.notation.loudness import measure_loudness_db
+from topline.notation.rhythm import Rhythm
+from topline.notation.segmentation import segment_notes
+from topline.writers.instruments import midi_program
+from topline.writers.midi import DEFAULT_TEMPO_BPM, check_tempo
 
 FORMAT_SUFFIXES = {
     "csv": ".f0.csv",
     "mirex": ".f0.txt",
     "notes": ".notes.csv",
     "midi": ".mid",
+    "musicxml": ".musicxml",
+    "svg": ".svg",
+    "beats": ".beats.txt",
     "jams": ".jams",
     "png": ".png",
     "wav": ".melody.wav",
 }
+CONTOUR_FORMATS = frozenset({"csv", "mirex", "wav"})
 # Enough to know the song by, and an hour of it still fits in memory.
 PREVIEW_RATE_HZ = 16_000
+_RHYTHM_FORMATS = frozenset({"musicxml", "svg", "beats", "jams"})
+_LOUDNESS_RATE_HZ = 8000
+_MAX_MIN_NOTE_S = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportOptions:
+    """The options of `topline extract` that shape its files. None leaves each to Topline.
+
+    Attributes:
+        min_note_s: The shortest note to write.
+        quantise: Whether MIDI notes go on the beats.
+        pitch_bends, instrument: As for `write_midi`.
+        tempo_bpm, metre, key, beats: As for `find_rhythm`. Unquantised MIDI only states the tempo.
+        rhythm_model: The `model_file` of `find_rhythm`.
+        track: The recording's audio track, from 1.
+    """
+
+    min_note_s: float | None = None
+    quantise: bool = False
+    pitch_bends: bool = False
+    instrument: int | str | None = None
+    tempo_bpm: float | None = None
+    metre: str | None = None
+    key: str | None = None
+    beats: str | Path | None = None
+    rhythm_model: str | Path | None = None
+    track: int | None = None
+
+    def needs_rhythm(self, formats: Collection[str]) -> bool:
+        """Whether any of these formats holds beats, bars or a key."""
+        return not _RHYTHM_FORMATS.isdisjoint(formats) or (self.quantise and "midi" in formats)
+
+    def check(self, formats: Collection[str]) -> None:
+        """Raise now for whatever would keep these formats from being written for any recording."""
+        if self.min_note_s is not None and not 0 < self.min_note_s <= _MAX_MIN_NOTE_S:
+            raise UsageError(
+                f"the shortest note is {self.min_note_s:g} s; give seconds, above 0 and up to "
+                f"{_MAX_MIN_NOTE_S}, such as 0.1"
+            )
+        if self.tempo_bpm is not None:
+            check_tempo(self.tempo_bpm)
+        if self.instrument is not None:
+            midi_program(self.instrument)
+        if "svg" in formats:
+            import_extra("verovio", extra="svg")
+        if self.needs_rhythm(formats):
+            from topline.rhythm import check_choices  # it loads ONNX Runtime
+
+            check_choices(**self._rhythm_choices())
+
+    def _rhythm_choices(self) -> dict[str, Any]:
+        choices = {name: getattr(self, name) for name in ("tempo_bpm", "metre", "key", "beats")}
+        return {**choices, "model_file": self.rhythm_model}
 
 
 def write_formats(
-    melody: Melody, outputs: Mapping[str, Path], *, source: Path, **midi: Any
+    melody: Melody,
+    outputs: Mapping[str, Path],
+    *,
+    source: str | os.PathLike[str],
+    options: ExportOptions | None = None,
+    rhythm: Rhythm | None = None,
+    decoded: tuple[np.ndarray, int] | None = None,
 ) -> Iterator[Path]:
-    """Write each of `outputs`, by format name, and yield its path. `source` is the recording."""
-    title = source.name
-    if len(outputs.keys() & {"notes", "midi", "jams", "png"}) > 1:
-        melody = replace(melody, own_notes=tuple(melody.notes()))  # segment once for them all
-    song: dict[str, Any] = {}
-    if outputs.keys() & {"png", "wav"}:
+    """Write each of `outputs`, and yield its path once it is whole.
+
+    Args:
+        melody: To write edited notes, give them as its `own_notes`.
+        outputs: A path for each name in `FORMAT_SUFFIXES` that is wanted.
+        source: The recording. It is read only if a format needs its sound.
+        rhythm: The recording's. By default it is found when a format first needs it.
+        decoded: The recording's mono samples and their rate, if they are at hand.
+
+    >>> written = write_formats(Melody.silent(1), {"csv": Path("song.f0.csv")}, source="song.wav")
+    >>> [path.name for path in written]
+    ['song.f0.csv']
+    """
+    options = options or ExportOptions()
+    title = Path(str(source)).name
+    if not CONTOUR_FORMATS.issuperset(outputs):
+        melody = _with_notes(melody, options.min_note_s)
+
+    @cache
+    def song(rate_hz: int) -> dict[str, Any]:
+        if decoded and decoded[1] >= rate_hz:
+            return {"audio": resample(*decoded, rate_hz), "sample_rate": rate_hz}
         with warnings.catch_warnings(action="ignore", category=ToplineWarning):  # given already
-            song["audio"], song["sample_rate"] = read_audio(source, sample_rate=PREVIEW_RATE_HZ)
-    write: dict[str, Any] = {
-        "csv": writers.write_csv,
-        "mirex": writers.write_mirex,
-        "notes": writers.write_notes,
-        "midi": partial(writers.write_midi, **midi),
-        "jams": partial(writers.write_jams, title=title),
-        "png": partial(writers.write_png, title=title, **song),
-        "wav": partial(writers.write_wav, **song),
+            audio, _ = read_audio(source, sample_rate=rate_hz, track=options.track)
+        return {"audio": audio, "sample_rate": rate_hz}
+
+    @cache
+    def bars() -> Rhythm:
+        from topline.rhythm import SAMPLE_RATE_HZ, find_rhythm  # it loads ONNX Runtime
+
+        return rhythm or find_rhythm(
+            song(SAMPLE_RATE_HZ)["audio"],
+            melody,
+            sample_rate=SAMPLE_RATE_HZ,
+            name=str(source),
+            **options._rhythm_choices(),
+        )
+
+    def midi(path: Path) -> None:
+        loud = melody
+        if melody.loudness_db is None and melody.own_notes:
+            loud = replace(melody, loudness_db=measure_loudness_db(melody, **song(_LOUDNESS_RATE_HZ)))
+        writers.write_midi(
+            loud,
+            path,
+            tempo_bpm=options.tempo_bpm or DEFAULT_TEMPO_BPM,
+            pitch_bends=options.pitch_bends,
+            instrument=options.instrument,
+            rhythm=bars() if options.quantise else None,
+        )
+
+    write: dict[str, Callable[[Path], None]] = {
+        "csv": lambda path: writers.write_csv(melody, path),
+        "mirex": lambda path: writers.write_mirex(melody, path),
+        "notes": lambda path: writers.write_notes(melody, path),
+        "midi": midi,
+        "musicxml": lambda path: writers.write_musicxml(
+            melody, path, rhythm=bars(), title=Path(title).stem, instrument=options.instrument
+        ),
+        "svg": lambda path: writers.write_svg(melody, path, rhythm=bars(), title=Path(title).stem),
+        "beats": lambda path: writers.write_beats(bars(), path),
+        "jams": lambda path: writers.write_jams(melody, path, title=title, rhythm=bars()),
+        "png": lambda path: writers.write_png(melody, path, title=title, **song(PREVIEW_RATE_HZ)),
+        "wav": lambda path: writers.write_wav(melody, path, **song(PREVIEW_RATE_HZ)),
     }
     for name, path in outputs.items():
-        write[name](melody, path)
+        write[name](path)
         yield path
+
+
+def _with_notes(melody: Melody, min_note_s: float | None) -> Melody:
+    """The melody with its notes cut once for all formats."""
+    if min_note_s is None:
+        notes = melody.notes()
+    elif melody.own_notes is None:
+        notes = segment_notes(melody, min_note_s=min_note_s)
+    else:
+        notes = [note for note in melody.own_notes if note.offset - note.onset > min_note_s - 1e-9]
+    return replace(melody, own_notes=tuple(notes))

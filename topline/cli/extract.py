@@ -51,14 +51,25 @@ def _add_output_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help=f"any of {endings}, with commas between; default: csv",
     )
+    add("--min-note", dest="min_note_s", type=float, metavar="S", help="the shortest note, in seconds")
+    add("--pitch-bends", action="store_true", help="keep vibrato and slides in the MIDI file")
+    add("--instrument", metavar="NAME", help="such as flute, or a General MIDI number from 1")
+
+
+def _add_score_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("beats, bars and key (found, unless given here)").add_argument
+    add("--quantise", action="store_true", help="put the MIDI notes on the beats, with a tempo map")
     add(
         "--tempo",
+        dest="tempo_bpm",
         type=float,
-        default=DEFAULT_TEMPO_BPM,
         metavar="BPM",
-        help="of the MIDI file; notes keep their times in seconds; default: %(default)g",
+        help="beats a minute; MIDI without --quantise only states it (default: 120)",
     )
-    add("--pitch-bends", action="store_true", help="keep vibrato and slides in the MIDI file")
+    add("--metre", metavar="N/D", help="such as 3/4 or 6/8")
+    add("--key", metavar="KEY", help='such as "F major" or "C# minor"')
+    add("--beats", metavar="FILE", help="a row for each beat: seconds, and its place in the bar")
+    add("--rhythm-model", metavar="FILE", help="a model from topline train model=rhythm")
 
 
 def _add_system_arguments(parser: argparse.ArgumentParser) -> None:
@@ -105,17 +116,46 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("nothing to extract; give a recording or a folder, or see --help")
     if args.output.is_file():
         raise UsageError(f"{args.output} is a file; give -o a folder")
+    if args.paths.count(STANDARD_INPUT) > 1 or (STANDARD_INPUT in args.paths and args.cluster):
+        raise UsageError("standard input can be read once, on this machine; give a file's name")
     recordings, empty_folders = find_recordings(args.paths)
+    if args.beats and len(recordings) > 1:
+        raise UsageError("--beats describes one recording; extract them one at a time")
     for folder in empty_folders:
         report(f"error: {folder}: no audio files in this folder or below; check the path")
     formats = args.format or ["csv"]
-    if "midi" not in formats and (args.pitch_bends or args.tempo != DEFAULT_TEMPO_BPM):
-        message = "--tempo and --pitch-bends shape only the MIDI file; add --format midi"
-        warnings.warn(message, ToplineWarning, stacklevel=1)
-    other_inputs = [Path(name) for name in (args.system, args.regions) if name]
-    tasks = plan_tasks(recordings, args.output, formats, other_inputs=other_inputs)
-    recipe = Recipe(args.system, settings, tempo_bpm=args.tempo, pitch_bends=args.pitch_bends)
-    return 1 if _extract_all(tasks, recipe, args) or empty_folders else 0
+    options = ExportOptions(**{f.name: getattr(args, f.name) for f in fields(ExportOptions)})
+    _warn_of_idle_options(options, formats)
+    names = (args.system, args.regions, args.beats, args.rhythm_model)
+    tasks = plan_tasks(recordings, args.output, formats, other_inputs=map(Path, filter(None, names)))
+    recipe = Recipe(args.system, settings, options)
+    with ExitStack() as stack:
+        for index, task in enumerate(tasks):
+            if task.source == STANDARD_INPUT:
+                piped = stack.enter_context(saved_pipe(sys.stdin.buffer, name="standard input"))
+                tasks[index] = replace(task, source=piped)
+        return 1 if _extract_all(tasks, recipe, args) or empty_folders else 0
+
+
+def _warn_of_idle_options(options: ExportOptions, formats: list[str]) -> None:
+    """Say so if an option is given that none of the formats shows."""
+    midi, rhythm = "midi" in formats, options.needs_rhythm(formats)
+    for_rhythm = "--format musicxml, or --format midi --quantise"
+    uses = {
+        "--min-note": (options.min_note_s, set(formats) - CONTOUR_FORMATS, "--format notes"),
+        "--pitch-bends": (options.pitch_bends, midi, "--format midi"),
+        "--instrument": (options.instrument, midi or "musicxml" in formats, "--format midi"),
+        "--quantise": (options.quantise, rhythm, "--format midi"),
+        "--tempo": (options.tempo_bpm, midi or rhythm, "--format midi"),
+        "--metre": (options.metre, rhythm, for_rhythm),
+        "--key": (options.key, rhythm, for_rhythm),
+        "--beats": (options.beats, rhythm, for_rhythm),
+        "--rhythm-model": (options.rhythm_model, rhythm, for_rhythm),
+    }
+    for option, (given, used, remedy) in uses.items():
+        if given and not used:
+            message = f"{option} changes nothing in {', '.join(formats)}; add {remedy}"
+            warnings.warn(message, ToplineWarning, stacklevel=1)
 
 
 def _extract_all(tasks: list[Task], recipe: Recipe, args: argparse.Namespace) -> int:

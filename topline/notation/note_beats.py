@@ -138,3 +138,8 @@ def metre_costs_from_notes(notes: Sequence[Note], beats_s: np.ndarray) -> dict[i
 def _in_beats(times_s: Sequence[float], beats_s: np.ndarray) -> np.ndarray:
     ends_s = np.pad(beats_s, 1, "reflect", reflect_type="odd")
     return np.interp(times_s, ends_s, np.arange(-1, len(beats_s) + 1))
+
+
+def chance_fit(note_count: int) -> float:
+    """The `NoteBeats.fit` that so many notes at random times seldom exceed."""
+    return 0.27 + 5 / note_count

@@ -7,14 +7,26 @@ from typing import Any
 from topline import __version__
 from topline.files.atomic import atomic_path
 from topline.melody import Melody
+from topline.notation.key import Key
+from topline.notation.rhythm import Rhythm
 
 JAMS_VERSION = "0.3.4"
 
 
-def write_jams(melody: Melody, path: str | Path, *, title: str = "") -> None:
-    """Write the contour as `pitch_contour` and the notes as `note_midi`."""
+def write_jams(melody: Melody, path: str | Path, *, title: str = "", rhythm: Rhythm | None = None) -> None:
+    """Write the contour as `pitch_contour` and the notes as `note_midi`.
+
+    Args:
+        title: The recording's name, for the file's metadata.
+        rhythm: Adds its beats as `beat`, valued by their places in the bar, and `key_mode`.
+
+    >>> write_jams(Melody.silent(1), "song.jams")
+    >>> [each["namespace"] for each in json.loads(Path("song.jams").read_text())["annotations"]]
+    ['pitch_contour', 'note_midi']
+    """
     notes = melody.notes()
-    duration_s = max([float(melody.times.max(initial=0)), *(note.offset for note in notes)])
+    ends_s = [*melody.times[-1:], *(note.offset for note in notes)]
+    duration_s = float(max([0, *ends_s, *(rhythm.beats_s[-1:] if rhythm else ())]))
     pitches = zip(melody.frequencies.round(3).tolist(), melody.voiced.tolist(), strict=True)
     contour = {
         "time": melody.times.round(9).tolist(),
@@ -23,24 +35,30 @@ def write_jams(melody: Melody, path: str | Path, *, title: str = "") -> None:
         "confidence": melody.confidence.round(3).tolist(),
     }
     note_rows = [
-        {
-            "time": round(float(note.onset), 6),
-            "duration": round(float(note.offset - note.onset), 6),
-            "value": int(note.midi),
-            "confidence": round(float(note.confidence), 3),
-        }
+        _row(note.onset, note.offset - note.onset, int(note.midi), round(float(note.confidence), 3))
         for note in notes
     ]
+    annotations = {"pitch_contour": contour, "note_midi": note_rows}
+    if rhythm:
+        beats = zip(rhythm.beats_s, rhythm.places.tolist(), strict=True)
+        annotations["beat"] = [_row(time_s, 0, place) for time_s, place in beats]
+        annotations["key_mode"] = [_row(0, duration_s, _key_name(rhythm.key))]
     document = {
         "file_metadata": {"title": title, "duration": duration_s, "jams_version": JAMS_VERSION},
-        "annotations": [
-            _annotation("pitch_contour", contour, duration_s),
-            _annotation("note_midi", note_rows, duration_s),
-        ],
+        "annotations": [_annotation(name, data, duration_s) for name, data in annotations.items()],
         "sandbox": {},
     }
     with atomic_path(path) as partial:
         partial.write_text(json.dumps(document) + "\n", encoding="ascii")
+
+
+def _row(time_s: float, duration_s: float, value: Any, confidence: Any = None) -> dict[str, Any]:
+    times = {"time": round(float(time_s), 6), "duration": round(float(duration_s), 6)}
+    return {**times, "value": value, "confidence": confidence}
+
+
+def _key_name(key: Key | None) -> str:
+    return f"{key.tonic_name}:{key.mode}" if key else "N"
 
 
 def _annotation(namespace: str, data: Any, duration_s: float) -> dict[str, Any]:

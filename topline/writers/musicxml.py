@@ -12,7 +12,7 @@ from topline import __version__
 from topline.errors import ToplineError, import_extra
 from topline.files.atomic import atomic_path
 from topline.melody import Melody
-from topline.writers.instruments import INSTRUMENT_NAMES, find_program
+from topline.writers.instruments import midi_program
 from topline.notation.quantising import TICKS_PER_BEAT
 from topline.notation.rhythm import Rhythm
 from topline.notation.score import Bar, Score, notate
@@ -38,7 +38,7 @@ _ENGRAVING = {
 
 
 def write_musicxml(
-    melody: Melody, path: str | Path, *, rhythm: Rhythm, title: str = "", instrument: int | str = 0
+    melody: Melody, path: str | Path, *, rhythm: Rhythm, title: str = "", instrument: int | str | None = None
 ) -> None:
     """Write the melody as a score of one part, at sounding pitch.
 
@@ -90,13 +90,12 @@ def engrave(musicxml: str) -> str:
     )
 
 
-def musicxml_text(score: Score, *, title: str = "", instrument: int | str = 0) -> str:
+def musicxml_text(score: Score, *, title: str = "", instrument: int | str | None = None) -> str:
     """A score as a MusicXML document."""
     import music21  # slow to import, and most runs write no score
 
-    program = find_program(instrument)
-    player = music21.instrument.Instrument(INSTRUMENT_NAMES[program].capitalize())
-    player.partName, player.midiProgram = "Melody", program
+    player = music21.instrument.Instrument("Melody")
+    player.partName, player.midiProgram = "Melody", midi_program(instrument or "piano")
     player.partId, player.instrumentId = "P1", "I1"  # else they are random
     measures = [_measure(score, bar) for bar in score.bars]
     part = music21.stream.Part([player, *measures])

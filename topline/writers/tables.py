@@ -1,12 +1,13 @@
 """The text formats: ASCII, with a point for decimals and a line feed after each row."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from topline.files.atomic import atomic_path
 from topline.melody import Melody
+from topline.notation.rhythm import Rhythm
 
 _ROWS_AT_ONCE = 10_000
 
@@ -20,9 +21,9 @@ def write_csv(melody: Melody, path: str | Path) -> None:
     0.000,440.000,1.000,1
     0.010,220.000,0.000,0
     """
-    row = f"{_time_format(melody.times)},%.3f,%.3f,%d\n"
-    rows = _rows(row, melody.times, melody.frequencies, melody.confidence, melody.voiced)
-    _write(path, "time,frequency,confidence,voiced\n", rows)
+    times = (melody.times, _time_decimals(melody.times))
+    columns = [times, (melody.frequencies, 3), (melody.confidence, 3), (melody.voiced, 0)]
+    _write(path, "time,frequency,confidence,voiced\n", ",", columns)
 
 
 def write_mirex(melody: Melody, path: str | Path) -> None:
@@ -32,8 +33,8 @@ def write_mirex(melody: Melody, path: str | Path) -> None:
     >>> Path("song.f0.txt").read_text().split()
     ['0.000', '440.000', '0.010', '-220.000']
     """
-    row = f"{_time_format(melody.times)}\t%.3f\n"
-    _write(path, "", _rows(row, melody.times, melody.signed_frequencies))
+    times = (melody.times, _time_decimals(melody.times))
+    _write(path, "", "\t", [times, (melody.signed_frequencies, 3)])
 
 
 def write_notes(melody: Melody, path: str | Path) -> None:
@@ -43,25 +44,61 @@ def write_notes(melody: Melody, path: str | Path) -> None:
     >>> Path("song.notes.csv").read_text().split()[1]
     '0.0000,0.5000,69,440.000,1.000'
     """
-    rows = (
-        f"{note.onset:.4f},{note.offset:.4f},{note.midi},{note.frequency:.3f},{note.confidence:.3f}\n"
-        for note in melody.notes()
-    )
-    _write(path, "onset,offset,midi,frequency,confidence\n", rows)
+    decimals = {"onset": 4, "offset": 4, "midi": 0, "frequency": 3, "confidence": 3}
+    notes = melody.notes()
+    columns = [
+        (np.array([getattr(note, name) for note in notes]), count)
+        for name, count in decimals.items()
+    ]
+    _write(path, ",".join(decimals) + "\n", ",", columns)
 
 
-def _time_format(times: np.ndarray) -> str:
-    """Three decimals if they are exact; else nine, so that mir_eval sees a uniform grid."""
-    return "%.3f" if np.allclose(times, times.round(3), rtol=0, atol=1e-9) else "%.9f"
+def write_beats(rhythm: Rhythm, path: str | Path) -> None:
+    """Write each beat's seconds, a tab and its place in the bar. No steady beat gives no rows.
+
+    >>> from topline.notation.rhythm import Metre
+    >>> write_beats(Rhythm(np.array([0.5, 1]), np.array([4, 1]), Metre(), None), "song.beats.txt")
+    >>> Path("song.beats.txt").read_text().split()
+    ['0.500', '4', '1.000', '1']
+    """
+    _write(path, "", "\t", [(rhythm.beats_s, 3), (rhythm.places, 0)])
 
 
-def _rows(row: str, *columns: np.ndarray) -> Iterator[str]:
-    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-        block = np.column_stack([column[start : start + _ROWS_AT_ONCE] for column in columns])
-        yield row * len(block) % tuple(block.ravel().tolist())
+def _time_decimals(times: np.ndarray) -> int:
+    """Three if they are exact; else nine, so that mir_eval sees a uniform grid."""
+    return 3 if np.abs(times - times.round(3)).max(initial=0) <= 1e-9 else 9
 
 
-def _write(path: str | Path, header: str, rows: Iterable[str]) -> None:
-    with atomic_path(path) as partial, partial.open("w", encoding="ascii", newline="") as file:
-        file.write(header)
-        file.writelines(rows)
+def _write(
+    path: str | Path, header: str, separator: str, columns: Sequence[tuple[np.ndarray, int]]
+) -> None:
+    """Write columns of numbers, each with its count of decimals."""
+    endings = separator * (len(columns) - 1) + "\n"
+    with atomic_path(path) as partial, partial.open("wb") as file:
+        file.write(header.encode())
+        for start in range(0, len(columns[0][0]), _ROWS_AT_ONCE):
+            cells = [
+                _characters(values[start : start + _ROWS_AT_ONCE], decimals, ending)
+                for (values, decimals), ending in zip(columns, endings, strict=True)
+            ]
+            file.write(np.vstack(cells).T.tobytes().replace(b"\0", b""))
+
+
+def _characters(values: np.ndarray, decimals: int, ending: str) -> np.ndarray:
+    """Numbers as ASCII, shape (characters, numbers), padded with zero bytes.
+
+    Working a digit at a time on all of them is several times as fast as Python's formatting.
+    """
+    scaled = np.abs(values * 10.0**decimals).round()
+    if not scaled.max() < 2**53:  # or NaN
+        cells = np.array([f"{value:.{decimals}f}{ending}" for value in values], dtype=bytes)
+        return cells.view(np.uint8).reshape(len(values), -1).T
+    left = scaled.astype(np.min_scalar_type(int(scaled.max())))
+    rows = [np.full(len(values), ord(ending))]
+    for place in range(max(len(str(left.max())), decimals + 1)):
+        if place == decimals > 0:
+            rows.append(np.full(len(values), ord(".")))
+        higher = left // 10
+        rows.append((left - 10 * higher + ord("0")) * ((left > 0) | (place <= decimals)))
+        left = higher
+    return np.array([(values < 0) * ord("-"), *rows[::-1]], dtype=np.uint8)

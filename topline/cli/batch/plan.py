@@ -13,11 +13,14 @@ from topline.files.folders import AUDIO_SUFFIXES, find_files
 from topline.writers.sound import is_sonification
 
 
+STANDARD_INPUT = Path("-")
+
+
 @dataclass(frozen=True)
 class Task:
     """One recording, and the file to write for each format."""
 
-    source: Path
+    source: os.PathLike[str]
     outputs: dict[str, Path]
 
 
@@ -29,7 +32,9 @@ def find_recordings(paths: Iterable[Path]) -> tuple[dict[Path, Path], list[Path]
     recordings: dict[Path, tuple[Path, Path]] = {}
     empty_folders = []
     for path in paths:
-        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on some bad names)
+        if path == STANDARD_INPUT:
+            found = [(path, Path("stdin"))]
+        elif os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on some bad names)
             files = [file for file in find_files(path, AUDIO_SUFFIXES) if not _is_output(file)]
             found = [(file, file.relative_to(path)) for file in files]
         else:

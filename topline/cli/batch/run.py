@@ -1,6 +1,8 @@
 """Extract each recording and write its files. One bad recording does not stop the rest."""
 
+import os
 import uuid
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -8,13 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from topline.api import extract
+from topline.audio import read_audio, rereadable
 from topline.cli.batch.plan import Task
-from topline.errors import ToplineError
-from topline.export import write_formats
+from topline.errors import ToplineError, ToplineWarning
+from topline.export import ExportOptions, write_formats
 from topline.models.system import System
 from topline.parallel import iter_jobs
 from topline.systems import load_system
-from topline.writers.midi import DEFAULT_TEMPO_BPM, check_tempo
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,7 @@ class Recipe:
 
     system: str = field(compare=False)
     settings: dict[str, Any] = field(default_factory=dict, compare=False)
-    tempo_bpm: float = DEFAULT_TEMPO_BPM
-    pitch_bends: bool = False
+    options: ExportOptions = field(default_factory=ExportOptions)
     # A worker keeps its system for one batch only: the model file may change before the next.
     batch_id: uuid.UUID = field(default_factory=uuid.uuid4)
 
@@ -40,7 +41,7 @@ def run_tasks(
     tasks: Sequence[Task], recipe: Recipe, *, jobs: int = 1, cluster: str | None = None
 ) -> Iterator[Outcome]:
     """Yield each task's outcome in order. A fault in the recipe is raised before any work."""
-    check_tempo(recipe.tempo_bpm)
+    recipe.options.check({name for task in tasks for name in task.outputs})
     _system(recipe)
     work = partial(_run_task, recipe)
     return iter_jobs(work, tasks, jobs=jobs, cluster=cluster, description="extract")
@@ -69,16 +70,35 @@ def _system(recipe: Recipe) -> System:
 
 def _run_task(recipe: Recipe, task: Task) -> Outcome:
     written: list[Path] = []
+    name = task.source
     try:
-        melody = extract(task.source, system=_system(recipe))
-        midi = {"tempo_bpm": recipe.tempo_bpm, "pitch_bends": recipe.pitch_bends}
-        for path in write_formats(melody, task.outputs, source=task.source, **midi):
-            written.append(path)
+        with rereadable(name) as source:
+            for path in _extract_and_write(source, task.outputs, recipe):
+                written.append(path)
     except ToplineError as error:
-        named = any(str(path) in str(error) for path in (task.source, *task.outputs.values()))
-        return Outcome(written, str(error) if named else f"{task.source}: {error}")
+        named = any(str(path) in str(error) for path in (name, *task.outputs.values()))
+        return Outcome(written, str(error) if named else f"{name}: {error}")
     except MemoryError:
-        return Outcome(written, f"{task.source}: out of memory; split it, or use fewer --jobs")
+        return Outcome(written, f"{name}: out of memory; split it, or use fewer --jobs")
     except Exception as error:
-        return Outcome(written, f"{task.source}: {error!r}; this is a bug in Topline, so report it")
+        return Outcome(written, f"{name}: {error!r}; this is a bug in Topline, so report it")
     return Outcome(written, None)
+
+
+def _extract_and_write(
+    source: str | os.PathLike[str], outputs: dict[str, Path], recipe: Recipe
+) -> Iterator[Path]:
+    system, options, decoded = _system(recipe), recipe.options, None
+    if options.needs_rhythm(outputs):  # the samples are kept, to save decoding them twice
+        rate_hz = getattr(system, "analysis_rate_hz", None)
+        decoded = read_audio(source, sample_rate=rate_hz, track=options.track)
+        melody = system.extract(*decoded)
+    else:
+        melody = extract(source, system=system, track=options.track)
+    if not melody.voiced.any():
+        message = (
+            f"{source}: no melody was found; check that the recording has sound, and a lead "
+            "within the pitch range"
+        )
+        warnings.warn(message, ToplineWarning, stacklevel=1)
+    return write_formats(melody, outputs, source=source, options=options, decoded=decoded)

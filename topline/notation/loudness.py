@@ -1,0 +1,56 @@
+"""How loud each note of a melody is."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from topline.audio.frames import excerpt
+from topline.melody import Melody, Note
+
+USUAL_VELOCITY = 90
+_SOFTEST_VELOCITY = 30
+_WINDOW_S, _STEP_S = 0.064, 0.04
+_HARMONICS = np.arange(1, 5)
+_SILENT_DB = -200.0
+
+
+def velocities(melody: Melody, notes: Sequence[Note]) -> list[int]:
+    """A MIDI velocity for each note, from the peak of `melody.loudness_db` within it.
+
+    The median note gets 90, as do all if the loudness is unknown. The others follow General MIDI's
+    curve, on which half the velocity is 12 dB softer.
+
+    >>> times, levels_db = np.arange(3.0), np.array([-20.0, -32.0, -20.0])
+    >>> melody = Melody(times, [440] * 3, [True] * 3, [1] * 3, loudness_db=levels_db)
+    >>> velocities(melody, [Note(time, time + 1, 69, 440) for time in times])
+    [90, 45, 90]
+    """
+    if melody.loudness_db is None or not notes or not len(melody.times):
+        return [USUAL_VELOCITY] * len(notes)
+    spans = np.searchsorted(melody.times, [(note.onset, note.offset) for note in notes])
+    frames_db = np.append(np.where(melody.voiced, melody.loudness_db, np.nan), np.nan)
+    levels_db = np.fmax.reduceat(frames_db, spans.ravel())[::2]
+    heard = np.isfinite(levels_db)
+    above_db = np.where(heard, levels_db - np.median(levels_db[heard] if heard.any() else 0), 0)
+    scaled = np.round(USUAL_VELOCITY * 10 ** (above_db / 40))
+    return scaled.clip(_SOFTEST_VELOCITY, 127).astype(int).tolist()
+
+
+def measure_loudness_db(melody: Melody, audio: np.ndarray, sample_rate: int) -> np.ndarray:
+    """The level of the melody's first four harmonics in mono `audio`, shape (frames,).
+
+    This is for systems that do not report `Melody.loudness_db` themselves.
+    """
+    voiced = np.flatnonzero(melody.voiced)
+    if not len(voiced):
+        return np.full(len(melody.times), _SILENT_DB)
+    measured = voiced[np.diff(melody.times[voiced] // _STEP_S, prepend=-np.inf) > 0]
+    size = round(_WINDOW_S * sample_rate)
+    window, powers = np.hanning(size), []
+    for frame in measured:
+        start = round(melody.times[frame] * sample_rate) - size // 2
+        spectrum = np.abs(np.fft.rfft(excerpt(audio, start, start + size) * window, 2 * size))
+        bins = np.round(_HARMONICS * melody.frequencies[frame] * 2 * size / sample_rate)
+        powers.append(np.sum(spectrum[bins[bins <= size].astype(int)] ** 2))
+    levels_db = 10 * np.log10(np.maximum(powers, 10 ** (_SILENT_DB / 10)))
+    return np.interp(melody.times, melody.times[measured], levels_db)
