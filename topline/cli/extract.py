@@ -1,41 +1,48 @@
-"""Find the melody in recordings, and write it as a pitch track, notes, MIDI, a picture or sound.
+"""Find the melody in recordings, and write it as a pitch track, notes, MIDI or a score.
 
 Prints the name of each file written. A recording that fails is named on standard error, the
 others are finished, and the exit status is 1.
 """
 
 import argparse
+import sys
 import warnings
+from contextlib import ExitStack
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from topline.cli.batch.plan import Task, find_recordings, plan_tasks
+from topline.audio import saved_pipe
+from topline.cli.batch.plan import STANDARD_INPUT, Task, find_recordings, plan_tasks
 from topline.cli.batch.run import Recipe, run_tasks, without_existing
 from topline.cli.console import report, show
 from topline.errors import ToplineWarning, UsageError
-from topline.export import FORMAT_SUFFIXES
+from topline.export import CONTOUR_FORMATS, FORMAT_SUFFIXES, ExportOptions
 from topline.systems import DEFAULT_SYSTEM, parse_yaml, system_names, system_settings
-from topline.writers.midi import DEFAULT_TEMPO_BPM
 
 EXAMPLES = """\
 topline extract song.mp3
-topline extract song.mp3 --format midi,png,wav --tempo 96 --pitch-bends
+topline extract song.mp3 --format midi,png,wav --pitch-bends --instrument flute
+topline extract song.mp3 --format musicxml,midi --quantise --key "F major"
+topline extract choir.flac --lead top
 topline extract song.mp3 --fmin 150 --fmax 900 --regions boxes.csv
 topline extract music/ -o melodies --jobs 4 --skip-existing
 topline extract song.mp3 --system pyin --set hop_s=0.005
 topline extract --system paiva --show-settings
 """
-_SETTING_OPTIONS = ("fmin_hz", "fmax_hz", "voicing_threshold", "regions")
+_SETTING_OPTIONS = ("lead", "fmin_hz", "fmax_hz", "voicing_threshold", "regions")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s PATH... [options]"
     parser.add_argument(
-        "paths", nargs="*", type=Path, metavar="PATH", help="audio, video, or folders to search"
+        "paths", nargs="*", type=Path, metavar="PATH", help="audio, video, folders to search, or - for standard input"
     )
+    parser.add_argument("--track", type=int, metavar="N", help="of several audio tracks, from 1")
     _add_output_arguments(parser)
+    _add_score_arguments(parser)
     _add_system_arguments(parser)
     _add_batch_arguments(parser)
 
@@ -79,6 +86,11 @@ def _add_system_arguments(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_SYSTEM,
         metavar="NAME",
         help=f"{', '.join(system_names())}, or a model file; default: %(default)s",
+    )
+    add(
+        "--lead",
+        choices=("any", "voice", "top", "bass"),
+        help="follow whatever leads (the default), only a singer, the top line or the bass",
     )
     add("--fmin", dest="fmin_hz", type=float, metavar="HZ", help="the melody's lowest pitch")
     add("--fmax", dest="fmax_hz", type=float, metavar="HZ", help="the melody's highest pitch")

@@ -1,162 +1,174 @@
 """From a pitch contour to the notes that a musician would write.
 
-Each voiced stretch is cut where a system heard an onset, freed of vibrato, and then fitted with
-level steps. A step must earn its place, so scoops and slides stay inside their note.
+Each voiced stretch is cut where a note starts audibly, freed of vibrato, and then fitted with
+level steps. A step must improve the fit enough, so scoops and slides stay inside their note.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from topline.melody import Melody, Note
+from topline.notation.stretches import gather, medians, owners, window_maxima
+from topline.notation.tuning import tuning_curve
+from topline.notation.vibrato import without_vibrato
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.spans import true_runs
 
 MIN_NOTE_S = 0.06
+# A peak of `Melody.onset_strength` starts a note. Where the pitch holds still on both sides, as
+# between an instrument's repeated notes, a lower one does.
 ONSET_THRESHOLD = 0.4
+REPEAT_THRESHOLD = 0.05
+REPEAT_RANGE_SEMITONES = 0.3
+_REPEAT_REACH_S = 0.15
+# For a system with no onsets: a brief dip in its confidence starts a note.
 MIN_DIP = 0.4
 _DIP_REACH_S = 0.15
 # A new step must remove this much misfit, in semitone-seconds. It takes more where a system that
-# reports onsets heard none.
+# reports onsets heard none, and less where the pitch jumps from one level to another, as in a trill.
 STEP_COST = 0.06
 UNHEARD_STEP_COST = 0.14
+JUMP_COST = 0.02
+JUMP_FLATNESS = 0.15
+_JUMP_S = 0.03
 _MAX_MISFIT_SEMITONES = 1.0
 _LEVELS_PER_SEMITONE = 4
 _MIN_STEP_SEMITONES = 0.6
 _MAX_SLIDE_S = 0.25
 _MIN_SLIDE_SEMITONES_PER_S = 7.0
-_VIBRATO_HALF_CYCLE_S = (0.055, 0.15)
-_VIBRATO_MIN_HALF_CYCLES = 3
-_VIBRATO_MAX_SWING_SEMITONES = 4.5
+_COST_UNITS = 1000
 
 
-def segment_notes(melody: Melody) -> list[Note]:
-    """The melody's notes in order, named in the tuning that the melody itself has."""
+def segment_notes(melody: Melody, *, min_note_s: float = MIN_NOTE_S) -> list[Note]:
+    """The melody's notes in order, named in the tuning that the melody has at the time.
+
+    Whatever is shorter than `min_note_s` joins its neighbour, or is dropped if it has none.
+
+    >>> melody = Melody.from_signed(np.arange(60) / 100, np.repeat([440, 494, 0], 20))
+    >>> [(note.onset, note.midi) for note in segment_notes(melody)]
+    [(0.0, 69), (0.2, 71)]
+    """
     if len(melody.times) < 2:
         return []
     hop_s = float(np.median(np.diff(melody.times)))
     midi = hz_to_midi(melody.frequencies)
+    frames, syllables = gather(*_syllables(melody, midi, hop_s, min_note_s))
+    if not len(frames):
+        return []
+    centre = without_vibrato(midi[frames], syllables, hop_s)
     step_cost = STEP_COST if melody.onset_strength is None else UNHEARD_STEP_COST
-    notes = []
-    for start, stop in _syllables(melody, hop_s):
-        centre = without_vibrato(midi[start:stop], hop_s)
-        edges = _tidied(_level_steps(centre, step_cost / hop_s), centre, hop_s)
-        for first, last in pairwise(edges):
-            frames = slice(start + first, start + last)
-            pitch = float(np.median(centre[first:last]))
-            onset_s, offset_s = melody.times[frames.start], melody.times[frames.stop - 1] + hop_s
-            if frames.stop < len(melody.times):
-                offset_s = min(offset_s, melody.times[frames.stop])
-            hz, confidence = float(midi_to_hz(pitch)), float(melody.confidence[frames].mean())
-            notes.append(Note(float(onset_s), float(offset_s), round(pitch), hz, confidence))
-    tuning = tuning_semitones(notes)
-    return [replace(n, midi=round(float(hz_to_midi(n.frequency)) - tuning)) for n in notes]
+    step_costs = np.where(_is_jump(centre, hop_s), JUMP_COST, step_cost) / hop_s
+    steps = _level_steps(centre, syllables, step_costs)
+    edges = _tidied(steps, syllables, centre, hop_s, min_note_s)
+
+    pitches, last = medians(centre, edges), frames[edges[1:] - 1]
+    onsets_s = melody.times[frames[edges[:-1]]]
+    offsets_s = np.minimum(melody.times[last] + hop_s, np.append(melody.times, np.inf)[last + 1])
+    names = np.round(pitches - tuning_curve(pitches, onsets_s, offsets_s)).astype(int)
+    confidences = np.add.reduceat(melody.confidence[frames], edges[:-1]) / np.diff(edges)
+    columns = (onsets_s, offsets_s, names, midi_to_hz(pitches), confidences)
+    return list(map(Note, *(column.tolist() for column in columns)))
 
 
-def tuning_semitones(notes: Sequence[Note]) -> float:
-    """How far the notes lie from A = 440 Hz, from -0.5 to 0.5; 0 if they do not agree."""
-    if not notes:
-        return 0.0
-    phases = np.exp(2j * np.pi * hz_to_midi([note.frequency for note in notes]))
-    mean = np.average(phases, weights=[min(note.offset - note.onset, 1.0) for note in notes])
-    return float(np.angle(mean) / (2 * np.pi)) if abs(mean) > 0.15 else 0.0
+def _frames(duration_s: float, hop_s: float) -> int:
+    return max(round(duration_s / hop_s), 1)
 
 
-def without_vibrato(midi: np.ndarray, hop_s: float) -> np.ndarray:
-    """Replace each run of regular, rounded swings by the line through their middles."""
-    slope = np.sign(np.diff(np.convolve(np.pad(midi, 2, "edge"), [1, 2, 3, 2, 1], "valid")))
-    moving = np.flatnonzero(slope)
-    turns = moving[1:][np.diff(slope[moving]) != 0]
-    swings = np.array([_is_swing(midi[a : b + 1], hop_s) for a, b in pairwise(turns)], dtype=bool)
-    centre = midi.copy()
-    for first, last in true_runs(swings):
-        if last - first >= _VIBRATO_MIN_HALF_CYCLES:
-            peaks = turns[first : last + 1]
-            reach = round(np.diff(peaks).mean() / 2)
-            frames = np.arange(max(peaks[0] - reach, 0), min(peaks[-1] + reach + 1, len(midi)))
-            middles = (midi[peaks[1:]] + midi[peaks[:-1]]) / 2
-            centre[frames] = np.interp(frames, (peaks[1:] + peaks[:-1]) / 2, middles)
-    return centre
+def _ranges(midi: np.ndarray, length: int) -> np.ndarray:
+    return window_maxima(midi, length) + window_maxima(-midi, length)
 
 
-def _is_swing(midi: np.ndarray, hop_s: float) -> bool:
-    """Whether the pitch goes from one turn to the next as vibrato does, and not as two notes do."""
-    shortest_s, longest_s = _VIBRATO_HALF_CYCLE_S
-    size = abs(midi[-1] - midi[0])
-    if (
-        not shortest_s <= (len(midi) - 1) * hop_s <= longest_s
-        or size > _VIBRATO_MAX_SWING_SEMITONES
-    ):
-        return False
-    # A sine's steepest slope is π/2 times its mean; a step's is many times.
-    return bool(np.abs(np.diff(midi)).max() <= max(3 * size / (len(midi) - 1), 10 * hop_s))
+def _onset_evidence(melody: Melody, midi: np.ndarray, hop_s: float) -> np.ndarray:
+    """Above 1 where a note may start."""
+    if melody.onset_strength is None:
+        reach = _frames(_DIP_REACH_S, hop_s)
+        highest = window_maxima(np.pad(melody.confidence, reach), reach + 1)
+        return (np.minimum(highest[:-reach], highest[reach:]) - melody.confidence) / MIN_DIP
+    reach = _frames(_REPEAT_REACH_S, hop_s)
+    sounding = np.pad(np.where(melody.voiced, midi, np.nan), reach, constant_values=np.nan)
+    holds = _ranges(sounding, 2 * reach + 1) < REPEAT_RANGE_SEMITONES
+    strength = melody.onset_strength
+    stands_out = strength == window_maxima(np.pad(strength, reach), 2 * reach + 1)
+    return strength / np.where(holds & stands_out, REPEAT_THRESHOLD, ONSET_THRESHOLD)
 
 
-def _onset_evidence(melody: Melody, hop_s: float) -> np.ndarray:
-    """Above 1 where a note starts: the system's onsets, or else brief dips in its confidence."""
-    if melody.onset_strength is not None:
-        return melody.onset_strength / ONSET_THRESHOLD
-    reach = max(round(_DIP_REACH_S / hop_s), 1)
-    highest = sliding_window_view(np.pad(melody.confidence, reach), reach + 1).max(axis=1)
-    return (np.minimum(highest[:-reach], highest[reach:]) - melody.confidence) / MIN_DIP
+def _syllables(melody: Melody, midi: np.ndarray, hop_s: float, min_note_s: float) -> np.ndarray:
+    """The starts and stops of the voiced stretches that are long enough, cut at onsets."""
+    shortest = _frames(min_note_s, hop_s)
+    evidence = _onset_evidence(melody, midi, hop_s)
+    around = window_maxima(np.pad(evidence, shortest), shortest)
+    is_onset = (evidence > np.maximum(around[: -shortest - 1], 1)) & (
+        evidence >= around[shortest + 1 :]
+    )
+    runs = true_runs(melody.voiced & np.isfinite(midi))
+    starts, stops = runs[runs[:, 1] - runs[:, 0] >= shortest].T
+    inner, _ = gather(starts + shortest, np.maximum(stops - shortest, starts + shortest))
+    cuts = inner[is_onset[inner]]
+    return np.sort([np.append(starts, cuts), np.append(stops, cuts)])
 
 
-def _syllables(melody: Melody, hop_s: float) -> list[tuple[int, int]]:
-    """The voiced stretches that are long enough for a note, cut at onsets."""
-    shortest = max(round(MIN_NOTE_S / hop_s), 1)
-    evidence = _onset_evidence(melody, hop_s)
-    around = sliding_window_view(np.pad(evidence, shortest), 2 * shortest + 1)
-    is_onset = (evidence > 1) & (around.argmax(axis=1) == shortest)
-    spans: list[tuple[int, int]] = []
-    for start, stop in true_runs(melody.voiced & (melody.frequencies > 0)):
-        if stop - start >= shortest:
-            cuts = start + shortest + np.flatnonzero(is_onset[start:stop][shortest:-shortest])
-            spans += pairwise([int(start), *cuts.tolist(), int(stop)])
-    return spans
+def _is_jump(midi: np.ndarray, hop_s: float) -> np.ndarray:
+    """Whether, around each frame, the pitch passes quickly from one level to another."""
+    flat, half = _frames(_JUMP_S, hop_s) + 1, _frames(_JUMP_S / 2, hop_s)
+    padded = np.pad(midi, flat + half - 1, "edge")
+    ranges, apart = _ranges(padded, flat), flat + 2 * half - 2
+    sizes = np.abs(padded[apart + flat // 2 :][: len(midi)] - padded[flat // 2 :][: len(midi)])
+    wobble = np.maximum(ranges[: len(midi)], ranges[apart:][: len(midi)])
+    return (sizes > _MIN_STEP_SEMITONES) & (wobble < JUMP_FLATNESS * np.minimum(sizes, 2))
 
 
-def _level_steps(midi: np.ndarray, step_cost: float) -> list[int]:
-    """The edges of the staircase of least misfit plus `step_cost` a step, by Viterbi."""
-    levels = np.unique(np.round(midi * _LEVELS_PER_SEMITONE)) / _LEVELS_PER_SEMITONE
-    cost, began = np.zeros(len(levels)), np.zeros(len(levels), dtype=int)
-    best_began = np.zeros(len(midi), dtype=int)
-    best_cost = 0.0
-    for frame, pitch in enumerate(midi):
-        began[cost > best_cost + step_cost] = frame
-        cost = np.minimum(cost, best_cost + step_cost)
-        cost += np.minimum(np.abs(levels - pitch), _MAX_MISFIT_SEMITONES)
-        best = cost.argmin()
-        best_cost, best_began[frame] = cost[best], began[best]
-    edges = [len(midi)]
-    while edges[-1]:
-        edges.append(int(best_began[edges[-1] - 1]))
-    return edges[::-1]
+def _level_steps(midi: np.ndarray, syllables: np.ndarray, step_costs: np.ndarray) -> np.ndarray:
+    """The edges of the staircase of least misfit plus `step_costs` in each syllable, by Viterbi."""
+    starts, lengths, owner = syllables[:-1], np.diff(syllables), owners(syllables)
+    misfit = np.minimum(np.abs(midi - medians(midi, syllables)[owner]), _MAX_MISFIT_SEMITONES)
+    may_step = np.add.reduceat(misfit, starts) > np.minimum.reduceat(step_costs, starts)
+    # All syllables advance together. With the longest first, those still going are a prefix.
+    order = np.flatnonzero(may_step)[np.argsort(-lengths[may_step])]
+    if not len(order):
+        return syllables
+    starts, lengths = starts[order], lengths[order]
+    frames, edges = gather(starts, starts + lengths)
+    rungs = np.round(midi[frames] * _LEVELS_PER_SEMITONE).astype(int)
+    lowest, span = rungs.min(), np.ptp(rungs) + 1
+    level_owner, rungs = np.divmod(np.unique(owners(edges) * span + rungs - lowest), span)
+    levels = (rungs + lowest) / _LEVELS_PER_SEMITONE
+    level_edges = np.searchsorted(level_owner, np.arange(len(order) + 1))
+    level_starts = starts[level_owner]
+
+    # A state is its cost times `base`, plus the frame at which its step began: so one minimum
+    # finds both the best cost and the way back.
+    base = int(lengths[0])
+    new_step = np.round(step_costs * _COST_UNITS).astype(np.int64) * base
+    states, best = np.zeros(len(levels), np.int64), np.zeros(len(order), np.int64)
+    began = np.zeros(len(midi), dtype=int)
+    for frame, going in enumerate(np.searchsorted(-lengths, -np.arange(base)).tolist()):
+        live, now = slice(level_edges[going]), starts[:going] + frame
+        stepped = best[:going] // base * base + new_step[now] + frame
+        misfit = np.minimum(np.abs(levels[live] - midi[level_starts[live] + frame]), _MAX_MISFIT_SEMITONES)
+        states = np.minimum(states[live], stepped[level_owner[live]])
+        states += (misfit * _COST_UNITS).astype(np.int64) * base
+        best = np.minimum.reduceat(states, level_edges[:going])
+        began[now] = best % base
+
+    found, stops = [syllables], starts + lengths
+    while len(stops):
+        stops = starts + began[stops - 1]
+        starts, stops = starts[stops > starts], stops[stops > starts]
+        found.append(stops)
+    return np.sort(np.concatenate(found))
 
 
-def _tidied(edges: list[int], midi: np.ndarray, hop_s: float) -> list[int]:
-    """Join a slide to the note that it leads to (a last one, to the note it leaves), and steps
-    too small to be another note."""
-    holds = [not _is_slide(midi[a:b], hop_s) for a, b in pairwise(edges)]
-    kept, level = [0], None
-    previous_end = 0
-    for (first, last), held in zip(pairwise(edges), holds, strict=True):
-        if held:
-            pitch = np.median(midi[first:last])
-            if level is not None and abs(pitch - level) >= _MIN_STEP_SEMITONES:
-                kept.append((previous_end + first) // 2)
-            level, previous_end = pitch, last
-    return [*kept, edges[-1]]
-
-
-def _is_slide(midi: np.ndarray, hop_s: float) -> bool:
-    """Too short for a note, or on its way somewhere without settling."""
-    duration_s = len(midi) * hop_s
-    if duration_s < MIN_NOTE_S - 1e-9:
-        return True
-    quarter = len(midi) // 4
-    span_s = (len(midi) - 1 - 2 * quarter) * hop_s
-    travelled = abs(midi[len(midi) - 1 - quarter] - midi[quarter])
-    return bool(duration_s < _MAX_SLIDE_S and travelled > _MIN_SLIDE_SEMITONES_PER_S * span_s)
+def _tidied(
+    steps: np.ndarray, syllables: np.ndarray, midi: np.ndarray, hop_s: float, min_note_s: float
+) -> np.ndarray:
+    """Share each slide between the notes around it, and join steps too small to be two notes."""
+    starts, stops, lengths = steps[:-1], steps[1:], np.diff(steps)
+    quarter = lengths // 4
+    travelled = np.abs(midi[stops - 1 - quarter] - midi[starts + quarter])
+    slides = (lengths * hop_s < _MAX_SLIDE_S) & (
+        travelled > _MIN_SLIDE_SEMITONES_PER_S * (lengths - 1 - 2 * quarter) * hop_s
+    )
+    held = np.flatnonzero(~slides & (lengths * hop_s > min_note_s - 1e-9))
+    same_syllable = np.diff(np.searchsorted(syllables, starts[held], side="right")) == 0
+    differ = np.abs(np.diff(medians(midi, steps)[held])) >= _MIN_STEP_SEMITONES
+    cuts = (stops[held[:-1]] + starts[held[1:]]) // 2
+    return np.sort(np.append(syllables, cuts[same_syllable & differ]))

@@ -1,0 +1,72 @@
+"""The tuning of a performance, which may sink or rise as it goes on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from topline.melody import Note
+from topline.pitch import hz_to_midi
+
+# Agreement runs from 0, for pitches anywhere, to 1, for pitches exactly on one scale's semitones.
+MIN_AGREEMENT = 0.15
+# A wandering tuning must agree with the notes this much better than a fixed one, and this well.
+MIN_DRIFT_GAIN = 0.15
+MIN_DRIFT_AGREEMENT = 0.4
+_DRIFT_WIDTHS_NOTES = (3, 6, 12, 24)
+# After so long a rest another piece may have begun, so its notes are named from A = 440 Hz again.
+_NEW_PIECE_S = 8.0
+
+
+def tuning_semitones(notes: Sequence[Note]) -> float:
+    """How far the notes lie above A = 440 Hz as a whole, from -0.5 to 0.5; 0 if they disagree.
+
+    >>> round(tuning_semitones([Note(0, 1, 69, 432.0)]), 2)
+    -0.32
+    """
+    midi = hz_to_midi([note.frequency for note in notes])
+    return _fixed(_votes(midi, np.array([note.offset - note.onset for note in notes])))
+
+
+def tuning_curve(midi: np.ndarray, onsets_s: np.ndarray, offsets_s: np.ndarray) -> np.ndarray:
+    """The tuning at each note, in semitones above A = 440 Hz. All shapes are (notes,).
+
+    It is one value for all, unless each note's neighbours foretell its pitch clearly better. Then
+    it starts within half a semitone of A = 440 Hz, and follows the performer however far.
+
+    >>> sinking = np.tile([60, 64, 67], 10) - np.linspace(0, 1, 30)
+    >>> np.round(sinking - tuning_curve(sinking, np.arange(30), np.arange(1, 31)))[-3:]
+    array([60., 64., 67.])
+    """
+    votes = _votes(midi, offsets_s - onsets_s)
+    fixed = np.full(len(midi), _fixed(votes))
+    if len(midi) < 4 * _DRIFT_WIDTHS_NOTES[0]:
+        return fixed
+
+    def agreement(local: np.ndarray) -> float:
+        others = np.exp(-1j * np.angle(local - votes))
+        return float((votes * others).real.sum())
+
+    local = max((_around(votes, width) for width in _DRIFT_WIDTHS_NOTES), key=agreement)
+    if agreement(local) < max(abs(votes.sum()) + MIN_DRIFT_GAIN, MIN_DRIFT_AGREEMENT):
+        return fixed
+    # Through a passage out of tune, the angle could slip by a semitone for good.
+    sure = np.flatnonzero(np.abs(local) >= 0.5 * np.median(np.abs(local)))
+    curve = np.interp(range(len(midi)), sure, np.unwrap(np.angle(local[sure])) / (2 * np.pi))
+    begins = np.append(True, onsets_s[1:] - offsets_s[:-1] > _NEW_PIECE_S)
+    return curve - np.round(curve[begins])[np.cumsum(begins) - 1]
+
+
+def _votes(midi: np.ndarray, lengths_s: np.ndarray) -> np.ndarray:
+    """Each note's distance from the semitones as an angle. The magnitudes add up to 1."""
+    weights = np.minimum(lengths_s, 1.0)
+    return weights / (weights.sum() or 1) * np.exp(2j * np.pi * midi)
+
+
+def _fixed(votes: np.ndarray) -> float:
+    mean = votes.sum()
+    return float(np.angle(mean) / (2 * np.pi)) if abs(mean) > MIN_AGREEMENT else 0.0
+
+
+def _around(votes: np.ndarray, width: int) -> np.ndarray:
+    kernel = np.exp(-0.5 * (np.arange(-3 * width, 3 * width + 1) / width) ** 2)
+    return np.convolve(votes, kernel)[3 * width : -3 * width]
