@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from topline.melody import Melody
-from topline.notation.segmentation import tuning_semitones
+from topline.notation.segmentation import segment_notes
+from topline.notation.tuning import tuning_semitones
 from topline.pitch import midi_to_hz
 
 
@@ -89,3 +92,53 @@ def test_notes_never_overlap_or_cover_a_rest(steps):
         assert previous_offset <= note.onset < note.offset
         assert melody.voiced[round(note.onset / 0.01) : round(note.offset / 0.01)].all()
         previous_offset = note.offset
+
+
+def with_onset_peaks(melody, peaks):
+    strength = np.full(len(melody.times), 0.002)
+    strength[list(peaks)] = list(peaks.values())
+    return replace(melody, confidence=np.ones(len(strength)), onset_strength=strength)
+
+
+@pytest.mark.parametrize("interval", [1, 2])
+def test_a_trill_of_80_ms_notes_is_kept(interval):
+    written = [70, 70 + interval] * 8
+    stepped = np.convolve(np.pad(np.repeat(written, 8), (1, 0), "edge"), [0.5, 0.5], "valid")
+    assert names(melody_of(stepped)) == written
+
+
+def test_faint_onsets_split_a_rounded_trill_only_if_they_come_faster_than_vibrato():
+    rounded = melody_of(70.5 - 0.6 * np.sin(np.pi * np.arange(128) / 8))
+    every_note = names(with_onset_peaks(rounded, dict.fromkeys(range(0, 128, 8), 0.2)))
+    assert np.abs(np.diff(every_note[1:-1])).tolist() == [1] * (len(every_note) - 3)
+    assert len(every_note) >= 14
+    assert len(with_onset_peaks(rounded, dict.fromkeys(range(0, 128, 16), 0.2)).notes()) == 1
+
+
+def test_faint_onsets_split_repeats_only_where_the_pitch_holds_still():
+    faint = {50: 0.08, 100: 0.08}
+    assert names(with_onset_peaks(melody_of(np.full(150, 67)), faint)) == [67] * 3
+    sung = melody_of(67 + 0.4 * np.sin(2 * np.pi * 5 * np.arange(150) / 100))
+    assert names(with_onset_peaks(sung, faint)) == [67]
+
+
+@pytest.mark.parametrize("drift", [-2.0, -1.0, 0.8])
+def test_a_tune_keeps_its_key_while_the_tuning_wanders(drift):
+    rng = np.random.default_rng(0)
+    written = np.tile([60, 62, 64, 65, 67, 69, 67, 64, 62, 59], 6)
+    sung = written + np.linspace(0, drift, len(written)) + rng.normal(0, 0.1, len(written))
+    assert names(melody_of(np.repeat(sung, 30))) == written.tolist()
+
+
+def test_a_singer_who_is_merely_out_of_tune_does_not_slip_by_a_semitone():
+    rng = np.random.default_rng(1)
+    for _ in range(20):
+        written = np.tile([60, 64, 67, 72], 50)
+        found = names(melody_of(np.repeat(written + rng.normal(0, 0.28, len(written)), 20)))
+        assert np.mean(np.array(found) == written) > 0.85
+
+
+def test_the_shortest_note_can_be_chosen():
+    melody = melody_of(np.repeat([60, 65, 60, np.nan, 72], [40, 15, 40, 10, 4]))
+    found = {s: [n.midi for n in segment_notes(melody, min_note_s=s)] for s in (0.03, 0.06, 0.2)}
+    assert found == {0.03: [60, 65, 60, 72], 0.06: [60, 65, 60], 0.2: [60]}

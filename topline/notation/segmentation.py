@@ -7,6 +7,7 @@ level steps. A step must improve the fit enough, so scoops and slides stay insid
 import numpy as np
 
 from topline.melody import Melody, Note
+from topline.notation.onsets import find_onsets
 from topline.notation.stretches import gather, medians, owners, window_maxima
 from topline.notation.tuning import tuning_curve
 from topline.notation.vibrato import without_vibrato
@@ -14,22 +15,13 @@ from topline.pitch import hz_to_midi, midi_to_hz
 from topline.spans import true_runs
 
 MIN_NOTE_S = 0.06
-# A peak of `Melody.onset_strength` starts a note. Where the pitch holds still on both sides, as
-# between an instrument's repeated notes, a lower one does.
-ONSET_THRESHOLD = 0.4
-REPEAT_THRESHOLD = 0.05
-REPEAT_RANGE_SEMITONES = 0.3
-_REPEAT_REACH_S = 0.15
-# For a system with no onsets: a brief dip in its confidence starts a note.
-MIN_DIP = 0.4
-_DIP_REACH_S = 0.15
 # A new step must remove this much misfit, in semitone-seconds. It takes more where a system that
-# reports onsets heard none, and less where the pitch jumps from one level to another, as in a trill.
+# reports onsets heard none. For other systems, it takes less at a clean jump, as in a trill.
 STEP_COST = 0.06
 UNHEARD_STEP_COST = 0.14
 JUMP_COST = 0.02
 JUMP_FLATNESS = 0.15
-_JUMP_S = 0.03
+_FLAT_S, _JUMP_S = 0.03, 0.04
 _MAX_MISFIT_SEMITONES = 1.0
 _LEVELS_PER_SEMITONE = 4
 _MIN_STEP_SEMITONES = 0.6
@@ -55,9 +47,11 @@ def segment_notes(melody: Melody, *, min_note_s: float = MIN_NOTE_S) -> list[Not
     if not len(frames):
         return []
     centre = without_vibrato(midi[frames], syllables, hop_s)
-    step_cost = STEP_COST if melody.onset_strength is None else UNHEARD_STEP_COST
-    step_costs = np.where(_is_jump(centre, hop_s), JUMP_COST, step_cost) / hop_s
-    steps = _level_steps(centre, syllables, step_costs)
+    if melody.onset_strength is None:
+        step_costs = np.where(_is_jump(centre, hop_s), JUMP_COST, STEP_COST)
+    else:
+        step_costs = np.full(len(centre), UNHEARD_STEP_COST)
+    steps = _level_steps(centre, syllables, step_costs / hop_s)
     edges = _tidied(steps, syllables, centre, hop_s, min_note_s)
 
     pitches, last = medians(centre, edges), frames[edges[1:] - 1]
@@ -73,32 +67,10 @@ def _frames(duration_s: float, hop_s: float) -> int:
     return max(round(duration_s / hop_s), 1)
 
 
-def _ranges(midi: np.ndarray, length: int) -> np.ndarray:
-    return window_maxima(midi, length) + window_maxima(-midi, length)
-
-
-def _onset_evidence(melody: Melody, midi: np.ndarray, hop_s: float) -> np.ndarray:
-    """Above 1 where a note may start."""
-    if melody.onset_strength is None:
-        reach = _frames(_DIP_REACH_S, hop_s)
-        highest = window_maxima(np.pad(melody.confidence, reach), reach + 1)
-        return (np.minimum(highest[:-reach], highest[reach:]) - melody.confidence) / MIN_DIP
-    reach = _frames(_REPEAT_REACH_S, hop_s)
-    sounding = np.pad(np.where(melody.voiced, midi, np.nan), reach, constant_values=np.nan)
-    holds = _ranges(sounding, 2 * reach + 1) < REPEAT_RANGE_SEMITONES
-    strength = melody.onset_strength
-    stands_out = strength == window_maxima(np.pad(strength, reach), 2 * reach + 1)
-    return strength / np.where(holds & stands_out, REPEAT_THRESHOLD, ONSET_THRESHOLD)
-
-
 def _syllables(melody: Melody, midi: np.ndarray, hop_s: float, min_note_s: float) -> np.ndarray:
     """The starts and stops of the voiced stretches that are long enough, cut at onsets."""
     shortest = _frames(min_note_s, hop_s)
-    evidence = _onset_evidence(melody, midi, hop_s)
-    around = window_maxima(np.pad(evidence, shortest), shortest)
-    is_onset = (evidence > np.maximum(around[: -shortest - 1], 1)) & (
-        evidence >= around[shortest + 1 :]
-    )
+    is_onset = find_onsets(melody, midi, hop_s, min_note_s)
     runs = true_runs(melody.voiced & np.isfinite(midi))
     starts, stops = runs[runs[:, 1] - runs[:, 0] >= shortest].T
     inner, _ = gather(starts + shortest, np.maximum(stops - shortest, starts + shortest))
@@ -108,9 +80,9 @@ def _syllables(melody: Melody, midi: np.ndarray, hop_s: float, min_note_s: float
 
 def _is_jump(midi: np.ndarray, hop_s: float) -> np.ndarray:
     """Whether, around each frame, the pitch passes quickly from one level to another."""
-    flat, half = _frames(_JUMP_S, hop_s) + 1, _frames(_JUMP_S / 2, hop_s)
+    flat, half = _frames(_FLAT_S, hop_s) + 1, _frames(_JUMP_S / 2, hop_s)
     padded = np.pad(midi, flat + half - 1, "edge")
-    ranges, apart = _ranges(padded, flat), flat + 2 * half - 2
+    ranges, apart = window_maxima(padded, flat) + window_maxima(-padded, flat), flat + 2 * half - 2
     sizes = np.abs(padded[apart + flat // 2 :][: len(midi)] - padded[flat // 2 :][: len(midi)])
     wobble = np.maximum(ranges[: len(midi)], ranges[apart:][: len(midi)])
     return (sizes > _MIN_STEP_SEMITONES) & (wobble < JUMP_FLATNESS * np.minimum(sizes, 2))

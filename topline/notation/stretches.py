@@ -26,16 +26,14 @@ def gather(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def medians(midi: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The median pitch of each stretch, by one sort.
+    """The median pitch of each stretch, by one sort. Of two middle frames it takes the higher.
 
     >>> medians(np.array([60.0, 62, 70, 50, 52]), np.array([0, 2, 5]))
-    array([61., 52.])
+    array([62., 52.])
     """
     apart = 2.0 ** np.ceil(np.log2(np.ptp(midi) + 1))
     ordered = np.sort(midi + apart * owners(edges))
-    twice_middle = edges[:-1] + edges[1:] - 1
-    middles = (ordered[twice_middle // 2] + ordered[(twice_middle + 1) // 2]) / 2
-    return middles - apart * np.arange(len(edges) - 1)
+    return ordered[(edges[:-1] + edges[1:]) // 2] - apart * np.arange(len(edges) - 1)
 
 
 def window_maxima(values: np.ndarray, length: int) -> np.ndarray:

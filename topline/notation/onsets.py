@@ -1,0 +1,60 @@
+"""Where notes start audibly, by a system's onset strength or else by dips in its confidence."""
+
+import numpy as np
+
+from topline.melody import Melody
+from topline.notation.stretches import window_maxima
+
+# A peak of `Melody.onset_strength` starts a note if it is above one of these three.
+ONSET_THRESHOLD = 0.35
+# In a run or a trill: it has such peaks on both sides, closer than those that vibrato causes.
+ORNAMENT_THRESHOLD = 0.1
+ORNAMENT_GAP_S = 0.125
+# Between repeated notes: it stands alone, where a clear pitch holds still on both sides.
+REPEAT_THRESHOLD = 0.03
+REPEAT_REACH_S = 0.2
+REPEAT_RANGE_SEMITONES = 0.3
+REPEAT_CONFIDENCE = 0.99
+REPEAT_CONTRAST = 5.0
+# For a system with no onset strength, a dip in confidence this deep starts a note.
+MIN_DIP = 0.4
+_DIP_REACH_S = 0.15
+_PEAK_WIDTH_S = 0.06
+
+
+def find_onsets(melody: Melody, midi: np.ndarray, hop_s: float, min_note_s: float) -> np.ndarray:
+    """Whether a note starts on each frame, shape (frames,). `midi` is the melody's pitch."""
+
+    def frames(duration_s: float) -> int:
+        return max(round(duration_s / hop_s), 1)
+
+    strength = melody.onset_strength
+    if strength is None:
+        dips = np.minimum(*_each_side(melody.confidence, frames(_DIP_REACH_S))) - melody.confidence
+        return _is_peak(dips, frames(min_note_s)) & (dips > MIN_DIP)
+
+    peaks = np.where(_is_peak(strength, frames(min_note_s)), strength, 0)
+    in_ornament = np.minimum(peaks, np.minimum(*_each_side(peaks, frames(ORNAMENT_GAP_S))))
+
+    reach, width = frames(REPEAT_REACH_S), frames(_PEAK_WIDTH_S)
+    clear = np.where(melody.voiced & (melody.confidence > REPEAT_CONFIDENCE), midi, np.nan)
+    clear = np.pad(clear, reach, constant_values=np.nan)
+    pitch_range = window_maxima(clear, 2 * reach + 1) + window_maxima(-clear, 2 * reach + 1)
+    background = np.maximum(*_each_side(strength, reach, skip=width))
+    repeats = (pitch_range < REPEAT_RANGE_SEMITONES) & (peaks > REPEAT_CONTRAST * background)
+    return (
+        (peaks > ONSET_THRESHOLD)
+        | (in_ornament > ORNAMENT_THRESHOLD)
+        | (repeats & (peaks > REPEAT_THRESHOLD))
+    )
+
+
+def _each_side(values: np.ndarray, reach: int, skip: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """The largest value in the `reach` frames before and after each frame, but the `skip` nearest."""
+    largest = window_maxima(np.pad(values, reach), max(reach - skip, 1))
+    return largest[: len(values)], largest[-len(values) :]
+
+
+def _is_peak(values: np.ndarray, reach: int) -> np.ndarray:
+    before, after = _each_side(values, reach)
+    return (values > before) & (values >= after)
