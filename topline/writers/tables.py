@@ -1,6 +1,6 @@
 """The text formats: ASCII, with a point for decimals and a line feed after each row."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ from topline.files.atomic import atomic_path
 from topline.melody import Melody
 from topline.notation.rhythm import Rhythm
 
+CSV_HEADER = "time,frequency,confidence,voiced\n"
 _ROWS_AT_ONCE = 10_000
 
 
@@ -21,9 +22,13 @@ def write_csv(melody: Melody, path: str | Path) -> None:
     0.000,440.000,1.000,1
     0.010,220.000,0.000,0
     """
+    _write(path, CSV_HEADER, csv_rows(melody))
+
+
+def csv_rows(melody: Melody) -> Iterator[str]:
+    """The rows of `write_csv` without their header, many at a time."""
     times = (melody.times, _time_decimals(melody.times))
-    columns = [times, (melody.frequencies, 3), (melody.confidence, 3), (melody.voiced, 0)]
-    _write(path, "time,frequency,confidence,voiced\n", ",", columns)
+    return _rows(",", [times, (melody.frequencies, 3), (melody.confidence, 3), (melody.voiced, 0)])
 
 
 def write_mirex(melody: Melody, path: str | Path) -> None:
@@ -34,7 +39,7 @@ def write_mirex(melody: Melody, path: str | Path) -> None:
     ['0.000', '440.000', '0.010', '-220.000']
     """
     times = (melody.times, _time_decimals(melody.times))
-    _write(path, "", "\t", [times, (melody.signed_frequencies, 3)])
+    _write(path, "", _rows("\t", [times, (melody.signed_frequencies, 3)]))
 
 
 def write_notes(melody: Melody, path: str | Path) -> None:
@@ -50,7 +55,7 @@ def write_notes(melody: Melody, path: str | Path) -> None:
         (np.array([getattr(note, name) for note in notes]), count)
         for name, count in decimals.items()
     ]
-    _write(path, ",".join(decimals) + "\n", ",", columns)
+    _write(path, ",".join(decimals) + "\n", _rows(",", columns))
 
 
 def write_beats(rhythm: Rhythm, path: str | Path) -> None:
@@ -61,7 +66,7 @@ def write_beats(rhythm: Rhythm, path: str | Path) -> None:
     >>> Path("song.beats.txt").read_text().split()
     ['0.500', '4', '1.000', '1']
     """
-    _write(path, "", "\t", [(rhythm.beats_s, 3), (rhythm.places, 0)])
+    _write(path, "", _rows("\t", [(rhythm.beats_s, 3), (rhythm.places, 0)]))
 
 
 def _time_decimals(times: np.ndarray) -> int:
@@ -69,19 +74,21 @@ def _time_decimals(times: np.ndarray) -> int:
     return 3 if np.abs(times - times.round(3)).max(initial=0) <= 1e-9 else 9
 
 
-def _write(
-    path: str | Path, header: str, separator: str, columns: Sequence[tuple[np.ndarray, int]]
-) -> None:
-    """Write columns of numbers, each with its count of decimals."""
+def _write(path: str | Path, header: str, rows: Iterable[str]) -> None:
+    with atomic_path(path) as partial, partial.open("w", encoding="ascii", newline="") as file:
+        file.write(header)
+        file.writelines(rows)
+
+
+def _rows(separator: str, columns: Sequence[tuple[np.ndarray, int]]) -> Iterator[str]:
+    """The text of columns of numbers, each with its count of decimals."""
     endings = separator * (len(columns) - 1) + "\n"
-    with atomic_path(path) as partial, partial.open("wb") as file:
-        file.write(header.encode())
-        for start in range(0, len(columns[0][0]), _ROWS_AT_ONCE):
-            cells = [
-                _characters(values[start : start + _ROWS_AT_ONCE], decimals, ending)
-                for (values, decimals), ending in zip(columns, endings, strict=True)
-            ]
-            file.write(np.vstack(cells).T.tobytes().replace(b"\0", b""))
+    for start in range(0, len(columns[0][0]), _ROWS_AT_ONCE):
+        cells = [
+            _characters(values[start : start + _ROWS_AT_ONCE], decimals, ending)
+            for (values, decimals), ending in zip(columns, endings, strict=True)
+        ]
+        yield np.vstack(cells).T.tobytes().replace(b"\0", b"").decode()
 
 
 def _characters(values: np.ndarray, decimals: int, ending: str) -> np.ndarray:
