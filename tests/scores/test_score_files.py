@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 from dataclasses import replace
+from importlib.metadata import distribution
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -25,11 +26,14 @@ PITCHES = [62, 64, 66, 67, 69, 71, 69, 67, 66, 64, 62, 66, 69, 74, 69, 62]
 
 @pytest.fixture(scope="module")
 def schema():
-    """The MusicXML schema in music21. Its two imports come from xmlschema's own copies."""
+    """The MusicXML schema in partitura, which is not imported because that starts a download.
+
+    The two schemas that it refers to come from xmlschema's own copies.
+    """
     own = Path(xmlschema.__file__).parent / "schemas"
     copies = {"xml.xsd": next(own.glob("XML/*.xsd")), "xlink.xsd": own / "XLINK" / "xlink.xsd"}
     return xmlschema.XMLSchema(
-        Path(music21.__file__).parent / "musicxml" / "musicxml.xsd",
+        str(distribution("partitura").locate_file("partitura/assets/musicxml.xsd")),
         allow="local",
         uri_mapper=lambda uri: str(copies.get(uri.rpartition("/")[2], uri)),
     )

@@ -14,12 +14,13 @@ from topline.melody import Note
 from topline.notation.rhythm import Rhythm
 
 TICKS_PER_BEAT = 24
-TIMING_SPREAD_S = 0.032
+# How far notes stray from their places is measured, and held within this range.
+TIMING_SPREAD_RANGE_S = (0.02, 0.045)
 # The share of one note's lateness that is expected of the next.
-CARRIED_LATENESS = 0.4
+CARRIED_LATENESS = 0.3
 # All costs are in nats. These are for dividing a beat into so many, in simple and compound time.
 DIVISION_COSTS = {False: {2: 0.0, 4: 1.5, 3: 3.2, 6: 8.0, 8: 8.5}, True: {3: 0.0, 6: 2.5, 12: 9.0}}
-FINEST_PLACE_COST = 0.8  # for each note that needs more than the plainest division
+FINEST_PLACE_COST = 0.8  # for each note that is on neither a half nor a third of its beat
 TRIPLET_CHANGE_COST = 0.7
 DROPPED_NOTE_COST = 9.0
 SWING_COST = 5.0
@@ -60,11 +61,12 @@ def quantise(notes: Sequence[Note], rhythm: Rhythm) -> Quantised:
     compound = rhythm.metre.compound
     onsets, offsets = rhythm.to_beats(times_s - _lag_s(times_s[:, 0], rhythm)).T
     beat_s = rhythm.to_seconds(onsets + 0.5) - rhythm.to_seconds(onsets - 0.5)
+    precision = beat_s / _spread_s(onsets, beat_s)
 
-    cost, starts = _best_starts(onsets, beat_s, compound, 0.5)
+    cost, starts = _best_starts(onsets, precision, compound, 0.5)
     offbeat = 0.5
     for swung in () if compound else _SWUNG_OFFBEATS:
-        swung_cost, swung_starts = _best_starts(onsets, beat_s, compound, swung)
+        swung_cost, swung_starts = _best_starts(onsets, precision, compound, swung)
         swung_cost += SWING_COST + 0.1 * len(notes)
         if swung_cost < cost:
             cost, starts, offbeat = swung_cost, swung_starts, swung
@@ -88,10 +90,21 @@ def _lag_s(onsets_s: np.ndarray, rhythm: Rhythm) -> float:
     return float(np.clip(lag_s, -_MAX_LAG_S, _MAX_LAG_S))
 
 
+def _spread_s(onsets: np.ndarray, beat_s: np.ndarray) -> float:
+    """How loosely the tune is played, judged by the notes that are near a beat."""
+    late = onsets - np.round(onsets)
+    near_s = (late * beat_s)[np.abs(late) < 0.15]
+    spread_s = np.sqrt((np.sum(near_s**2) + 2 * 0.03**2) / (len(near_s) + 2))  # 30 ms if few are
+    return float(np.clip(spread_s, *TIMING_SPREAD_RANGE_S))
+
+
 def _best_starts(
-    onsets: np.ndarray, beat_s: np.ndarray, compound: bool, offbeat: float
+    onsets: np.ndarray, precision: np.ndarray, compound: bool, offbeat: float
 ) -> tuple[float, np.ndarray]:
-    """The least cost, and each note's tick. A state is a division and a place on it."""
+    """The least cost, and each note's tick. A state is a division and a place on it.
+
+    `precision` is the length of each note's beat, in timing spreads.
+    """
     costs = DIVISION_COSTS[compound]
     # The places on either side of each onset, on every division: shape (notes, states).
     divisions, division_costs = np.repeat(list(costs), 2), np.repeat(list(costs.values()), 2)
@@ -102,8 +115,8 @@ def _best_starts(
     beats, phases = np.divmod(ticks, TICKS_PER_BEAT)
     phases = phases / TICKS_PER_BEAT
     played = beats + np.where(triplet, phases, np.interp(phases, (0, 0.5, 1), (0, offbeat, 1)))
-    late = (onsets[:, None] - played) * beat_s[:, None] / TIMING_SPREAD_S
-    own_costs = FINEST_PLACE_COST * (ticks % (TICKS_PER_BEAT // divisions[0]) > 0)
+    late = (onsets[:, None] - played) * precision[:, None]
+    own_costs = FINEST_PLACE_COST * ((ticks % (TICKS_PER_BEAT // 2) > 0) & (ticks % (TICKS_PER_BEAT // 3) > 0))
 
     # From each note's states (last axis) to the next note's.
     gaps = (ticks[1:, :, None] - ticks[:-1, None, :]) / TICKS_PER_BEAT
