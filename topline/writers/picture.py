@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from topline.audio.frames import block_ranges, frames_at, spectra
 from topline.files.atomic import atomic_path
 from topline.melody import Melody
-from topline.pitch import hz_to_midi, midi_to_hz
+from topline.pitch import USUAL_MIDI_RANGE, hz_to_midi, midi_to_hz
 
 _WINDOW_S = 0.096
 _ROWS_PER_SEMITONE = 5
 _RANGE_DB = 55
-_USUAL_MIDI_RANGE = (43, 88)
 _CONTOUR_COLOUR, _NOTE_COLOUR = "#e8202a", "#1f77b4"
 
 
@@ -70,7 +70,7 @@ def write_png(
 def _pitch_range(contour: np.ndarray) -> tuple[int, int]:
     """MIDI numbers that frame the melody, with room for its first harmonics."""
     if np.isnan(contour).all():
-        return _USUAL_MIDI_RANGE
+        return USUAL_MIDI_RANGE
     return int(np.nanmin(contour)) - 7, int(np.nanmax(contour)) + 15
 
 
@@ -85,9 +85,9 @@ def spectrogram_db(
     centres = ((np.arange(n_columns) + 0.5) * len(audio) / n_columns).astype(int)
     rows = low + (np.arange((high - low) * _ROWS_PER_SEMITONE) + 0.5) / _ROWS_PER_SEMITONE
     rows_hz, bins_hz = midi_to_hz(rows), np.fft.rfftfreq(2 * size, 1 / sample_rate)
-    window, offsets = np.hanning(size), np.arange(size) - size // 2
     magnitude = np.empty((len(rows), n_columns))
-    for column, centre in enumerate(centres):
-        spectrum = np.fft.rfft(audio.take(centre + offsets, mode="clip") * window, 2 * size)
-        magnitude[:, column] = np.interp(rows_hz, bins_hz, np.abs(spectrum), right=0)
+    for columns in block_ranges(n_columns):
+        frames = frames_at(audio, centres[columns], length=size)
+        block = np.abs(spectra(frames, np.hanning(size), fft_size=2 * size))
+        magnitude.T[columns] = [np.interp(rows_hz, bins_hz, each, right=0) for each in block]
     return 20 * np.log10(magnitude / (magnitude.max() or 1) + 1e-6)
