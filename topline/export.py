@@ -141,7 +141,9 @@ def write_formats(
     def midi(path: Path) -> None:
         loud = melody
         if melody.loudness_db is None and melody.own_notes:
-            loud = replace(melody, loudness_db=measure_loudness_db(melody, **song(_LOUDNESS_RATE_HZ)))
+            loud = replace(
+                melody, loudness_db=measure_loudness_db(melody, **song(_LOUDNESS_RATE_HZ))
+            )
         writers.write_midi(
             loud,
             path,

@@ -64,7 +64,7 @@ def find_rhythm(
 
     Args:
         source: The recording, as for `topline.extract`, with its `sample_rate` or `track`.
-        melody: Its melody. The notes help with the key, and carry the beat of an unaccompanied tune.
+        melody: Its melody, whose notes help with the key, and carry an unaccompanied tune's beat.
         tempo_bpm: Beats a minute; in 6/8, dotted crotchets.
         metre: Such as `3/4` or `6/8`.
         key: Such as `F major` or `C# minor`.
@@ -76,7 +76,9 @@ def find_rhythm(
     >>> round(rhythm.tempo_bpm), str(rhythm.metre), rhythm.key
     (90, '4/4', None)
     """
-    given_metre, given_key = check_choices(tempo_bpm=tempo_bpm, metre=metre, key=key, beats=beats, model_file=model_file)
+    given_metre, given_key = check_choices(
+        tempo_bpm=tempo_bpm, metre=metre, key=key, beats=beats, model_file=model_file
+    )
     audio = _audio(source, sample_rate, track)
     name = name or ("the recording" if isinstance(source, np.ndarray) else str(source))
     notes = sorted(melody.notes(), key=lambda note: note.onset)
@@ -109,7 +111,12 @@ def find_rhythm(
 
 
 def check_choices(
-    *, tempo_bpm: float | None, metre: str | None, key: str | None, beats: str | Path | None, model_file: str | Path | None
+    *,
+    tempo_bpm: float | None,
+    metre: str | None,
+    key: str | None,
+    beats: str | Path | None,
+    model_file: str | Path | None,
 ) -> tuple[Metre | None, Key | None]:
     """Refuse wrong arguments to `find_rhythm` before any work. Return the metre and key, parsed."""
     if tempo_bpm is not None:
@@ -189,7 +196,7 @@ def _pulse(
 
 
 def _at_tempo(pulse: _Pulse, tempo_bpm: float, duration_s: float) -> _Pulse:
-    """Keep the beats if they bear the tempo out. Else lay a click through as many as it can meet."""
+    """Keep the beats if they bear the tempo out. Else start an exact click near the first."""
     beats_s, period_s = pulse.beats_s, 60 / tempo_bpm
     follows = len(beats_s) > 1 and pulse.steady.mean() >= _MIN_STEADY_SHARE
     if not follows or abs(np.median(np.diff(beats_s)) / period_s - 1) > _TEMPO_TOLERANCE:
@@ -230,4 +237,8 @@ def _places(
 def _usual_bar(places: np.ndarray) -> int:
     """The number of beats in the bar to which most beats belong."""
     lengths = places[:-1][places[1:] == 1]
-    return max(int(np.bincount(lengths, lengths).argmax()), 2) if len(lengths) else max(places.max(), 4)
+    return (
+        max(int(np.bincount(lengths, lengths).argmax()), 2)
+        if len(lengths)
+        else max(places.max(), 4)
+    )

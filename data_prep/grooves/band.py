@@ -126,13 +126,17 @@ def _offbeats(chart: Chart, per_beat: int, rng: np.random.Generator) -> Part:
     else:
         onsets = pulses[pulses % 1 > 0] if chart.compound else pulses[pulses % 1 == 0.5]
     low, length = int(rng.integers(52, 66)), rng.uniform(0.12, 0.33)
-    notes = [SongNote(t, t + length, midi, 85) for t in onsets for midi in _tones(chart, t, low, 12)]
+    notes = [
+        SongNote(t, t + length, midi, 85) for t in onsets for midi in _tones(chart, t, low, 12)
+    ]
     return Part(notes, pick(rng, _STRUCK + _HELD[:2]))
 
 
 def _broken_chords(chart: Chart, per_beat: int, rng: np.random.Generator) -> Part:
     low, ring = int(rng.integers(45, 66)), rng.uniform(0, 1)
-    order = np.resize([0, *rng.integers(1, 6, per_beat * pick(rng, (1, chart.beats_per_bar)) - 1)], 64)
+    order = np.resize(
+        [0, *rng.integers(1, 6, per_beat * pick(rng, (1, chart.beats_per_bar)) - 1)], 64
+    )
     order = rng.integers(0, 6, 64) if not order.any() else order
     notes = [
         SongNote(onset, offset + ring, _tones(chart, onset, low, 24)[order[place]], 80)

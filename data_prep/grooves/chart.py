@@ -59,7 +59,7 @@ class ChartChord(NamedTuple):
 
 @dataclass(frozen=True)
 class Chart:
-    """`bars` bars of chords. `key` is as `Key.index`, and `scale` holds the tune's pitch classes."""
+    """`bars` bars of chords. `key` is as `Key.index`; `scale` has the tune's pitch classes."""
 
     key: int
     scale: tuple[int, ...]

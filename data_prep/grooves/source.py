@@ -11,10 +11,10 @@ Their clips have no pitch labels. `Clip.extra` gives these, each only where it i
 | `key` | As `Key.index` |
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from topline.data_prep.studio.signals import at_unit_level, gain, pick, wander
 from topline.errors import ToplineError
 from topline.files.folders import AUDIO_SUFFIXES, find_files
 from topline.midi.song import Bend, Part, SongNote
+from topline.settings import Count, Positive, Range
 
 _FASTEST_BPM = 220
 _LEAD_PROGRAMS = (0, 11, 21, 22, 24, 26, 30, 40, 41, 52, 53, 53, 54, 56, 57, 65, 66, 68, 71, 73, 80)
@@ -60,14 +61,14 @@ class GrooveSource(Source):
 
     kind: ClassVar[str] = "grooves"
 
-    clips: Mapping[str, int] = field(metadata=SELECTS)
+    clips: dict[str, Count] = field(metadata=SELECTS)
     styles: Sequence[str] = field(default=(), metadata=SELECTS)
     drummers: Sequence[str] = field(default=(), metadata=SELECTS)
     piano_songs: Sequence[str] = field(default=(), metadata=SELECTS)
     band_songs: Sequence[str] = field(default=(), metadata=SELECTS)
     voices: Sequence[str] = field(default=(), metadata=SELECTS)
     soundfonts: Sequence[str] = field(default=("TimGM6mb",), metadata=SELECTS)
-    clip_s: float = 24.0
+    clip_s: Annotated[float, Range(ge=2, le=600)] = 24.0
 
     def recipes(self, *, seed: int) -> list[Recipe]:
         drummers = [
@@ -210,7 +211,7 @@ class RecordingSource(Source):
 
     folders: Sequence[str] = field(metadata=SELECTS)
     content: Literal["music", "solo", "speech"] = "music"
-    clip_s: float = 120.0
+    clip_s: Positive = 120.0
 
     def recipes(self, *, seed: int) -> list[Recipe]:
         return [

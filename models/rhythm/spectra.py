@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topline.audio.frames import block_ranges, frame_range
+from topline.audio.frames import block_ranges, frame_range, hann, spectra
 from topline.notation.beat_tracking import HOP_S
 from topline.pitch import hz_to_midi
 
@@ -54,10 +54,10 @@ def _filterbank(window: int) -> np.ndarray:
 
 
 def _magnitudes(audio: np.ndarray, frames: int, *, window: int, hop: int) -> np.ndarray:
-    hann, filterbank = np.hanning(window + 1)[:-1].astype(np.float32), _filterbank(window)
+    taper, filterbank = hann(window) / window, _filterbank(window)
     blocks = (frame_range(audio, block, length=window, hop=hop) for block in block_ranges(frames))
-    spectra = (np.fft.rfft(block * hann, norm="forward")[:, : len(filterbank)] for block in blocks)
-    return np.concatenate([np.abs(spectrum) @ filterbank for spectrum in spectra])
+    transforms = (spectra(block, taper)[:, : len(filterbank)] for block in blocks)
+    return np.concatenate([np.abs(transform) @ filterbank for transform in transforms])
 
 
 def analyse(audio: np.ndarray) -> tuple[Spectra, float]:
@@ -79,9 +79,9 @@ def analyse(audio: np.ndarray) -> tuple[Spectra, float]:
     return Spectra(bands, fine @ picker.astype(np.float32)), tuning
 
 
-def compressed(spectra: Spectra) -> Spectra:
+def compressed(magnitudes: Spectra) -> Spectra:
     """Log magnitudes against the level of the 8 s around, so that loud and quiet look alike."""
-    levels = spectra.bands.mean(axis=1)
+    levels = magnitudes.bands.mean(axis=1)
     totals = np.pad(np.cumsum(levels, dtype=float), (1, 0))
     frames = np.arange(len(levels))
     first = (frames - _LEVEL_FRAMES // 2).clip(0)
@@ -89,5 +89,6 @@ def compressed(spectra: Spectra) -> Spectra:
     level = (totals[last] - totals[first]) / (last - first) + 0.05 * levels.mean() + 1e-12
     scale = (1 / level[:, None]).astype(np.float32)
     return Spectra(
-        np.log(1 + 6 * scale * spectra.bands), np.log(1 + 3 * scale[::SLOW_HOP] * spectra.semitones)
+        np.log(1 + 6 * scale * magnitudes.bands),
+        np.log(1 + 3 * scale[::SLOW_HOP] * magnitudes.semitones),
     )

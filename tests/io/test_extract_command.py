@@ -1,3 +1,4 @@
+import io
 import os
 import resource
 import signal
@@ -49,9 +50,38 @@ def test_every_format_is_written_and_named(extract, write_tone, length_s):
     status, written, errors = extract(
         "my 歌.v2.WAV", "--format", ",".join(FORMAT_SUFFIXES), "-o", "o"
     )
-    assert (status, errors) == (0, "")
+    assert (status, errors.count("\n"), "no steady beat" in errors) == (0, 1, True)
     assert written == [f"o/my 歌.v2{suffix}" for suffix in FORMAT_SUFFIXES.values()]
     assert all(Path(name).stat().st_size for name in written)
+
+
+def test_standard_input_is_read_like_a_file(extract, write_tone, monkeypatch):
+    content = write_tone(Path("a.flac"), duration_s=0.7).read_bytes()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+    assert extract("-", "--format", "csv,wav", "--lead", "any") == (
+        0,
+        ["stdin.f0.csv", "stdin.melody.wav"],
+        "",
+    )
+    assert duration_s("stdin.f0.csv") == 0.7
+
+
+def test_no_melody_is_said_and_the_files_are_still_written(extract):
+    soundfile.write("quiet.wav", np.zeros(8000), 8000)
+    status, written, errors = extract("quiet.wav", "--system", "salience", "--format", "musicxml")
+    assert (status, written) == (0, ["quiet.musicxml"])
+    assert "quiet.wav: no melody was found" in errors
+
+
+def test_an_option_that_changes_nothing_is_pointed_out(extract, write_tone):
+    errors = extract(write_tone(Path("a.wav")), "--format", "midi", "--key", "F")[2]
+    assert "--key changes nothing in midi" in errors
+
+
+def test_short_notes_can_be_left_out(extract, write_tone):
+    for shortest_s, notes in ((0.4, 1), (0.6, 0)):
+        extract(write_tone(Path("a.wav")), "--format", "notes", "--min-note", shortest_s)
+        assert len(Path("a.notes.csv").read_text().splitlines()) == 1 + notes
 
 
 def test_folders_are_searched_and_mirrored(extract, write_tone):
@@ -133,7 +163,9 @@ def test_settings_reach_the_system(extract, write_tone):
     [
         *(["--format", "mp3"], ["--jobs", "0"], ["--system", "nope"], ["--fmin", "100"]),
         *(["--set", "hop_s"], ["--set", "hop_s=["], ["--set", "hop_s=fast"], ["-o", "a.wav"]),
-        *(["--format", "midi", "--tempo", "0"], ["--colour"]),
+        *(["--format", "midi", "--tempo", "0"], ["--colour"], ["--lead", "voice"], ["-", "-"]),
+        *(["--format", "beats", "--key", "H"], ["--format", "beats", "--metre", "4"]),
+        *(["--instrument", "kazoo"], ["--instrument", "0"], ["--min-note", "nan"]),
     ],
 )
 def test_wrong_usage_is_one_line_and_status_2(extract, write_tone, arguments):

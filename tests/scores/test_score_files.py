@@ -139,7 +139,10 @@ def test_musescore_reads_what_was_written(play, tmp_path, write):
     subprocess.run(["musescore3", "-o", theirs, ours], env=environment, check=True, timeout=120)
     offsets, lengths, pitches = np.array(read_notes(theirs)).T
     assert (offsets - offsets[0]).tolist() == onsets.tolist()
-    assert (lengths.tolist(), pitches.tolist()) == (np.diff(onsets, append=48).tolist(), PITCHES * 3)
+    assert (lengths.tolist(), pitches.tolist()) == (
+        np.diff(onsets, append=48).tolist(),
+        PITCHES * 3,
+    )
     bars = [bar for bar in ElementTree.parse(theirs).iter("measure") if bar.find(".//pitch")]
     assert len(bars) == 12
     assert bars[0].find("note/pitch") is bars[0].find("note")[0]

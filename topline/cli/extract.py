@@ -38,7 +38,11 @@ _SETTING_OPTIONS = ("lead", "fmin_hz", "fmax_hz", "voicing_threshold", "regions"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s PATH... [options]"
     parser.add_argument(
-        "paths", nargs="*", type=Path, metavar="PATH", help="audio, video, folders to search, or - for standard input"
+        "paths",
+        nargs="*",
+        type=Path,
+        metavar="PATH",
+        help="audio, video, folders to search, or - for standard input",
     )
     parser.add_argument("--track", type=int, metavar="N", help="of several audio tracks, from 1")
     _add_output_arguments(parser)
@@ -58,7 +62,13 @@ def _add_output_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help=f"any of {endings}, with commas between; default: csv",
     )
-    add("--min-note", dest="min_note_s", type=float, metavar="S", help="the shortest note, in seconds")
+    add(
+        "--min-note",
+        dest="min_note_s",
+        type=float,
+        metavar="S",
+        help="the shortest note, in seconds",
+    )
     add("--pitch-bends", action="store_true", help="keep vibrato and slides in the MIDI file")
     add("--instrument", metavar="NAME", help="such as flute, or a General MIDI number from 1")
 
@@ -139,7 +149,9 @@ def run(args: argparse.Namespace) -> int:
     options = ExportOptions(**{f.name: getattr(args, f.name) for f in fields(ExportOptions)})
     _warn_of_idle_options(options, formats)
     names = (args.system, args.regions, args.beats, args.rhythm_model)
-    tasks = plan_tasks(recordings, args.output, formats, other_inputs=map(Path, filter(None, names)))
+    tasks = plan_tasks(
+        recordings, args.output, formats, other_inputs=map(Path, filter(None, names))
+    )
     recipe = Recipe(args.system, settings, options)
     with ExitStack() as stack:
         for index, task in enumerate(tasks):

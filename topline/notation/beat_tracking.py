@@ -112,7 +112,9 @@ def track_bars(
     new_bar = np.where(same_metre, 0, METRE_CHANGE_COST) + np.where(ends_bar, 0, SHORT_BAR_COST)
     step_cost = np.where(same_metre & (places[:, None] == places + 1), 0, np.inf)
     step_cost = np.where(places[:, None] == 1, new_bar, step_cost)
-    gains = np.outer(downbeat_odds, places == 1) - beat_s * np.array([*map(metre_costs.get, metres)])
+    gains = np.outer(downbeat_odds, places == 1) - beat_s * np.array(
+        [*map(metre_costs.get, metres)]
+    )
     best = gains.copy()
     for beat in range(1, len(gains)):
         best[beat] += (best[beat - 1] - step_cost).max(axis=1)

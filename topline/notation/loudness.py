@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from topline.audio.frames import excerpt
+from topline.audio.frames import block_ranges, frames_at, hann, spectra
 from topline.melody import Melody, Note
 
 USUAL_VELOCITY = 90
@@ -42,15 +42,17 @@ def measure_loudness_db(melody: Melody, audio: np.ndarray, sample_rate: int) -> 
     This is for systems that do not report `Melody.loudness_db` themselves.
     """
     voiced = np.flatnonzero(melody.voiced)
-    if not len(voiced):
+    if not len(voiced) or not len(audio):
         return np.full(len(melody.times), _SILENT_DB)
     measured = voiced[np.diff(melody.times[voiced] // _STEP_S, prepend=-np.inf) > 0]
     size = round(_WINDOW_S * sample_rate)
-    window, powers = np.hanning(size), []
-    for frame in measured:
-        start = round(melody.times[frame] * sample_rate) - size // 2
-        spectrum = np.abs(np.fft.rfft(excerpt(audio, start, start + size) * window, 2 * size))
-        bins = np.round(_HARMONICS * melody.frequencies[frame] * 2 * size / sample_rate)
-        powers.append(np.sum(spectrum[bins[bins <= size].astype(int)] ** 2))
+    powers = np.empty(len(measured))
+    for block in block_ranges(len(measured)):
+        frames = measured[block]
+        centres = np.round(melody.times[frames] * sample_rate).astype(int)
+        transforms = spectra(frames_at(audio, centres, length=size), hann(size), fft_size=2 * size)
+        bins = np.round(np.outer(melody.frequencies[frames], _HARMONICS) * 2 * size / sample_rate)
+        partials = np.take_along_axis(transforms, bins.clip(0, size).astype(int), axis=1)
+        powers[block] = np.sum(np.abs(partials) ** 2, axis=1)
     levels_db = 10 * np.log10(np.maximum(powers, 10 ** (_SILENT_DB / 10)))
     return np.interp(melody.times, melody.times[measured], levels_db)

@@ -70,7 +70,10 @@ def _log_ratio(
     spread = TIMING_SPREAD_S / period_s
     density, left = np.zeros(np.broadcast(phases, is_long).shape), 1.0
     for place, (short_share, long_share) in _PLACES[compound].items():
-        share, distance = np.where(is_long, long_share, short_share), (phases - place + 0.5) % 1 - 0.5
+        share, distance = (
+            np.where(is_long, long_share, short_share),
+            (phases - place + 0.5) % 1 - 0.5,
+        )
         density += share * np.exp(-0.5 * (distance / spread) ** 2) / (spread * np.sqrt(2 * np.pi))
         left = left - share
     return np.log(density + left)

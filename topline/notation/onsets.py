@@ -50,7 +50,7 @@ def find_onsets(melody: Melody, midi: np.ndarray, hop_s: float, min_note_s: floa
 
 
 def _each_side(values: np.ndarray, reach: int, skip: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """The largest value in the `reach` frames before and after each frame, but the `skip` nearest."""
+    """The maxima of the `reach` frames before and after each frame, but the `skip` nearest."""
     largest = window_maxima(np.pad(values, reach), max(reach - skip, 1))
     return largest[: len(values)], largest[-len(values) :]
 

@@ -19,11 +19,12 @@ TIMING_SPREAD_RANGE_S = (0.02, 0.045)
 # The share of one note's lateness that is expected of the next.
 CARRIED_LATENESS = 0.3
 # All costs are in nats. These are for dividing a beat into so many, in simple and compound time.
-DIVISION_COSTS = {False: {2: 0.0, 4: 1.5, 3: 3.2, 6: 8.0, 8: 8.5}, True: {3: 0.0, 6: 2.5, 12: 9.0}}
+DIVISION_COSTS = {False: {2: 0.0, 4: 1.5, 3: 2.6, 6: 8.0, 8: 8.5}, True: {3: 0.0, 6: 2.5, 12: 9.0}}
 FINEST_PLACE_COST = 0.8  # for each note that is on neither a half nor a third of its beat
 TRIPLET_CHANGE_COST = 0.7
 DROPPED_NOTE_COST = 9.0
 SWING_COST = 5.0
+SWUNG_FINE_COST = 2.0  # swing has more triplets than semiquavers
 # Where swung quavers may put the second of each pair, as a share of the beat.
 _SWUNG_OFFBEATS = (0.61, 0.68)
 _MAX_LAG_S = 0.05
@@ -116,7 +117,10 @@ def _best_starts(
     phases = phases / TICKS_PER_BEAT
     played = beats + np.where(triplet, phases, np.interp(phases, (0, 0.5, 1), (0, offbeat, 1)))
     late = (onsets[:, None] - played) * precision[:, None]
-    own_costs = FINEST_PLACE_COST * ((ticks % (TICKS_PER_BEAT // 2) > 0) & (ticks % (TICKS_PER_BEAT // 3) > 0))
+    division_costs = division_costs + SWUNG_FINE_COST * (offbeat != 0.5) * (divisions % 4 == 0)
+    own_costs = FINEST_PLACE_COST * (
+        (ticks % (TICKS_PER_BEAT // 2) > 0) & (ticks % (TICKS_PER_BEAT // 3) > 0)
+    )
 
     # From each note's states (last axis) to the next note's.
     gaps = (ticks[1:, :, None] - ticks[:-1, None, :]) / TICKS_PER_BEAT
@@ -160,7 +164,10 @@ def _stops(starts: list[int], heard_stops: list[float], compound: bool) -> list[
         choices = [t for t in range(first, first + TICKS_PER_BEAT + 1, step) if t > start]
         if following is not None:
             choices = [tick for tick in choices if following - tick >= step]
-            if heard - start < _LEGATO_SHARE * (following - start) or following - heard > 1.5 * half:
+            if (
+                heard - start < _LEGATO_SHARE * (following - start)
+                or following - heard > 1.5 * half
+            ):
                 choices = [*choices, following]
             else:
                 choices = [following]

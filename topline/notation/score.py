@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -90,7 +90,7 @@ def _bars(notes: list[Placed], rhythm: Rhythm) -> list[Bar]:
     last = next(index for index in count(1) if lines[index] >= end)
     bars = [
         Bar(start * TICKS_PER_BEAT, stop * TICKS_PER_BEAT, stop - start)
-        for start, stop in zip(lines[:last], lines[1:], strict=False)
+        for start, stop in pairwise(lines[: last + 1])
     ]
     if lines[0] < 0 and len(bars) > 1:
         bars[0] = bars[0]._replace(start=max(first, lines[0]) * TICKS_PER_BEAT)

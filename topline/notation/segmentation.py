@@ -115,7 +115,9 @@ def _level_steps(midi: np.ndarray, syllables: np.ndarray, step_costs: np.ndarray
     for frame, going in enumerate(np.searchsorted(-lengths, -np.arange(base)).tolist()):
         live, now = slice(level_edges[going]), starts[:going] + frame
         stepped = best[:going] // base * base + new_step[now] + frame
-        misfit = np.minimum(np.abs(levels[live] - midi[level_starts[live] + frame]), _MAX_MISFIT_SEMITONES)
+        misfit = np.minimum(
+            np.abs(levels[live] - midi[level_starts[live] + frame]), _MAX_MISFIT_SEMITONES
+        )
         states = np.minimum(states[live], stepped[level_owner[live]])
         states += (misfit * _COST_UNITS).astype(np.int64) * base
         best = np.minimum.reduceat(states, level_edges[:going])

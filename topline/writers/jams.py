@@ -13,7 +13,9 @@ from topline.notation.rhythm import Rhythm
 JAMS_VERSION = "0.3.4"
 
 
-def write_jams(melody: Melody, path: str | Path, *, title: str = "", rhythm: Rhythm | None = None) -> None:
+def write_jams(
+    melody: Melody, path: str | Path, *, title: str = "", rhythm: Rhythm | None = None
+) -> None:
     """Write the contour as `pitch_contour` and the notes as `note_midi`.
 
     Args:

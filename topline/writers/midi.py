@@ -77,7 +77,7 @@ def write_midi(
 
     >>> import mido
     >>> write_midi(Melody.from_signed(np.arange(50) / 100, np.full(50, 440)), "song.mid")
-    >>> [(each.type, each.note, each.time) for each in mido.MidiFile("song.mid") if not each.is_meta]
+    >>> [(m.type, m.note, m.time) for m in mido.MidiFile("song.mid") if not m.is_meta]
     [('note_on', 69, 0), ('note_off', 69, 0.5)]
     """
     check_tempo(tempo_bpm)

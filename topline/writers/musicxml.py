@@ -12,11 +12,11 @@ from topline import __version__
 from topline.errors import ToplineError, import_extra
 from topline.files.atomic import atomic_path
 from topline.melody import Melody
-from topline.writers.instruments import midi_program
 from topline.notation.quantising import TICKS_PER_BEAT
 from topline.notation.rhythm import Rhythm
 from topline.notation.score import Bar, Score, notate
 from topline.notation.values import Value, bar_values
+from topline.writers.instruments import midi_program
 
 if TYPE_CHECKING:
     import music21
@@ -38,7 +38,12 @@ _ENGRAVING = {
 
 
 def write_musicxml(
-    melody: Melody, path: str | Path, *, rhythm: Rhythm, title: str = "", instrument: int | str | None = None
+    melody: Melody,
+    path: str | Path,
+    *,
+    rhythm: Rhythm,
+    title: str = "",
+    instrument: int | str | None = None,
 ) -> None:
     """Write the melody as a score of one part, at sounding pitch.
 
@@ -51,7 +56,7 @@ def write_musicxml(
     >>> waltz = Rhythm(np.arange(3) / 2, np.array([1, 2, 3]), Metre(3, 4), None)
     >>> melody = Melody.from_signed(np.arange(150) / 100, np.full(150, 440))
     >>> write_musicxml(melody, "song.musicxml", rhythm=waltz)
-    >>> [ElementTree.parse("song.musicxml").findtext(f".//{tag}") for tag in ("step", "type", "dot")]
+    >>> [ElementTree.parse("song.musicxml").findtext(f".//{t}") for t in ("step", "type", "dot")]
     ['A', 'half', '']
     """
     content = musicxml_text(notate(melody, rhythm), title=title, instrument=instrument)
@@ -82,11 +87,14 @@ def engrave(musicxml: str) -> str:
     pages = [page[page.index("<svg") :] for page in pages]
     sizes = [[int(size) for size in re.findall(r'(?:width|height)="(\d+)', p)[:2]] for p in pages]
     tops = np.cumsum([0, *(height for _, height in sizes)])
-    body = "".join(f'<g transform="translate(0 {y})">{p}</g>' for y, p in zip(tops, pages, strict=False))
+    body = "".join(
+        f'<g transform="translate(0 {y})">{p}</g>' for y, p in zip(tops, pages, strict=False)
+    )
     width, height = sizes[0][0], tops[-1]
+    paper = '<rect width="100%" height="100%" fill="white"/>'
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-        f'viewBox="0 0 {width} {height}"><rect width="100%" height="100%" fill="white"/>{body}</svg>\n'
+        f'viewBox="0 0 {width} {height}">{paper}{body}</svg>\n'
     )
 
 
@@ -109,7 +117,9 @@ def musicxml_text(score: Score, *, title: str = "", instrument: int | str | None
     measures[-1].rightBarline = music21.bar.Barline("final")
     _mark_tempi(score, measures)
     part.makeBeams(inPlace=True)
-    part.makeAccidentals(inPlace=True, cautionaryNotImmediateRepeat=False, cautionaryPitchClass=False)
+    part.makeAccidentals(
+        inPlace=True, cautionaryNotImmediateRepeat=False, cautionaryPitchClass=False
+    )
 
     document = music21.stream.Score([part])
     exporter = music21.musicxml.m21ToXml.ScoreExporter(document, makeNotation=False)
@@ -162,7 +172,9 @@ def _symbol(score: Score, bar: Bar, value: Value) -> "music21.note.GeneralNote":
     origin = bar.start - bar.missing
     tied_from, tied_on = placed.start < origin + value.start, origin + value.stop < placed.stop
     if tied_from or tied_on:
-        symbol.tie = music21.tie.Tie("stop" if not tied_on else "continue" if tied_from else "start")
+        symbol.tie = music21.tie.Tie(
+            "stop" if not tied_on else "continue" if tied_from else "start"
+        )
     return symbol
 
 

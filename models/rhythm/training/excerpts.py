@@ -109,7 +109,9 @@ def _read(clip: Labelled, places: np.ndarray) -> Spectra:
 
 def _recoloured(magnitudes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Equalise at random, and add a floor of noise."""
-    gains = np.exp(np.interp(np.linspace(0, 4, magnitudes.shape[1]), range(5), rng.normal(0, 0.4, 5)))
+    gains = np.exp(
+        np.interp(np.linspace(0, 4, magnitudes.shape[1]), range(5), rng.normal(0, 0.4, 5))
+    )
     noise = rng.random(magnitudes.shape, np.float32) * magnitudes.mean() * rng.random() ** 3
     return np.sqrt(magnitudes**2 + noise**2) * gains.astype(np.float32)
 

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -24,6 +25,7 @@ from topline.models.rhythm.training.self_labelling import self_labelled
 from topline.models.training import LearningPoint, TrainingResult
 from topline.notation.beat_tracking import HOP_S
 from topline.progress import progress
+from topline.settings import Count, NonNegative, Positive, parse_settings
 
 _CHECKPOINT_VERSION = 1
 _CHECKPOINT_STEPS = 250
@@ -35,17 +37,22 @@ _MAX_EXPORT_ERROR = 1e-2
 
 
 @dataclass(frozen=True, kw_only=True)
+class _Settings:
+    steps: Count
+    batch_size: Count
+    excerpt_s: Positive
+    learning_rate: Positive
+    weight_decay: NonNegative
+    channels: Count
+    start_from: str | None
+    shares: dict[str, NonNegative]
+
+
 class RhythmTrainer:
     """The settings are explained in `conf/model/rhythm.yaml`."""
 
-    steps: int
-    batch_size: int
-    excerpt_s: float
-    learning_rate: float
-    weight_decay: float
-    channels: int
-    start_from: str | None
-    shares: Mapping[str, float]
+    def __init__(self, **settings: Any) -> None:
+        self.settings = parse_settings(_Settings, settings, name="model.train")
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Train, going on from the checkpoint in `work_dir` if there is one."""
@@ -57,7 +64,7 @@ class RhythmTrainer:
         }
         pool = [
             self_labelled(clip, _forward(network))
-            if self.start_from and clip.kind == "music"
+            if self.settings.start_from and clip.kind == "music"
             else clip
             for clip in clips["train"]
         ]
@@ -81,12 +88,17 @@ class RhythmTrainer:
         return TrainingResult(ModelFile("rhythm", settings, arrays), curve, metrics)
 
     def _first_network(self) -> RhythmNetwork:
-        if not self.start_from:
-            return RhythmNetwork(self.channels)
-        model = inference.load_model(None if self.start_from == "rhythm" else self.start_from)
+        if not self.settings.start_from:
+            return RhythmNetwork(self.settings.channels)
+        model = inference.load_model(
+            None if self.settings.start_from == "rhythm" else self.settings.start_from
+        )
         network = RhythmNetwork(model.settings["channels"])
         network.load_state_dict(
-            {key: torch.tensor(model.arrays[_PARAMETER_PREFIX + key]) for key in network.state_dict()}
+            {
+                key: torch.tensor(model.arrays[_PARAMETER_PREFIX + key])
+                for key in network.state_dict()
+            }
         )
         return network
 
@@ -102,28 +114,38 @@ class RhythmTrainer:
         matrices = [weights for weights in network.parameters() if weights.ndim == 2]
         optimisers = (
             torch.optim.Muon(
-                matrices, weight_decay=self.weight_decay, adjust_lr_fn="match_rms_adamw"
+                matrices, weight_decay=self.settings.weight_decay, adjust_lr_fn="match_rms_adamw"
             ),
             torch.optim.AdamW([p for p in network.parameters() if p.ndim < 2], weight_decay=0),
         )
         done, curve = _restore(checkpoint, network, *optimisers)
         chances = self._chances(pool)
         voices = [clip for clip in pool if clip.kind in ("solo", "speech")]
-        frames = max(round(self.excerpt_s / HOP_S / spectra.SLOW_HOP), 1) * spectra.SLOW_HOP
-        for step in progress(range(done, self.steps), "Training", done=done):
-            rng = np.random.default_rng([seed, step])  # so that a resumed run equals an unbroken one
-            chosen = [pool[index] for index in rng.choice(len(pool), self.batch_size, p=chances)]
+        frames = (
+            max(round(self.settings.excerpt_s / HOP_S / spectra.SLOW_HOP), 1) * spectra.SLOW_HOP
+        )
+        for step in progress(range(done, self.settings.steps), "Training", done=done):
+            rng = np.random.default_rng(
+                [seed, step]
+            )  # so that a resumed run equals an unbroken one
+            chosen = [
+                pool[index] for index in rng.choice(len(pool), self.settings.batch_size, p=chances)
+            ]
             network.zero_grad()
             _loss(network, draw_batch(chosen, voices, frames, rng)).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-            share = min((step + 1) / 50, 1.0, 1.6 * (1 - step / self.steps))
+            share = min((step + 1) / 50, 1.0, 1.6 * (1 - step / self.settings.steps))
             for optimiser in optimisers:
-                optimiser.param_groups[0]["lr"] = self.learning_rate * share
+                optimiser.param_groups[0]["lr"] = self.settings.learning_rate * share
                 optimiser.step()
-            if (step + 1) * _CURVE_POINTS // self.steps > step * _CURVE_POINTS // self.steps:
-                curve.append(_curve_point(network, clips, (step + 1) * self.batch_size * frames))
+            if (
+                step + 1
+            ) * _CURVE_POINTS // self.settings.steps > step * _CURVE_POINTS // self.settings.steps:
+                curve.append(
+                    _curve_point(network, clips, (step + 1) * self.settings.batch_size * frames)
+                )
                 report_point(curve[-1])
-            if (step + 1) % _CHECKPOINT_STEPS == 0 or step + 1 == self.steps:
+            if (step + 1) % _CHECKPOINT_STEPS == 0 or step + 1 == self.settings.steps:
                 _save(checkpoint, step + 1, curve, network, *optimisers)
         return curve
 
@@ -138,7 +160,9 @@ class RhythmTrainer:
         )
         weights += 1e-3
         for kind in set(kinds):
-            weights[kinds == kind] *= self.shares.get(kind, 0) / weights[kinds == kind].sum()
+            weights[kinds == kind] *= (
+                self.settings.shares.get(kind, 0) / weights[kinds == kind].sum()
+            )
         if not weights.any() or all(clip.beats_s is None for clip in pool):
             raise ToplineError("the corpus has no clips with beats; train with data=grooves")
         return weights / weights.sum()

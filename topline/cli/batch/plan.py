@@ -12,7 +12,6 @@ from topline.export import FORMAT_SUFFIXES
 from topline.files.folders import AUDIO_SUFFIXES, find_files
 from topline.writers.sound import is_sonification
 
-
 STANDARD_INPUT = Path("-")
 
 

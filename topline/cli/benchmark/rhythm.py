@@ -95,12 +95,17 @@ def engraving(bench: Bench) -> Findings:
     for chosen, runs in ((songs[:1], _RUNS), (songs, 1)):
         command = ["extract", *chosen, "--system", bench.systems[label], "--jobs", "1", "--format"]
         times_s = [
-            [run_topline([*command, *each.split()], folder=bench.work_dir).cpu_s for each in formats]
+            [
+                run_topline([*command, *each.split()], folder=bench.work_dir).cpu_s
+                for each in formats
+            ]
             for _ in range(runs)
         ]
         melody_s, *scores_s = np.median(times_s, axis=0)
         ratios.append(scores_s[1] / melody_s)
-        rows.append([str(len(chosen)), decimal(melody_s), *(decimal(s / melody_s) for s in scores_s)])
+        rows.append(
+            [str(len(chosen)), decimal(melody_s), *(decimal(s / melody_s) for s in scores_s)]
+        )
     title = "CPU time of `topline extract --jobs 1` on eval/songs: in seconds, and as a multiple"
     table = Table(title, ["Songs", "csv (s)", *formats[1:]], rows)
     return Findings([table], {(label, "score cost"): max(ratios)})
@@ -114,7 +119,9 @@ def _files(folder: Path, suffixes: frozenset[str]) -> list[Path]:
 
 def _rhythm(source: Path | np.ndarray, melody: Melody) -> Rhythm:
     with warnings.catch_warnings(action="ignore", category=ToplineWarning):
-        return find_rhythm(source, melody, sample_rate=None if isinstance(source, Path) else _RATE_HZ)
+        return find_rhythm(
+            source, melody, sample_rate=None if isinstance(source, Path) else _RATE_HZ
+        )
 
 
 def _clip_scores(path: Path, system: System) -> dict[str, float]:
