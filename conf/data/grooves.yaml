@@ -6,7 +6,7 @@ defaults:
 splits: {validation: 0.08, test: 0.04}
 grooves:
   _target_: topline.data_prep.grooves.source.GrooveSource
-  clips: {styles: 900, drummers: 450, piano_songs: 600, band_songs: 380, composed: 350}
+  clips: {styles: 900, drummers: 450, piano_songs: 600, band_songs: 380, composed: 350, beatless: 120}
   clip_s: 24.0
   styles: [/usr/share/mma/lib]  # Debian's mma
   drummers: ["${data.root}/open/midi_drums/groove"]

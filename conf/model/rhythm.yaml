@@ -18,6 +18,7 @@ train:
     piano_songs: 14
     band_songs: 14
     composed: 14
+    beatless: 4
     music: 3
     solo: 2
     speech: 2

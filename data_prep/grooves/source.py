@@ -86,12 +86,13 @@ class GrooveSource(Source):
             "piano_songs": _files(self.piano_songs, [".mid"]),
             "band_songs": _files(self.band_songs, [".mid"]),
             "composed": [],
+            "beatless": [],
         }
         fonts = [find_soundfont(name) for name in self.soundfonts]
         voices = _files(self.voices, sorted(AUDIO_SUFFIXES))
         recipes = []
         for kind, count in self.clips.items():
-            known = kind == "composed" or bool(songs.get(kind))
+            known = kind in ("composed", "beatless") or bool(songs.get(kind))
             self.require("clips", known, f"counts of {', '.join(songs)}, each with its folders")
             files = sorted(songs[kind], key=lambda path: stable_fraction(seed, path.name))
             for index in range(count):
@@ -108,6 +109,8 @@ class GrooveSource(Source):
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
         font, *aids = recipe.aids
         voice = aids.pop(0) if recipe.settings["voice"] else None
+        if recipe.kind == "beatless":
+            return self._beatless(font, rng)
         piece = self._piece(recipe, aids[0] if aids else None, rng)
         bare = recipe.kind in ("composed", "piano_songs")
         alone = bare and piece.lead is not None and rng.random() < 0.2
@@ -145,6 +148,24 @@ class GrooveSource(Source):
             alone=int(alone),
             key=piece.key,
         )
+
+    def _beatless(self, font: Path, rng: np.random.Generator) -> Example:
+        """Noise, or a piece whose every pulse is of a random length."""
+        samples = round(self.clip_s * SAMPLE_RATE_HZ)
+        noise = rng.standard_normal(samples, np.float32)
+        if rng.random() < 0.15:
+            return _example(produce(0 * noise, noise, rng), beats_s=[], places=[])
+        piece = band.without_drums(beats=round(3 * self.clip_s), rng=rng)
+        times_s = np.cumsum(np.exp(rng.normal(rng.uniform(-1.8, -0.6), 1.0, 2 * piece.beats)))
+        parts = [part for part in (piece.lead, *piece.backing) if part and rng.random() < 0.7]
+        played = [
+            _played(retimed(part, lambda beat: 2 * beat), times_s, self.clip_s, 0.0, rng)
+            for part in parts or piece.backing
+        ]
+        audio = shared_synthesizer(font).render(
+            played, duration_s=self.clip_s, sample_rate=SAMPLE_RATE_HZ
+        )
+        return _example(produce(1e-5 * noise, audio, rng), beats_s=[], places=[])
 
     def _piece(self, recipe: Recipe, drummer: Path | None, rng: np.random.Generator) -> Piece:
         beats = round(self.clip_s * _FASTEST_BPM / 60)

@@ -52,7 +52,7 @@ def test_every_format_is_written_and_named(extract, write_tone, length_s):
     )
     assert (status, errors.count("\n"), "no steady beat" in errors) == (0, 1, True)
     assert written == [f"o/my 歌.v2{suffix}" for suffix in FORMAT_SUFFIXES.values()]
-    assert all(Path(name).stat().st_size for name in written)
+    assert [name for name in written if not Path(name).stat().st_size] == ["o/my 歌.v2.beats.txt"]
 
 
 def test_standard_input_is_read_like_a_file(extract, write_tone, monkeypatch):

@@ -147,6 +147,7 @@ def run(args: argparse.Namespace) -> int:
         report(f"error: {folder}: no audio files in this folder or below; check the path")
     formats = args.format or ["csv"]
     options = ExportOptions(**{f.name: getattr(args, f.name) for f in fields(ExportOptions)})
+    options.check(formats)
     _warn_of_idle_options(options, formats)
     names = (args.system, args.regions, args.beats, args.rhythm_model)
     tasks = plan_tasks(

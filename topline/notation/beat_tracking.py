@@ -12,11 +12,13 @@ USUAL_BPM = 115.0
 TEMPO_PRIOR_COST = 0.5
 # From one beat to the next, the tempo changes by about this share.
 TEMPO_SPREAD = 0.03
-TEMPO_JUMP_COST = 14.0
+TEMPO_JUMP_COST = 20.0
+MISCOUNT_COST = 8.0  # for each second at a simple ratio to the main tempo
 # The cost of each second in a metre of so many beats, of a bar cut short, and of a new metre.
 METRE_COSTS = {2: 0.15, 3: 0.05, 4: 0.0}
 SHORT_BAR_COST = 12.0
 METRE_CHANGE_COST = 25.0
+_BEATS_PER_TEMPO, _RATIO_TOLERANCE = 4, 0.07
 _MAX_CLICK_ERROR_S = 0.014
 
 # Given frames, shape (frames, 1), and periods in frames, the evidence for a beat on each frame
@@ -29,7 +31,6 @@ def track_beats(
     frames: int,
     *,
     tempo_range_bpm: tuple[float, float] = TEMPO_RANGE_BPM,
-    tempo_spread: float = TEMPO_SPREAD,
 ) -> np.ndarray:
     """Find the train of beats with most evidence and least change of tempo, by Viterbi.
 
@@ -46,10 +47,31 @@ def track_beats(
     """
     longest, shortest = (max(round(60 / bpm / HOP_S), 2) for bpm in tempo_range_bpm)
     periods = np.arange(shortest, longest + 1)
-    columns = np.arange(len(periods))
     prior = TEMPO_PRIOR_COST * periods * HOP_S * np.log2(60 / (periods * HOP_S) / USUAL_BPM) ** 2
+    beats = _best_train(evidence, frames, periods, prior)
+    if len(beats) <= 2 * _BEATS_PER_TEMPO:
+        return beats
+    # Passages at twice the main tempo, or at 3/2 of it, are far more often miscounted than real.
+    local = (beats[_BEATS_PER_TEMPO:] - beats[:-_BEATS_PER_TEMPO]) / _BEATS_PER_TEMPO
+    time_near = [local[np.abs(local / period - 1) < _RATIO_TOLERANCE].sum() for period in periods]
+    main = np.median(local[np.abs(local / periods[np.argmax(time_near)] - 1) < _RATIO_TOLERANCE])
+    if np.mean(_is_miscount(local, main)) < 0.02:
+        return beats
+    prior = prior + MISCOUNT_COST * periods * HOP_S * _is_miscount(periods, main)
+    return _best_train(evidence, frames, periods, prior)
+
+
+def _is_miscount(periods: np.ndarray, main: float) -> np.ndarray:
+    off = np.abs(np.log(periods / main))[:, None] - np.log([4 / 3, 3 / 2, 2, 3])
+    return np.abs(off).min(axis=1) < _RATIO_TOLERANCE
+
+
+def _best_train(
+    evidence: Evidence, frames: int, periods: np.ndarray, prior: np.ndarray
+) -> np.ndarray:
+    shortest, longest = periods[0], periods[-1]
     # Rounding to frames changes a period by itself, which must not count as a change of tempo.
-    change = np.abs(periods[:, None] - periods) / np.hypot(tempo_spread * periods[:, None], 0.6)
+    change = np.abs(periods[:, None] - periods) / np.hypot(TEMPO_SPREAD * periods[:, None], 0.6)
     change_cost = np.minimum(np.minimum(change**2 / 2, 2 * change), TEMPO_JUMP_COST)
     change_cost = change_cost.astype(np.float32)
 
@@ -63,7 +85,7 @@ def track_beats(
 
     last = np.arange(max(frames - longest, 0), frames)
     is_last = last[:, None] + periods >= frames
-    row, column = divmod(np.where(is_last, best[longest + last], -np.inf).argmax(), len(columns))
+    row, column = divmod(np.where(is_last, best[longest + last], -np.inf).argmax(), len(periods))
     beats = [last[row]]
     while (frame := beats[-1] - periods[column]) >= 0:
         beats.append(frame)

@@ -93,6 +93,10 @@ class Key:
     def _tonic_fifths(self) -> int:
         return self.fifths + _RELATIVE_MINOR_FIFTHS * self.minor
 
+    def holds(self, midi: int) -> bool:
+        """Whether the note is in the scale that the signature gives."""
+        return (7 * midi - self.fifths + 1) % 12 < 7
+
     def __str__(self) -> str:
         return f"{self.tonic_name} {self.mode}"
 

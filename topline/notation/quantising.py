@@ -21,9 +21,10 @@ CARRIED_LATENESS = 0.3
 # All costs are in nats. These are for dividing a beat into so many, in simple and compound time.
 DIVISION_COSTS = {False: {2: 0.0, 4: 1.5, 3: 2.6, 6: 8.0, 8: 8.5}, True: {3: 0.0, 6: 2.5, 12: 9.0}}
 FINEST_PLACE_COST = 0.8  # for each note that is on neither a half nor a third of its beat
+TRIPLET_RUN_GAIN = 1.2  # taken off for triplets straight after triplets
 TRIPLET_CHANGE_COST = 0.7
 DROPPED_NOTE_COST = 9.0
-SWING_COST = 5.0
+SWING_COST = 4.0
 SWUNG_FINE_COST = 2.0  # swing has more triplets than semiquavers
 # Where swung quavers may put the second of each pair, as a share of the beat.
 _SWUNG_OFFBEATS = (0.61, 0.68)
@@ -129,9 +130,8 @@ def _best_starts(
     steps = np.where(
         same_beat,
         np.where(divisions[:, None] == divisions, 0, np.inf),
-        # A run of triplets pays for its division once, and not on every beat.
         division_costs[:, None]
-        - 2.0 * (triplet[:, None] & triplet) * (gaps <= 1)
+        - TRIPLET_RUN_GAIN * (triplet[:, None] & triplet) * (gaps <= 1)
         + TRIPLET_CHANGE_COST * (triplet[:, None] != triplet),
     )
     steps += _misfit(late[1:, :, None] - carried) + own_costs[1:, :, None]

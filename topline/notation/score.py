@@ -11,7 +11,10 @@ from topline.melody import Melody, Note
 from topline.notation.key import Key
 from topline.notation.quantising import TICKS_PER_BEAT, Placed, quantise
 from topline.notation.rhythm import Rhythm
+from topline.notation.tuning import tuning_curve
+from topline.pitch import hz_to_midi
 
+MIN_LEAN_SEMITONES = 0.2
 # With no beat, the usual note is written as about a quaver at a tempo within this range.
 _FREE_TEMPO_RANGE_BPM = (60, 160)
 
@@ -62,11 +65,34 @@ def notate(melody: Melody, rhythm: Rhythm) -> Score:
     [Bar(start=0, stop=24, beats=3), Bar(start=24, stop=96, beats=3)]
     """
     notes = [note for note in melody.notes() if 0 <= note.midi <= 127]
+    if rhythm.key and notes:
+        notes = named_in_key(notes, rhythm.key)
     free = not rhythm.steady
     if free:
         rhythm = _marking_time(notes, float(melody.times.max(initial=0)), rhythm)
     placed, swing = quantise(notes, rhythm)
     return Score(rhythm, _bars(placed, rhythm), placed, swing, free)
+
+
+def named_in_key(notes: list[Note], key: Key) -> list[Note]:
+    """Give a note that is sung between the key's scale and an accidental the scale's name.
+
+    >>> from topline.pitch import midi_to_hz
+    >>> sung = [Note(i, i + 1, round(m), midi_to_hz(m)) for i, m in enumerate([60, 63.4, 66, 67])]
+    >>> [note.midi for note in named_in_key(sung, Key())]
+    [60, 64, 66, 67]
+    """
+    sharp = hz_to_midi([note.frequency for note in notes]) - [note.midi for note in notes]
+    spans_s = np.array([(note.onset, note.offset) for note in notes])
+    leans = np.nan_to_num(sharp - tuning_curve(np.nan_to_num(sharp), *spans_s.T))
+    # A pitch that is exactly tempered, or far from its name, was chosen by a person.
+    leans[(np.abs(sharp) < 0.002) | (np.abs(leans) > 0.51)] = 0
+    return [
+        replace(note, midi=min(max(note.midi + int(np.sign(lean)), 0), 127))
+        if abs(lean) > MIN_LEAN_SEMITONES and not key.holds(note.midi)
+        else note
+        for note, lean in zip(notes, leans, strict=True)
+    ]
 
 
 def _marking_time(notes: list[Note], duration_s: float, rhythm: Rhythm) -> Rhythm:

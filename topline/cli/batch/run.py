@@ -40,8 +40,7 @@ class Outcome(NamedTuple):
 def run_tasks(
     tasks: Sequence[Task], recipe: Recipe, *, jobs: int = 1, cluster: str | None = None
 ) -> Iterator[Outcome]:
-    """Yield each task's outcome in order. A fault in the recipe is raised before any work."""
-    recipe.options.check({name for task in tasks for name in task.outputs})
+    """Yield each task's outcome in order. A fault in the system's settings comes first."""
     _system(recipe)
     work = partial(_run_task, recipe)
     return iter_jobs(work, tasks, jobs=jobs, cluster=cluster, description="extract")
