@@ -63,7 +63,7 @@ def track_beats(
 
 def _is_miscount(periods: np.ndarray, main: float) -> np.ndarray:
     off = np.abs(np.log(periods / main))[:, None] - np.log([4 / 3, 3 / 2, 2, 3])
-    return np.abs(off).min(axis=1) < _RATIO_TOLERANCE
+    return np.abs(off).min(axis=1) < 0.02 + 0.7 / periods  # periods are whole frames
 
 
 def _best_train(
