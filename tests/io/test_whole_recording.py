@@ -196,7 +196,8 @@ def test_joined_flac_files_may_change_their_rate(tmp_path):
         soundfile.write(tmp_path / f"{rate}.flac", sweep(rate), rate)
     content = (tmp_path / "48000.flac").read_bytes() + (tmp_path / "16000.flac").read_bytes()
     (tmp_path / "both.flac").write_bytes(content)
-    assert len(read(tmp_path / "both.flac")[0]) == 32000
+    audio, said = read(tmp_path / "both.flac")
+    assert (len(audio), "its rate changes" in said) == (32000, True)
 
 
 def test_a_link_that_is_cut_short_does_not_hide_the_next(tmp_path):

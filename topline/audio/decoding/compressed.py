@@ -124,7 +124,7 @@ def _pieces(
     if is_ffmpeg_wma:
         next(frames, None)
     if container.format.name == "flac":
-        frames = _stamped_only_at(stream.rate, frames)
+        frames = _flac_frames(frames, stream.rate, findings)
     if container.format.name.split(",")[0] in _TIMESTAMPED:
         tolerance_s = _WMA_TOLERANCE_S if codec.name.startswith("wma") else TOLERANCE_S
         frames = follow_timestamps(frames, findings, tolerance_s=tolerance_s)
@@ -134,12 +134,15 @@ def _pieces(
     return chain([-_undeclared_delay(container, stream, first) / stream.rate], frames)
 
 
-def _stamped_only_at(rate_hz: int, pieces: Iterable[Piece]) -> Iterator[Piece]:
-    """FLAC's timestamps count samples, and FFmpeg takes them all to be at the first rate."""
+def _flac_frames(pieces: Iterable[Piece], rate_hz: int, findings: Findings) -> Iterator[Piece]:
+    """After a change of rate, FFmpeg stamps FLAC frames wrongly and may repeat some."""
+    has_changed = False
     for piece in pieces:
-        if not isinstance(piece, float) and piece.sample_rate != rate_hz:
-            piece.pts = None
+        if not isinstance(piece, float) and (has_changed or piece.sample_rate != rate_hz):
+            has_changed, piece.pts = True, None
         yield piece
+    if has_changed:
+        findings.remarks.append("its rate changes, and later times may be wrong; split it there")
 
 
 def _late_s(container: InputContainer, stream: av.AudioStream) -> float:
