@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from topline.data_prep.corpus import Clip, Corpus
-from topline.lab.configs import compose, instantiate
+from topline.lab.configs import compose
 from topline.pitch import midi_to_hz
+from topline.settings import instantiate
 
 RATE = 8000
 NOTE_FRAMES = 25

@@ -9,9 +9,10 @@ from topline.cli.benchmark.usage import run_topline
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError
 from topline.files.tables import Table, decimal
-from topline.lab.configs import compose, instantiate
+from topline.lab.configs import compose
 from topline.lab.corpora import corpus_for
 from topline.models.svm.fitting import bank_from_svc, classifier_of
+from topline.settings import instantiate
 
 _SCALE = 10
 _COMPARED_TRAINING_FRAMES = 3000
