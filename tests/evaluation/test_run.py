@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from topline.errors import UsageError
+from topline.errors import ToplineError, UsageError
 from topline.lab.configs import compose
 from topline.lab.evaluation import evaluate
 from topline.lab.evaluation.files import write_results
@@ -52,6 +52,18 @@ def test_a_run_scores_a_model_by_its_run_id_and_logs_everything(tones, store):
         "report.html",
         "results.json",
     }
+
+
+def test_a_registered_model_is_scored_by_its_version(tones, store):
+    tracking = compose("evaluate", [store])["tracking"]
+    with start_run(tracking, name="salience", kind="train") as training:
+        training.log_file(shipped_model_path("salience"), folder=MODEL_ARTIFACT_DIR)
+    training.client.create_registered_model("singer")
+    training.client.create_model_version("singer", f"runs:/{training.id}/model", training.id)
+    scores = evaluate(["models:/singer/1", "salience"], tones, tracking=tracking).scores
+    assert scores["singer-1"]["contest_metric_1"] == scores["salience"]["contest_metric_1"]
+    with pytest.raises(ToplineError, match="singer"):
+        evaluate(["models:/singer/2"], tones, tracking=tracking)
 
 
 def test_the_script_sweeps_a_setting_and_exits_with_1_for_a_bad_clip(tones, store):

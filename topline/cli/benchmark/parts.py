@@ -30,7 +30,7 @@ PARTS = {
     "song": Part("processes", "each system's whole process on ten minutes: CPU time and memory"),
     "clip": Part("processes", "the wall time of salience, or else the first system, on 20 seconds"),
     "hour": Part("processes", "its peak memory on an hour"),
-    "files": Part("song_files", "its CPU time on eval/songs as MP3 and FLAC, beside others'"),
+    "files": Part("song_files", "its CPU time on eval/songs as MP3 and FLAC, and --other's"),
     "cores": Part("song_files", "how much faster it is on two cores than on one"),
     "scoring": Part("scoring", "the CPU time of scoring 100,000 frames"),
     "training": Part("training", "the SVM's time and memory on 60,000 and 600,000 frames"),

@@ -63,8 +63,8 @@ def files(bench: Bench) -> Findings:
             rows.append([kind, name, decimal(each_s), real_time, *map(decimal, speeds)])
         figures[label, f"{kind} against other"] = cpu_s.get(_OTHER, math.nan) / cpu_s[label]
     title = (
-        f"The whole `topline extract --format csv,midi --jobs 1` process on {len(songs)} songs "
-        f"({duration_s / 60:.1f} minutes of stereo at 44.1 kHz), median of {_RUNS} runs"
+        f"The whole `topline extract --format csv,midi --jobs 1` process on {duration_s / 60:.1f} "
+        f"minutes of songs, in stereo at 44.1 kHz, median of {_RUNS} runs"
     )
     header = [
         "Format",

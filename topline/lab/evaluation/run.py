@@ -101,7 +101,7 @@ def _dataset(config: Config, run: Run) -> Folders | Corpus:
     if config["dataset"]:
         return config["dataset"]
     corpus = corpus_for(config)
-    run.log_params({"data_fingerprint": corpus.fingerprint})
+    run.log_corpus(corpus, context="evaluation")
     return corpus
 
 
