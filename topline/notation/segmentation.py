@@ -9,7 +9,7 @@ import numpy as np
 from topline.melody import Melody, Note
 from topline.notation.onsets import find_onsets
 from topline.notation.stretches import gather, medians, owners, window_maxima
-from topline.notation.tuning import tuning_curve
+from topline.notation.tuning import name_notes
 from topline.notation.vibrato import without_vibrato
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.spans import true_runs
@@ -57,7 +57,7 @@ def segment_notes(melody: Melody, *, min_note_s: float = MIN_NOTE_S) -> list[Not
     pitches, last = medians(centre, edges), frames[edges[1:] - 1]
     onsets_s = melody.times[frames[edges[:-1]]]
     offsets_s = np.minimum(melody.times[last] + hop_s, np.append(melody.times, np.inf)[last + 1])
-    names = np.round(pitches - tuning_curve(pitches, onsets_s, offsets_s)).astype(int)
+    names = name_notes(pitches, onsets_s, offsets_s)
     confidences = np.add.reduceat(melody.confidence[frames], edges[:-1]) / np.diff(edges)
     columns = (onsets_s, offsets_s, names, midi_to_hz(pitches), confidences)
     return list(map(Note, *(column.tolist() for column in columns)))

@@ -12,6 +12,9 @@ MIN_AGREEMENT = 0.15
 # A wandering tuning must agree with the notes this much better than a fixed one, and this well.
 MIN_DRIFT_GAIN = 0.15
 MIN_DRIFT_AGREEMENT = 0.4
+# How far a singer usually is from the note meant.
+INTONATION_SEMITONES = 0.3
+_UNUSED_SHARE = 0.005
 _DRIFT_WIDTHS_NOTES = (3, 6, 12, 24)
 # After so long a rest another piece may have begun, so its notes are named from A = 440 Hz again.
 _NEW_PIECE_S = 8.0
@@ -54,6 +57,25 @@ def tuning_curve(midi: np.ndarray, onsets_s: np.ndarray, offsets_s: np.ndarray) 
     curve = np.interp(range(len(midi)), sure, np.unwrap(np.angle(local[sure])) / (2 * np.pi))
     begins = np.append(True, onsets_s[1:] - offsets_s[:-1] > _NEW_PIECE_S)
     return curve - np.round(curve[begins])[np.cumsum(begins) - 1]
+
+
+def name_notes(midi: np.ndarray, onsets_s: np.ndarray, offsets_s: np.ndarray) -> np.ndarray:
+    """The whole MIDI number that each pitch stands for, in the tuning of its time.
+
+    A pitch between two names leans to the one that the piece uses more, in any octave.
+
+    >>> name_notes(np.array([60, 64, 67, 64, 60, 63.45]), np.arange(6), np.arange(1, 7))
+    array([60, 64, 67, 64, 60, 64])
+    """
+    tuned = midi - tuning_curve(midi, onsets_s, offsets_s)
+    nearest = np.round(tuned).astype(int)
+    errors, weights = tuned - nearest, np.minimum(offsets_s - onsets_s, 1.0)
+    other = nearest + np.where(errors > 0, 1, -1)
+    uses = np.bincount(nearest % 12, weights * (1 - 2 * np.abs(errors)), 12)
+    log_uses = np.log(uses + _UNUSED_SHARE * weights.sum())
+    # The log odds of the nearest name, for errors that are Gaussian.
+    closer = (0.5 - np.abs(errors)) / INTONATION_SEMITONES**2
+    return np.where(log_uses[other % 12] - log_uses[nearest % 12] > closer, other, nearest)
 
 
 def _votes(midi: np.ndarray, lengths_s: np.ndarray) -> np.ndarray:
