@@ -67,6 +67,10 @@ def test_several_annotators_count_but_saved_estimates_do_not(find, tmp_path):
     assert find_clips(tmp_path).clips[0].note_paths == ()
 
 
+def test_beats_are_no_reference(find):
+    assert find("a.wav", "a.beats.txt") == ({}, ["a.beats.txt", "a.wav"])
+
+
 def test_notes_serve_where_there_is_no_contour(find):
     assert find("a.wav", "a_notesA1.csv") == ({"a": ["a_notesA1.csv"]}, [])
 
