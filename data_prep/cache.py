@@ -1,17 +1,16 @@
 """The corpus cache: one entry for each key, complete or absent."""
 
 import json
-import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import platformdirs
 
 from topline.data_prep.corpus import EXTRA_PREFIX
 from topline.data_prep.sources.base import Example, UnsuitableError
 from topline.files.atomic import atomic_path
+from topline.files.cache_folder import cache_root
 
 FORMAT_VERSION = 1
 
@@ -32,10 +31,7 @@ class ClipCache:
     """
 
     def __init__(self, cache_dir: str | Path | None = None) -> None:
-        root = (
-            cache_dir or os.environ.get("TOPLINE_CACHE") or platformdirs.user_cache_dir("topline")
-        )
-        self.folder = Path(root).expanduser().resolve() / f"corpus-v{FORMAT_VERSION}"
+        self.folder = cache_root(cache_dir) / f"corpus-v{FORMAT_VERSION}"
 
     def path(self, key: str, suffix: str) -> Path:
         """Where an entry's `.npz`, `.json` or attachment belongs."""

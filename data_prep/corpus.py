@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from topline.data_prep.resampling import shift_audio, shift_labels, speed_ratio
+from topline.data_prep.mapped_arrays import map_arrays
+from topline.data_prep.labelling.resampling import shift_audio, shift_labels, speed_ratio
 
 SAMPLE_RATE_HZ = 8000
 LABEL_HOP_S = 0.01
@@ -62,6 +63,10 @@ class Clip:
             if "onsets_s" not in stored:
                 return None
             return stored["onsets_s"] / speed_ratio(self.shift_semitones)
+
+    def mapped(self) -> dict[str, np.ndarray]:
+        """Every array of its file as stored, read from disk only where it is indexed."""
+        return map_arrays(self.path)
 
     def extra(self, name: str) -> np.ndarray | None:
         """One of the source's `Example.extras`, as stored and never resampled; None if absent."""

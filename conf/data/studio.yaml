@@ -1,6 +1,6 @@
-# Sung and played leads over arranged backings, from open data alone. See docs/salience.md.
+# Sung and played leads over arranged and real backings, from open data alone. See docs/studio.md.
 root: ${oc.env:TOPLINE_DATA,data}
-speech: /usr/share/asterisk/sounds  # from Debian's asterisk-core-sounds-{en,fr,it,ru}-wav
+speech: ${data.root}/open/speech  # each file or folder in it is one speaker
 seed: 0
 cache_dir: null
 studio:
@@ -8,28 +8,71 @@ studio:
   midi:
     - ${data.root}/open/midi/pop909
     - ${data.root}/open/midi/lieder
-  voices:
-    - {path: "${data.root}/open/solo/pjs", weight: 4}
-    - {path: "${data.speech}/en_US_f_Allison", weight: 1}
-    - {path: "${data.speech}/fr_CA_f_June", weight: 1}
-    - {path: "${data.speech}/it_IT_m_Carlo", weight: 1}
-    - {path: "${data.speech}/ru_RU_f_IvrvoiceRU", weight: 1}
   solos:
-    - {path: "${data.root}/open/solo/pjs", weight: 10}
-    - {path: "${data.speech}/en_US_f_Allison", weight: 1}
-    - {path: "${data.speech}/fr_CA_f_June", weight: 1}
-    - {path: "${data.speech}/it_IT_m_Carlo", weight: 1}
-    - {path: "${data.speech}/ru_RU_f_IvrvoiceRU", weight: 1}
+    - {path: "${data.root}/open/solo/pjs", weight: 12}
+    - {path: "${data.root}/open/solo/makam/barbaros", weight: 1.5}
+    - {path: "${data.root}/open/solo/makam/goekhan", weight: 2.5}
+    - {path: "${data.root}/open/solo/makam/guelen", weight: 2.5}
+    - {path: "${data.root}/open/solo/makam/idil", weight: 5}
+    - {path: "${data.root}/open/solo/makam/safiye", weight: 3}
+    - {path: "${data.root}/open/solo/vowels/berklee_female", weight: 0.4}
+    - {path: "${data.root}/open/solo/vowels/berklee_male", weight: 0.4}
+    - {path: "${data.root}/open/solo/vowels/vocalset_female1", weight: 0.4}
+    - {path: "${data.root}/open/solo/vowels/vocalset_male1", weight: 0.3}
+  voices: ${.solos}
   held_out_voices:
-    - {path: "${data.root}/open/solo/sms_tools/singing-female.ogg", weight: 1}
-    - {path: "${data.root}/open/solo/sms_tools/vignesh.ogg", weight: 1}
+    - {path: "${data.root}/open/solo/makam/guelcin", weight: 2}
+    - {path: "${data.root}/open/solo/vocadito/vocadito_8.opus", weight: 1}
+    - {path: "${data.root}/open/solo/vocadito/vocadito_10.opus", weight: 1}
+    - {path: "${data.root}/open/solo/vocadito/vocadito_14.opus", weight: 1}
+    - {path: "${data.root}/open/solo/vocadito/vocadito_15.opus", weight: 1}
+    - {path: "${data.root}/open/solo/sms_tools/singing-female.ogg", weight: 0.5}
+    - {path: "${data.root}/open/solo/sms_tools/vignesh.ogg", weight: 0.5}
+  speakers:
+    - ${data.speech}
+  soloists:
+    - {path: "${data.root}/open/solo/violin", weight: 1}
+    - {path: "${data.root}/open/solo/sms_tools/cello-phrase.ogg", weight: 1}
+    - {path: "${data.root}/open/solo/sms_tools/sax-phrase.ogg", weight: 1}
+  notes: ${data.root}/open/notes
+  drummers:
+    - ${data.root}/open/midi_drums/groove
+  rooms:
+    - ${data.root}/open/rooms
   backings:
+    - ${data.root}/open/instrumental
     - ${data.root}/open/backing
-  soundfonts: {FluidR3_GM: 4, MuseScore_General: 3, sf_GMbank: 2, OPL-3: 1}
-  scenes: {sung: 46, recorded: 13, played: 29, tutti: 3, ensemble: 6, no_melody: 3, tones: 5}
-  scene_s: 12
+  held_out:  # names that training never hears
+    - librispeech_*0.opus
+    - "*-phrase.ogg"
+    - tonejs_saxophone
+    - tonejs_cello
+    - tonejs_guitar-electric
+    - drummer8
+    - Jack_Lyons_Hall*
+    - DomesticLivingRoom*
+    - Alexander_Nakarada
+    - Bryan_Teoh
+    - Aakburns
+    - Rafael_Krux
+  soundfonts: {FluidR3_GM: 4, MuseScore_General: 3, sf_GMbank: 2, OPL-3: 0.7}
+  scenes:
+    sung: 31
+    revoiced: 9
+    recorded: 13
+    rapped: 4
+    played: 17
+    soloist: 1.5
+    extreme: 3.5
+    tutti: 1.5
+    ensemble: 5
+    choir: 5
+    piano: 5
+    tones: 3
+    no_melody: 1.5
+  scene_s: 20
   scenes_per_song: 4
   max_songs: null
-  held_out_share: 0.04
+  held_out_share: 0.05
 sources:
   - ${data.studio}

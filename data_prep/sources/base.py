@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from topline.data_prep.corpus import SPLITS, Split
-from topline.errors import ToplineError, UsageError
+from topline.errors import ToplineError
+from topline.settings import require
 
 # In a field's metadata: the setting chooses or groups songs, but changes no clip.
 SELECTS = {"selects": True}
@@ -111,7 +112,4 @@ class Source(ABC):
 
     def require(self, name: str, holds: bool, expected: str) -> None:
         """Refuse the setting `name` unless the condition holds."""
-        if not holds:
-            raise UsageError(
-                f"{self.kind} source: {name} is {getattr(self, name)!r}; give {expected}"
-            )
+        require(self, name, holds, expected)

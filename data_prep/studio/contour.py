@@ -1,7 +1,7 @@
 """How a performer moves through written notes: glides, scoops, vibrato and drift."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -36,6 +36,12 @@ class Manner:
             mistuning=0.3 * looseness,
             drift=0.22 * looseness,
         )
+
+    @classmethod
+    def of_chorister(cls, rng: np.random.Generator) -> "Manner":
+        """A singer who blends in: few scoops, and a modest vibrato."""
+        soloist = cls.of_singer(rng, operatic=False)
+        return replace(soloist, scoop=soloist.scoop / 3, vibrato=log_uniform(rng, 0.05, 0.7))
 
     @classmethod
     def of_player(cls, rng: np.random.Generator) -> "Manner":

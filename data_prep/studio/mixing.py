@@ -6,98 +6,160 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from topline.data_prep.corpus import SAMPLE_RATE_HZ
-from topline.data_prep.studio.signals import gain, log_uniform
+from topline.audio import resample
+from topline.data_prep.studio.signals import (
+    HOP_SAMPLES,
+    STUDIO_RATE_HZ,
+    gain,
+    log_uniform,
+    pick,
+    to_samples,
+)
 
-_ROOMS = 96
-_ROOM_SAMPLES = 3 * SAMPLE_RATE_HZ // 2
-_EQUALISER_HZ = np.geomspace(60, 4000, 10)
-
-
-@lru_cache(maxsize=2 * _ROOMS)
-def _room(index: int, fft_length: int) -> np.ndarray:
-    """The spectrum of a reverberation tail of unit energy. Highs die away first."""
-    rng = np.random.default_rng(index)
-    times_s = np.arange(_ROOM_SAMPLES) / SAMPLE_RATE_HZ
-    decay_s, noise = log_uniform(rng, 0.25, 2.6), rng.standard_normal(_ROOM_SAMPLES)
-    lows = uniform_filter1d(noise, 4)
-    tail = lows * gain(-60 * times_s / decay_s)
-    tail += rng.uniform(0.2, 1) * (noise - lows) * gain(-60 * times_s / (0.6 * decay_s))
-    tail[times_s < rng.uniform(0.004, 0.05)] = 0
-    return scipy.fft.rfft((tail / np.linalg.norm(tail)).astype(np.float32), fft_length)
+_ROOMS = 48
+_ROOM_SAMPLES = 2 * STUDIO_RATE_HZ
+_EQUALISER_HZ = np.geomspace(40, 8000, 13)
+# Equaliser curves are smooth, so one value serves this many FFT bins.
+_BINS_PER_STEP = 16
 
 
-@lru_cache(maxsize=4)
-def _octaves(fft_length: int) -> np.ndarray:
-    return np.log2(np.maximum(np.fft.rfftfreq(fft_length, 1 / SAMPLE_RATE_HZ), 1.0))
-
-
-def _equaliser(fft_length: int, spread_db: float, rng: np.random.Generator) -> np.ndarray:
-    """Random bands, a tilt, and now and then the lows or highs cut off."""
-    bands = len(_EQUALISER_HZ)
-    bands_db = rng.normal(0, spread_db, bands) + rng.normal(0, 1.3 * spread_db) * np.linspace(
-        -1, 1, bands
-    )
-    if rng.random() < 0.3:
-        bands_db -= 12 * np.maximum(np.log2(log_uniform(rng, 80, 400) / _EQUALISER_HZ), 0)
-    if rng.random() < 0.1:
-        bands_db -= 14 * np.maximum(np.log2(_EQUALISER_HZ / rng.uniform(1500, 3500)), 0)
-    return np.interp(_octaves(fft_length), np.log2(_EQUALISER_HZ), gain(bands_db)).astype(
-        np.float32
-    )
-
-
-def _coloured(
-    audio: np.ndarray, fft_length: int, wet_db: float, rng: np.random.Generator
+def produce(
+    lead: np.ndarray,
+    backing: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    room: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The stem's spectrum after equalisation and reverberation, with its energy unchanged."""
-    dry = scipy.fft.rfft(audio, fft_length)
-    wet = dry * _equaliser(fft_length, 3.0, rng)
-    wet *= 1 + gain(wet_db) * _room(int(rng.integers(_ROOMS)), fft_length)
-    return wet * np.float32(np.linalg.norm(dry) / (np.linalg.norm(wet) + 1e-9))
+    """Mix two stems of one length at the studio's rate, keeping their timing and their balance.
 
-
-def _with_delay(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Add a chorus or an echo."""
-    samples = np.arange(len(audio))
-    if rng.random() < 0.5:
-        sweep = np.sin(2 * np.pi * rng.uniform(0.3, 1.5) * samples / SAMPLE_RATE_HZ)
-        delay_s, level_db = (
-            rng.uniform(0.01, 0.03) + 0.002 * rng.random() * sweep,
-            rng.uniform(-9, -2),
-        )
-    else:
-        delay_s, level_db = np.full(len(audio), rng.uniform(0.08, 0.4)), rng.uniform(-20, -9)
-    delayed = np.interp(samples - delay_s * SAMPLE_RATE_HZ, samples, audio, left=0)
-    return audio + gain(level_db) * delayed.astype(np.float32)
-
-
-def _compressed(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Even out the level, which lifts the backing in the lead's rests."""
-    power = uniform_filter1d(np.square(audio), int(rng.uniform(0.03, 0.4) * SAMPLE_RATE_HZ))
-    relative = np.maximum(power / (power.mean() + 1e-12), 0.05)
-    return audio * relative ** np.float32(-rng.uniform(0.1, 0.35))
-
-
-def produce(lead: np.ndarray, backing: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Mix two stems of one length, keeping their timing and, bass aside, their balance."""
+    Args:
+        room: A real reverberation tail of unit energy, used for half of the mixes.
+    """
+    lead, backing = (np.asarray(stem, dtype=np.float32) for stem in (lead, backing))
     fft_length = scipy.fft.next_fast_len(len(lead) + _ROOM_SAMPLES, real=True)
-    if rng.random() < 0.2:
-        lead = _with_delay(lead, rng)
+    if rng.random() < 0.08:
+        lead = _distorted(lead, rng)
+    if rng.random() < 0.22:
+        lead = chorused(lead, rng) if rng.random() < 0.5 else _echoed(lead, rng)
+    if room is not None and rng.random() < 0.5:
+        rooms = [scipy.fft.rfft(room.astype(np.float32), fft_length)] * 2
+    else:
+        rooms = [_room(int(index), fft_length) for index in rng.integers(_ROOMS, size=2)]
     wet_db = -60.0 if rng.random() < 0.25 else rng.triangular(-24, -10, 2)
-    spectrum = _coloured(lead, fft_length, wet_db, rng)
-    behind = _coloured(backing, fft_length, rng.uniform(-18, 3), rng)
-    if rng.random() < 0.35:
-        lows = np.clip(np.log2(rng.uniform(150, 300)) - _octaves(fft_length), 0, 1)
-        behind *= gain(rng.uniform(0, 12) * lows)
+    spectrum = _coloured(lead, rooms[0], wet_db, fft_length, rng)
+    behind = _coloured(backing, rooms[1], rng.uniform(-24, 2), fft_length, rng)
+    if rng.random() < 0.3:  # Bass may be boosted beyond the balance, since it hides little.
+        lows = np.clip(np.log2(rng.uniform(150, 300) / _EQUALISER_HZ), 0, 1)
+        behind *= _curve(rng.uniform(0, 12) * lows, fft_length)
     spectrum += behind
-    spectrum *= _equaliser(fft_length, 1.5, rng)
+    spectrum *= _curve(_equaliser_db(1.5, rng) + _band_limits_db(rng), fft_length)
     mix = scipy.fft.irfft(spectrum, fft_length)[: len(lead)]
-    if rng.random() < 0.3:
+    if rng.random() < 0.35:
         mix = _compressed(mix, rng)
     level = mix.std() + np.float32(1e-9)
     if rng.random() < 0.12:
         ceiling = level * np.float32(rng.uniform(1.5, 4))
         mix = ceiling * np.tanh(mix / ceiling)
-    hiss = uniform_filter1d(rng.standard_normal(len(mix), np.float32), int(rng.integers(1, 12)))
-    return mix + level * gain(rng.uniform(-65, -18)) * hiss
+    if rng.random() < 0.2:
+        return mix
+    hiss = uniform_filter1d(rng.random(len(mix), np.float32) - 0.5, int(rng.integers(1, 16)))
+    return mix + level * gain(rng.uniform(-60, -8)) * hiss
+
+
+def with_level_changes(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Turn passages down by up to 28 dB, at a stroke or in a fade."""
+    frames = len(audio) // HOP_SAMPLES + 1
+    edges = np.sort(rng.integers(frames, size=rng.integers(1, 4)))
+    is_down = (np.searchsorted(edges, np.arange(frames)) + rng.integers(2)) % 2
+    fade_frames = int(pick(rng, (1, 1, 5, 30, 200)))
+    level_db = uniform_filter1d(-rng.uniform(6, 28) * is_down, fade_frames)
+    return audio * to_samples(gain(level_db), len(audio))
+
+
+def overdriven(audio: np.ndarray, drive: float) -> np.ndarray:
+    """Clip as an amplifier does, oversampled so that the new partials hardly alias."""
+    clipped = np.tanh(np.float32(drive) * resample(audio, STUDIO_RATE_HZ, 2 * STUDIO_RATE_HZ))
+    return resample(clipped, 2 * STUDIO_RATE_HZ, STUDIO_RATE_HZ)[: len(audio)]
+
+
+def chorused(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Add a copy or two whose delay wavers, as a doubled take or a section of singers has."""
+    samples = np.arange(len(audio))
+    level = gain(rng.uniform(-9, -1))
+    result = audio.copy()
+    for _ in range(rng.integers(1, 3)):
+        phase = 2 * np.pi * (rng.uniform(0.3, 1.5) * samples / STUDIO_RATE_HZ + rng.random())
+        delay_s = rng.uniform(0.008, 0.03) + 0.002 * rng.random() * np.sin(phase.astype(np.float32))
+        result += level * np.interp(samples - delay_s * STUDIO_RATE_HZ, samples, audio, left=0)
+    return result
+
+
+def _echoed(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    delay = min(round(rng.uniform(0.08, 0.45) * STUDIO_RATE_HZ), len(audio))
+    return audio + gain(rng.uniform(-20, -8)) * np.pad(audio, (delay, 0))[: len(audio)]
+
+
+def _distorted(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    level = audio.std() + np.float32(1e-9)
+    driven = overdriven(audio / level, log_uniform(rng, 0.5, 5))
+    return np.resize(driven, len(audio)) * (level / (driven.std() + np.float32(1e-9)))
+
+
+@lru_cache(maxsize=2 * _ROOMS)
+def _room(index: int, fft_length: int) -> np.ndarray:
+    """The spectrum of a made-up reverberation tail of unit energy. Highs die away first."""
+    rng = np.random.default_rng(index)
+    times_s = np.arange(_ROOM_SAMPLES) / STUDIO_RATE_HZ
+    decay_s, noise = log_uniform(rng, 0.25, 2.8), rng.standard_normal(_ROOM_SAMPLES)
+    lows = uniform_filter1d(noise, 8)
+    tail = lows * gain(-60 * times_s / decay_s)
+    tail += rng.uniform(0.1, 0.7) * (noise - lows) * gain(-60 * times_s / (0.6 * decay_s))
+    tail[times_s < rng.uniform(0.004, 0.05)] = 0
+    return scipy.fft.rfft((tail / np.linalg.norm(tail)).astype(np.float32), fft_length)
+
+
+def _curve(bands_db: np.ndarray, fft_length: int) -> np.ndarray:
+    """A gain for each FFT bin, from one for each of `_EQUALISER_HZ`."""
+    bins = fft_length // 2 + 1
+    hz = (np.arange(0, bins, _BINS_PER_STEP) + _BINS_PER_STEP / 2) * STUDIO_RATE_HZ / fft_length
+    steps = gain(np.interp(np.log(hz), np.log(_EQUALISER_HZ), bands_db))
+    return np.repeat(steps, _BINS_PER_STEP)[:bins]
+
+
+def _equaliser_db(spread_db: float, rng: np.random.Generator) -> np.ndarray:
+    """Random bands, a tilt, and now and then the lows or highs turned down."""
+    tilt = rng.normal(0, 1.6 * spread_db) * np.linspace(-1, 1, len(_EQUALISER_HZ))
+    bands_db = rng.normal(0, spread_db, len(_EQUALISER_HZ)) + tilt
+    if rng.random() < 0.25:
+        bands_db -= 12 * np.maximum(np.log2(log_uniform(rng, 60, 400) / _EQUALISER_HZ), 0)
+    if rng.random() < 0.1:
+        bands_db -= 14 * np.maximum(np.log2(_EQUALISER_HZ / rng.uniform(1500, 5000)), 0)
+    return bands_db
+
+
+def _band_limits_db(rng: np.random.Generator) -> np.ndarray:
+    """Now and then, the band of a telephone or of a file at a low rate."""
+    return -70.0 * (rng.random() < 0.08) * (_EQUALISER_HZ > 4000)
+
+
+def _coloured(
+    audio: np.ndarray, room: np.ndarray, wet_db: float, fft_length: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The stem's spectrum after equalisation and reverberation, with its energy unchanged."""
+    dry = scipy.fft.rfft(audio, fft_length)
+    wet = dry * _curve(_equaliser_db(3.0, rng), fft_length)
+    # Rooms gather their energy in the lows, so the tail is scaled by what it does to this stem.
+    tail = wet * room
+    wet += tail * np.float32(gain(wet_db) * _norm(wet) / _norm(tail))
+    return wet * np.float32(_norm(dry) / _norm(wet))
+
+
+def _norm(spectrum: np.ndarray) -> float:
+    return float(np.linalg.norm(spectrum.view(np.float32))) + 1e-9
+
+
+def _compressed(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Even out the level, which lifts the backing in the lead's rests."""
+    power = uniform_filter1d(np.square(audio), int(rng.uniform(0.03, 0.4) * STUDIO_RATE_HZ))
+    relative = np.maximum(power / (power.mean() + 1e-12), 0.05)
+    return audio * relative ** np.float32(-rng.uniform(0.1, 0.35))

@@ -7,7 +7,7 @@ import numpy as np
 from topline.data_prep.corpus import LABEL_HOP_S
 from topline.data_prep.lead.score import Score
 from topline.data_prep.studio.arranger import STYLES, arrange
-from topline.data_prep.studio.player import LEADS, expressive_part
+from topline.data_prep.studio.instruments.player import LEADS, expressive_part
 from topline.data_prep.studio.sheet import Sheet, find_chords, phrased
 from topline.data_prep.studio.signals import pick, pick_weighted
 from topline.midi.editing import transpose

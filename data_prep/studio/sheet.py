@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from topline.midi.melody_line import highest_notes
 from topline.midi.song import Song, SongNote
 
 _CHORD_SHAPES = ((0, 4, 7), (0, 3, 7))
+# POP909's track of introductions and fills. It is left out, so that the backing holds no tune.
+_SECOND_MELODY = "BRIDGE"
 
 
 class Chord(NamedTuple):
@@ -42,6 +45,15 @@ class Sheet:
         """The chord that sounds then."""
         return next((chord for chord in self.chords if chord.offset_s > time_s), self.chords[-1])
 
+    def transposed(self, semitones: int) -> "Sheet":
+        """The same music in another key."""
+        chords = [
+            chord._replace(pitch_classes=tuple((p + semitones) % 12 for p in chord.pitch_classes))
+            for chord in self.chords
+        ]
+        melody, others = (transposed(n, semitones) for n in (self.melody, self.accompaniment))
+        return replace(self, melody=melody, accompaniment=others, chords=chords)
+
 
 def transposed(notes: Sequence[SongNote], semitones: int) -> list[SongNote]:
     """The same notes, higher or lower."""
@@ -70,33 +82,36 @@ def cut_sheet(
         ]
         return sorted(note._replace(offset_s=min(note.offset_s, duration_s)) for note in moved)
 
-    melody = _top_line(excerpt(lead)) or [SongNote(1.0, 2.0, 60, 90)]
-    others = [p for index, p in enumerate(song.parts) if index != lead_index and not p.is_drum]
+    melody = highest_notes(excerpt(lead)) or [SongNote(1.0, 2.0, 60, 90)]
+    others = [
+        part
+        for index, part in enumerate(song.parts)
+        if index != lead_index and not part.is_drum and part.name.upper() != _SECOND_MELODY
+    ]
     accompaniment = excerpt([note for part in others for note in part.notes])
     shift = round(centre_midi - float(np.median([note.midi for note in melody])))
     # The backing takes the same key in its own octave.
     accompaniment = transposed(accompaniment, (shift + 6) % 12 - 6)
-    melody = [note for note in transposed(melody, shift) if 36 <= note.midi <= 94]
+    melody = transposed(melody, shift)
 
     beats_s = (np.asarray(song.beats_s) - start_s) * slowdown
-    beats_s = beats_s[(beats_s >= 0) & (beats_s < duration_s)]
+    beats_s = _on_the_notes(beats_s[(beats_s >= 0) & (beats_s < duration_s)], accompaniment)
     if len(beats_s) < 4:
         beats_s = np.arange(0, duration_s, 0.6)
     chords = find_chords(accompaniment + melody, [0.0, *beats_s[1::2], duration_s])
     return Sheet(melody, accompaniment, beats_s, chords, duration_s)
 
 
-def _top_line(notes: Sequence[SongNote]) -> list[SongNote]:
-    """One note at a time: the highest of those struck together, held until the next."""
-    line: list[SongNote] = []
-    for note in notes:
-        if line and note.onset_s - line[-1].onset_s < 0.06:
-            line[-1] = max(line[-1], note, key=lambda candidate: candidate.midi)
-            continue
-        if line:
-            line[-1] = line[-1]._replace(offset_s=min(line[-1].offset_s, note.onset_s))
-        line.append(note)
-    return [note for note in line if note.offset_s - note.onset_s > 0.04]
+def _on_the_notes(beats_s: np.ndarray, notes: Sequence[SongNote]) -> np.ndarray:
+    """Delay the beats to where the long notes start; many files have a true tempo but no bars."""
+    if len(beats_s) < 4 or not notes:
+        return beats_s
+    onsets_s, offsets_s, _, _ = np.array(notes, dtype=float).T
+    places = np.interp(onsets_s, beats_s, np.arange(len(beats_s)), left=np.nan, right=np.nan)
+    delays = np.arange(24) / 24
+    nearness = np.nan_to_num(np.exp(16 * np.cos(2 * np.pi * (places - delays[:, None]))))
+    delay = delays[(nearness @ (offsets_s - onsets_s)).argmax()]
+    return beats_s[:-1] + delay * np.diff(beats_s)
 
 
 def find_chords(notes: Sequence[SongNote], edges_s: Sequence[float]) -> list[Chord]:
@@ -128,30 +143,4 @@ def phrased(sheet: Sheet, *, legato_s: float, hold: float, rng: np.random.Genera
         melody.append(
             note._replace(offset_s=note.onset_s + max(hold * length_s, min(length_s, 0.08)))
         )
-    return replace(sheet, melody=melody)
-
-
-def with_rests(sheet: Sheet, rng: np.random.Generator) -> Sheet:
-    """Silence stretches of the melody, as in an intro or between phrases, but never all of it."""
-    melody = sheet.melody
-    for _ in range(rng.integers(3)):
-        length_s = rng.uniform(0.4, 3.5)
-        start_s = rng.uniform(-1, sheet.duration_s - 1)
-        melody = [n for n in melody if not start_s < n.onset_s < start_s + length_s] or melody
-    return replace(sheet, melody=melody)
-
-
-def with_runs(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
-    """Break some notes into quick steps, as an improviser or an ornamenting singer does."""
-    step_s = rng.uniform(0.09, 0.2)
-    melody = []
-    for note in sheet.melody:
-        count = min(int((note.offset_s - note.onset_s) / step_s), int(rng.integers(2, 7)))
-        if count < 2 or rng.random() > share:
-            melody.append(note)
-            continue
-        steps = np.cumsum([0, *rng.choice([-3, -2, -2, -1, 1, 2, 2, 3], count - 1)])[::-1]
-        edges_s = [*(note.onset_s + step_s * np.arange(count)), note.offset_s]
-        for (onset_s, offset_s), step in zip(pairwise(edges_s), steps, strict=True):
-            melody.append(SongNote(onset_s, offset_s, note.midi + int(step), note.velocity))
     return replace(sheet, melody=melody)

@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 
-from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
+from topline.audio import levels
+from topline.data_prep.corpus import LABEL_HOP_S
 
 T = TypeVar("T")
 
-HOP_SAMPLES = round(LABEL_HOP_S * SAMPLE_RATE_HZ)
+# Twice the corpus's rate, so that consonants are heard.
+STUDIO_RATE_HZ = 16000
+HOP_SAMPLES = round(LABEL_HOP_S * STUDIO_RATE_HZ)
 
 
 def to_frame(time_s: float) -> int:
@@ -25,9 +28,7 @@ def gain(level_db: float | np.ndarray) -> np.ndarray:
 
 def frame_levels_db(audio: np.ndarray, *, window_s: float = 0.025) -> np.ndarray:
     """The level around each label frame, shape (samples // hop + 1,)."""
-    squares = np.square(np.append(audio, 0.0))
-    power = uniform_filter1d(squares, round(window_s * SAMPLE_RATE_HZ))[::HOP_SAMPLES]
-    return 10 * np.log10(np.maximum(power, 1e-14))
+    return levels.frame_levels_db(audio, STUDIO_RATE_HZ, hop_s=LABEL_HOP_S, window_s=window_s)
 
 
 def to_samples(per_frame: np.ndarray, samples: int) -> np.ndarray:
@@ -49,6 +50,13 @@ def wander(rng: np.random.Generator, length: int, smoothness: float) -> np.ndarr
     """A random curve of about unit deviation that changes over `smoothness` steps."""
     curve = gaussian_filter1d(rng.standard_normal(length), smoothness, mode="wrap")
     return curve * np.sqrt(2 * np.sqrt(np.pi) * smoothness)
+
+
+def frames_from(marked: np.ndarray) -> np.ndarray:
+    """How many frames each lies from the nearest marked one; infinite if none is marked."""
+    if not marked.any():
+        return np.full(len(marked), np.inf)
+    return np.asarray(distance_transform_edt(~marked))
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from fnmatch import fnmatchcase
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -12,76 +13,111 @@ from topline.data_prep.corpus import Split
 from topline.data_prep.hashing import stable_digest, stable_fraction
 from topline.data_prep.rendering.soundfonts import find_soundfont
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
-from topline.data_prep.studio.recordings import read_recording, world
-from topline.data_prep.studio.scenes import Studio
+from topline.data_prep.studio.instruments.sampler import INDEX_NAME, find_samplers
+from topline.data_prep.studio.materials import Materials, files_in, maker_of, read_voice
+from topline.data_prep.studio.real_music import KIND, voiceless_example
+from topline.data_prep.studio.scenes import SCENES
+from topline.data_prep.studio.scenes.stage import Stage
 from topline.data_prep.studio.signals import pick_weighted
-from topline.data_prep.studio.singer import Voice
-from topline.errors import ToplineError
+from topline.data_prep.studio.voices.recordings import Voice, world
 from topline.files.digests import file_sha256
-from topline.files.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
+from topline.files.folders import MIDI_SUFFIXES
 from topline.midi import read_midi
 from topline.midi.lead import NoClearLeadError, choose_lead
 from topline.midi.song import Song
-from topline.pitch import hz_to_midi
+from topline.settings import Count, NonNegative, Range, Share
 
-SCENES = ("sung", "recorded", "played", "tutti", "ensemble", "tones", "no_melody")
-_MAX_FILES_PER_VOICE = 120
-_PEAK = 0.9
+# Smaller performances are single fills, and larger ones take long to read.
+_DRUMMING_BYTES = range(1500, 12000)
+_MATERIALS: dict[tuple[str, bool], Materials] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
 class StudioSource(Source):
-    """Scenes made from MIDI songs, solo recordings and real backings.
+    """Scenes made from MIDI songs and real recordings, and real music that has no singing.
 
     Attributes:
         midi: Folders of songs.
         voices: Recordings of one person each (a folder or a file), with weights. They lend their
             syllables to the synthetic singer.
-        solos: Likewise, but heard as they are.
+        solos: Likewise, but heard as they are, or with their own phrasing.
         held_out_voices: They take the place of both in validation and test songs.
-        backings: Folders of music without singing.
+        speakers: Folders in which each file or sub-folder is one person speaking.
+        soloists: Recordings of one instrument each, with weights.
+        notes: A folder of instruments' single notes; see `find_samplers`.
+        drummers: Folders of MIDI drumming, with a sub-folder for each drummer.
+        rooms: Folders of impulse responses.
+        backings: Folders of music without singing, with a sub-folder for each artist. Each piece
+            becomes a clip whose melody is unknown.
+        held_out: Patterns for the names of the speakers, soloists, instruments, drummers, rooms
+            and artists that only validation and test scenes may use.
         soundfonts: Names or paths, with weights.
         scenes: The weight of each of `SCENES`.
-        held_out_share: Of the songs and backings; half for validation, half for testing.
+        held_out_share: Of the songs; half for validation, half for testing.
     """
 
     kind: ClassVar[str] = "studio"
+    version: ClassVar[int] = 2
 
     midi: Sequence[str] = field(metadata=SELECTS)
     voices: Sequence[dict[str, Any]]
     solos: Sequence[dict[str, Any]]
     held_out_voices: Sequence[dict[str, Any]]
-    backings: Sequence[str]
-    soundfonts: dict[str, float]
-    scenes: dict[str, float] = field(metadata=SELECTS)
-    scene_s: float = 12.0
-    scenes_per_song: int = field(default=4, metadata=SELECTS)
-    max_songs: int | None = field(default=None, metadata=SELECTS)
-    held_out_share: float = 0.04
+    backings: Sequence[str] = field(metadata=SELECTS)
+    soundfonts: dict[str, NonNegative]
+    scenes: dict[str, NonNegative] = field(metadata=SELECTS)
+    speakers: Sequence[str] = ()
+    soloists: Sequence[dict[str, Any]] = ()
+    notes: str | None = None
+    drummers: Sequence[str] = ()
+    rooms: Sequence[str] = ()
+    held_out: Sequence[str] = ()
+    scene_s: Annotated[float, Range(ge=4, le=120)] = 12.0
+    scenes_per_song: Count = field(default=4, metadata=SELECTS)
+    max_songs: Count | None = field(default=None, metadata=SELECTS)
+    held_out_share: Share = 0.04
 
     def __post_init__(self) -> None:
         super().__post_init__()
         known = set(self.scenes) <= set(SCENES) and sum(self.scenes.values()) > 0
         self.require("scenes", known, f"weights for any of {', '.join(SCENES)}")
-        self.require("scene_s", 4 <= self.scene_s <= 120, "from 4 to 120 seconds")
-        for name in ("voices", "solos", "held_out_voices"):
+        for name in ("voices", "solos", "held_out_voices", "soloists"):
             entries = getattr(self, name)
-            whole = bool(entries) and all(set(entry) == {"path", "weight"} for entry in entries)
-            self.require(name, whole, "a list of {path, weight}")
+            whole = all(set(entry) == {"path", "weight"} for entry in entries)
+            self.require(
+                name, whole and (bool(entries) or name == "soloists"), "a list of {path, weight}"
+            )
 
     def identity(self) -> dict[str, Any]:
-        people = [entry["path"] for entry in (*self.voices, *self.solos, *self.held_out_voices)]
-        files = [file for path in (*people, *self.backings) for file in _files(path)]
+        people = (*self.voices, *self.solos, *self.held_out_voices, *self.soloists)
+        paths = [*(entry["path"] for entry in people), *self.speakers, *self.rooms]
+        files = [file for path in paths for file in files_in(path)]
+        files += [file for folder in self.drummers for file in files_in(folder, MIDI_SUFFIXES)]
+        files += [*files_in(self.notes), Path(self.notes, INDEX_NAME)] if self.notes else []
         files += [find_soundfont(name) for name in self.soundfonts]
         return super().identity() | {"files": stable_digest([file_sha256(file) for file in files])}
 
     def recipes(self, *, seed: int) -> list[Recipe]:
         world()  # A missing extra is one fault, not one for each scene.
-        songs = [path for folder in self.midi for path in _files(folder, MIDI_SUFFIXES)]
+        return [*self._scene_recipes(seed), *self._music_recipes(seed)]
+
+    def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
+        if recipe.kind == KIND:
+            return voiceless_example(recipe.files[0])
+        held_out = recipe.settings["held_out"]
+        # Each task brings its own copy of the source, so the settings are the key.
+        if (materials := _MATERIALS.get(key := (repr(self), held_out))) is None:
+            materials = _MATERIALS[key] = self._materials(held_out)
+        stage = Stage(*_read_song(recipe.files[0]), materials, self.scene_s, rng)
+        return SCENES[recipe.settings["scene"]](stage).to_example(materials.room(rng))
+
+    def _scene_recipes(self, seed: int) -> list[Recipe]:
+        songs = [path for folder in self.midi for path in files_in(folder, MIDI_SUFFIXES)]
         songs.sort(key=lambda path: stable_fraction("studio song", seed, path.name))
         recipes = []
         for path in songs[: self.max_songs]:
-            split = self.split or self._split_of(path)
+            draw = stable_fraction("studio split", path.name)
+            split = self._split(draw < self.held_out_share, path.name)
             for take in range(self.scenes_per_song):
                 rng = np.random.default_rng(int(stable_digest(seed, path.name, take), 16))
                 scene = pick_weighted(rng, self.scenes)
@@ -97,62 +133,53 @@ class StudioSource(Source):
                 )
         return recipes
 
-    def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
-        held_out = recipe.settings["held_out"]
-        song, lead_index = _read_song(recipe.files[0])
-        backings = [file for folder in self.backings for file in _files(folder)]
-        studio = Studio(
-            song=song,
-            lead_index=lead_index,
-            voices=_weighted_voices(self.held_out_voices if held_out else self.voices),
-            solos=_weighted_voices(self.held_out_voices if held_out else self.solos),
-            backings=[file for file in backings if (self._split_of(file) != "train") == held_out],
+    def _music_recipes(self, seed: int) -> list[Recipe]:
+        pieces = [(f, maker_of(f, folder)) for folder in self.backings for f in files_in(folder)]
+        pieces.sort(key=lambda piece: stable_fraction("studio music", seed, piece[0].name))
+        return [
+            Recipe(
+                name=file.name,
+                song=f"{artist.name}/{file.stem}",
+                files=(file,),
+                split=self._split(self._is_held_out(artist.name), artist.name),
+                kind=KIND,
+            )
+            for file, artist in pieces[: self.max_songs]
+        ]
+
+    def _split(self, is_held_out: bool, name: str) -> Split:
+        if self.split or not is_held_out:
+            return self.split or "train"
+        return "validation" if stable_fraction("studio half", name) < 0.5 else "test"
+
+    def _is_held_out(self, name: str) -> bool:
+        return any(fnmatchcase(name, pattern) for pattern in self.held_out)
+
+    def _materials(self, held_out: bool) -> Materials:
+        def on_this_side(folders: Sequence[str], *kind: frozenset[str]) -> list[tuple[Path, Path]]:
+            found = [
+                (f, maker_of(f, folder)) for folder in folders for f in files_in(folder, *kind)
+            ]
+            return [(f, maker) for f, maker in found if self._is_held_out(maker.name) == held_out]
+
+        speakers = dict.fromkeys(str(speaker) for _, speaker in on_this_side(self.speakers))
+        soloists = [e for e in self.soloists if self._is_held_out(Path(e["path"]).name) == held_out]
+        samplers = find_samplers(self.notes) if self.notes else []
+        drumming = [file for file, _ in on_this_side(self.drummers, MIDI_SUFFIXES)]
+        return Materials(
+            voices=_weighted(self.held_out_voices if held_out else self.voices),
+            speakers=[read_voice(speaker) for speaker in speakers],
+            solos=_weighted(self.held_out_voices if held_out else self.solos),
+            soloists=_weighted(soloists, is_voice=False),
+            samplers=[each for each in samplers if self._is_held_out(each.name) == held_out],
             soundfonts=self.soundfonts,
-            duration_s=self.scene_s,
-            rng=rng,
+            drummers=[file for file in drumming if file.stat().st_size in _DRUMMING_BYTES],
+            rooms=[file for file, _ in on_this_side(self.rooms)],
         )
-        take, backing = getattr(studio, recipe.settings["scene"])()
-        mix = take.audio + backing
-        scale = _PEAK / max(np.abs(mix).max(), np.abs(take.audio).max(), 1e-6)
-        return Example(mix * scale, take.f0_hz, lead=take.audio * scale, onsets_s=take.onsets_s)
-
-    def _split_of(self, path: Path) -> Split:
-        draw = stable_fraction("studio split", path.name)
-        if draw >= self.held_out_share:
-            return "train"
-        return "validation" if draw < self.held_out_share / 2 else "test"
 
 
-@cache
-def _files(path: str, suffixes: frozenset[str] = AUDIO_SUFFIXES) -> list[Path]:
-    if Path(path).is_file():
-        return [Path(path)]
-    if Path(path).is_dir() and (found := find_files(path, suffixes)):
-        return found
-    kind = "MIDI" if suffixes == MIDI_SUFFIXES else "audio"
-    raise ToplineError(f"{path}: no {kind} there; docs/salience.md says what the studio needs")
-
-
-@cache
-def _voice(path: str) -> Voice:
-    """A sample of the person's files; the small ones among prompts are mostly beeps."""
-    files = _files(path)
-    median_bytes = np.median([file.stat().st_size for file in files])
-    files = [
-        file
-        for file in files
-        if len(files) <= _MAX_FILES_PER_VOICE
-        or median_bytes <= file.stat().st_size < 8 * median_bytes
-    ]
-    files = sorted(files, key=lambda file: stable_fraction(file.name))[:_MAX_FILES_PER_VOICE]
-    f0_hz = np.concatenate([read_recording(file).f0_hz for file in files[:8]])
-    if not (f0_hz > 0).any():
-        raise ToplineError(f"{path}: no pitch found; give clean recordings of one voice")
-    return Voice(tuple(files), float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))))
-
-
-def _weighted_voices(entries: Sequence[dict[str, Any]]) -> dict[Voice, float]:
-    return {_voice(entry["path"]): entry["weight"] for entry in entries}
+def _weighted(entries: Sequence[dict[str, Any]], *, is_voice: bool = True) -> dict[Voice, float]:
+    return {read_voice(entry["path"], is_voice=is_voice): entry["weight"] for entry in entries}
 
 
 @lru_cache(maxsize=2)

@@ -9,8 +9,11 @@ from topline import ToplineError
 from topline.data_prep.labelling.yin import yin
 from topline.data_prep.studio import arranger, mixing
 from topline.data_prep.studio.contour import Manner, perform
+from topline.data_prep.studio.instruments.drummers import drum_along
+from topline.data_prep.studio.instruments.sampler import find_samplers
+from topline.data_prep.studio.scenes import SCENES
 from topline.data_prep.studio.sheet import cut_sheet
-from topline.data_prep.studio.source import SCENES, StudioSource
+from topline.data_prep.studio.source import StudioSource
 from topline.midi.song import Part, Song, SongNote
 from topline.pitch import hz_to_midi
 
@@ -73,18 +76,21 @@ def test_a_glide_is_halfway_at_the_onset(glide_s):
     np.testing.assert_allclose(midi[[50, 190]], [60, 66], atol=0.01)
 
 
-@pytest.mark.parametrize("scene", SCENES[:-1])
+@pytest.mark.parametrize("scene", [name for name in SCENES if name != "no_melody"])
 def test_labels_are_what_the_lead_sounds(source, scene):
     source, right = replace(source, scenes={scene: 1}), []
     for seed, recipe in enumerate(source.recipes(seed=0)[:3]):
         example = source.make(recipe, rng=np.random.default_rng(seed))
         assert example.audio.shape == example.lead.shape == (48000,)
-        heard_hz, periodicity = yin(example.lead, 8000, fmin_hz=60, fmax_hz=2000)
+        # Notes that ring on together have a common period, far below any of them.
+        fmin_hz = example.f0_hz[example.f0_hz > 0].min() / 2.2
+        heard_hz, periodicity = yin(example.lead, 8000, fmin_hz=fmin_hz, fmax_hz=3800)
         clear = (example.f0_hz > 0) & (periodicity > 0.9)
+        for onset_s in [] if example.onsets_s is None else example.onsets_s:
+            clear[round(100 * onset_s) :][:12] = False  # the note before still rings
         error = (hz_to_midi(heard_hz) - hz_to_midi(example.f0_hz))[clear]
-        # Of a melody played in octaves, YIN hears the lower.
-        right += list((np.abs(error) < 0.5) | ((scene == "tutti") & (np.abs(error + 12) < 0.5)))
-    assert len(right) > 200
+        right += list(np.abs(error) < 0.5)
+    assert len(right) > 60
     assert np.mean(right) > 0.85
 
 
@@ -105,4 +111,70 @@ def test_mixing_keeps_the_timing(seed):
     click = np.zeros(16000, dtype=np.float32)
     click[5000] = 1
     mix = mixing.produce(click, np.zeros_like(click), np.random.default_rng(seed))
-    assert abs(int(np.abs(mix).argmax()) - 5000) <= 8  # a millisecond
+    assert abs(int(np.argmax(np.abs(mix) > 0.5 * np.abs(mix).max())) - 5000) <= 16  # a millisecond
+
+
+def test_a_held_note_stays_the_melody_over_a_lower_one():
+    song = Song([Part([SongNote(0, 4, 72, 90), SongNote(1, 2, 60, 90)])])
+    rng = np.random.default_rng(0)
+    sheet = cut_sheet(song, 0, duration_s=30, centre_midi=72, slowdown=1, rng=rng)
+    assert [note[:3] for note in sheet.melody] == [(0, 4, 72)]
+
+
+def test_a_choir_labels_its_highest_and_its_lowest_part(source):
+    source = replace(source, scenes={"choir": 1})
+    example = source.make(source.recipes(seed=0)[0], rng=np.random.default_rng(0))
+    top, bass = (hz_to_midi(example.extras[f"{line}.f0_hz"]) for line in ("top", "bass"))
+    assert np.nanmedian(top - bass) > 6
+    np.testing.assert_allclose(example.extras["voice.f0_hz"], example.f0_hz, rtol=1e-6)
+
+
+def test_a_solo_is_melody_but_not_voice(source):
+    source = replace(source, scene_s=14)
+    recipe = source.recipes(seed=0)[0]
+    examples = (source.make(recipe, rng=np.random.default_rng(seed)) for seed in range(30))
+    example = next(e for e in examples if ((e.f0_hz > 0) & (e.extras["voice.f0_hz"] == 0)).any())
+    is_sung = example.extras["voice.f0_hz"] > 0
+    assert np.sum((example.f0_hz > 0) & ~is_sung) > 300
+    assert (example.f0_hz[is_sung] > 0).all()
+
+
+def test_held_out_artists_and_speakers_stay_out_of_training(source, tmp_path, hum_along, tune):
+    for name in ("music/known/a", "music/unheard/b", "speech/anna", "speech/unheard"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(tmp_path / f"{name}.wav", hum_along(tune), 8000)
+    folders = {"backings": [str(tmp_path / "music")], "speakers": [str(tmp_path / "speech")]}
+    source = replace(source, held_out=["unheard*"], **folders)
+    music = {r.song: r for r in source.recipes(seed=0) if r.kind == "voiceless"}
+    assert music["known/a"].split == "train"
+    assert music["unheard/b"].split != "train"
+    for held_out, speaker in ((False, "anna"), (True, "unheard")):
+        assert [v.paths[0].stem for v in source._materials(held_out).speakers] == [speaker]
+    example = source.make(music["known/a"], rng=np.random.default_rng(0))
+    assert np.isnan(example.f0_hz).all()
+    assert not example.extras["voice.f0_hz"].any()
+
+
+def test_a_sampler_plays_other_pitches_for_longer_than_it_was_recorded(tmp_path, hum_along):
+    (tmp_path / "flute").mkdir()
+    soundfile.write(tmp_path / "flute/a.wav", hum_along(np.full(80, 69.3)), 8000)
+    (tmp_path / "index.csv").write_text("file,measured_midi\nflute/a.wav,69.3\n")
+    (flute,) = find_samplers(str(tmp_path))
+    part = Part([SongNote(0, 2, 67, 90), SongNote(2, 3, 72, 90)], 73)
+    assert flute.can_play(part)
+    assert not flute.can_play(replace(part, program=0))
+    heard_hz, _ = yin(flute.render(part, 48000, np.random.default_rng(0)), 16000)
+    np.testing.assert_allclose(hz_to_midi(heard_hz[[20, 180, 250]]), [67, 67, 72], atol=0.05)
+
+
+def test_a_drummer_follows_the_sheets_beats(tmp_path):
+    performance = pretty_midi.PrettyMIDI(initial_tempo=100)
+    performance.instruments.append(pretty_midi.Instrument(0, is_drum=True))
+    performance.instruments[0].notes = [
+        pretty_midi.Note(90, 22, 0.6 * beat, 0.6 * beat + 0.1) for beat in range(9)
+    ]
+    performance.write(str(tmp_path / "beat.mid"))
+    sheet = replace(sheet_in_d(), beats_s=0.1 + 0.45 * np.arange(18))
+    notes = drum_along(tmp_path / "beat.mid", sheet, np.random.default_rng(0)).notes
+    assert {note.midi for note in notes} == {42}
+    np.testing.assert_allclose(np.unique(np.round([n.onset_s for n in notes], 2)), sheet.beats_s)

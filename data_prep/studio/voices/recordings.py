@@ -15,17 +15,17 @@ import numpy as np
 from scipy.ndimage import binary_closing, binary_opening, gaussian_filter1d, median_filter
 from scipy.signal import find_peaks
 
-from topline.audio import read_audio
+from topline.audio import read_audio, resample
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
 from topline.data_prep.labelling.yin import yin
-from topline.data_prep.studio.signals import frame_levels_db
+from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frame_levels_db
 from topline.errors import import_extra
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.spans import true_runs
 
-_ANALYSIS_FFT_LENGTH = 512
+_ANALYSIS_FFT_LENGTH = 1024
 # Envelopes are smooth, so every other bin will do, and synthesis takes half the time.
-ENVELOPE_HZ = np.fft.rfftfreq(_ANALYSIS_FFT_LENGTH, 1 / SAMPLE_RATE_HZ)[::2]
+ENVELOPE_HZ = np.fft.rfftfreq(_ANALYSIS_FFT_LENGTH, 1 / STUDIO_RATE_HZ)[::2]
 _MIN_SYLLABLE_FRAMES = 9
 _MAX_CONSONANT_FRAMES = 12
 
@@ -60,44 +60,68 @@ class Syllable(NamedTuple):
     inflection_semitones: np.ndarray
 
 
+@dataclass(frozen=True)
+class Voice:
+    """One person's recordings, and the MIDI note around which they lie."""
+
+    paths: tuple[Path, ...]
+    typical_midi: float
+
+
+class Analysis(NamedTuple):
+    """A voice as the vocoder sees it, frame by frame. `midi` runs on through unvoiced frames."""
+
+    midi: np.ndarray
+    voiced: np.ndarray
+    log_envelope: np.ndarray
+
+
 @lru_cache(maxsize=4096)
-def read_recording(path: Path) -> Recording:
+def read_recording(path: Path, *, is_voice: bool = True) -> Recording:
     """Label with YIN. Frames that are neither clearly pitched nor clearly not stay unknown."""
-    audio, _ = read_audio(path, sample_rate=SAMPLE_RATE_HZ)
-    f0_hz, periodicity = yin(audio, SAMPLE_RATE_HZ, fmin_hz=65, fmax_hz=1000, threshold=0.15)
-    level_db = frame_levels_db(audio)[: len(f0_hz)]
+    audio, _ = read_audio(path, sample_rate=STUDIO_RATE_HZ)
+    fmin_hz, fmax_hz = (65, 1200) if is_voice else (60, 2400)
+    # Hiss and sibilants would only lower the periodicity.
+    lows = resample(audio, STUDIO_RATE_HZ, SAMPLE_RATE_HZ)
+    f0_hz, periodicity = yin(lows, SAMPLE_RATE_HZ, fmin_hz=fmin_hz, fmax_hz=fmax_hz, threshold=0.15)
+    level_db = np.resize(frame_levels_db(audio), len(f0_hz))
     level_db -= np.percentile(level_db, 90)
     midi = np.nan_to_num(hz_to_midi(f0_hz))
     steady = np.abs(midi - median_filter(midi, 7)) < 1.5
-    # YIN's slips are by an octave or more, and far from what surrounds them.
-    periodic = periodicity > 0.65
-    typical = np.median(midi[periodic]) if periodic.any() else 0.0
+    periodic = periodicity > (0.65 if is_voice else 0.85)
     pitched = binary_opening(periodic & steady & (level_db > -30), np.ones(3))
-    pitched &= np.abs(midi - typical) < 11
-    unpitched = (periodicity < 0.45) | (level_db < -34)
+    # YIN's slips, and the common fundamental of a double stop, lie far from what surrounds them.
+    if pitched.any():
+        around = median_filter(midi[pitched], 301 if is_voice else 61, mode="reflect")
+        pitched[pitched] = np.abs(midi[pitched] - around) < 10
+    unpitched = (level_db < -34) | (is_voice & (periodicity < 0.45))
     labels = np.where(pitched, f0_hz, np.where(unpitched, 0.0, np.nan))
     return Recording(audio, labels, level_db, periodicity)
 
 
 @lru_cache(maxsize=4096)
-def read_syllables(path: Path) -> tuple[Syllable, ...]:
-    """Cut a voice at its consonants and at the dips in its level."""
+def analyse_voice(path: Path) -> Analysis:
+    """The pitch and spectral envelope of a recording of one voice."""
     recording = read_recording(path)
-    known = np.flatnonzero(recording.f0_hz > 0)
-    if not len(known):
-        return ()
-    frames = np.arange(len(recording.f0_hz))
-    midi = np.interp(frames, known, hz_to_midi(recording.f0_hz[known]))
-    voiced = binary_closing(recording.f0_hz > 0, np.ones(3))
+    frames, known = np.arange(len(recording.f0_hz)), recording.f0_hz > 0
+    midi = np.full(len(frames), 60.0)
+    if known.any():
+        midi = np.interp(frames, frames[known], hz_to_midi(recording.f0_hz[known]))
+    voiced = known | (binary_closing(known, np.ones(5)) & (recording.f0_hz != 0))
     envelope = world().cheaptrick(
         recording.audio.astype(np.float64),
         np.where(voiced, midi_to_hz(midi), 0.0),
         frames * LABEL_HOP_S,
-        SAMPLE_RATE_HZ,
+        STUDIO_RATE_HZ,
         fft_size=_ANALYSIS_FFT_LENGTH,
     )
-    log_envelope = np.log(envelope[:, ::2] + 1e-16).astype(np.float16)
+    return Analysis(midi, voiced, np.log(envelope[:, ::2] + 1e-16).astype(np.float16))
 
+
+@lru_cache(maxsize=4096)
+def read_syllables(path: Path) -> tuple[Syllable, ...]:
+    """Cut a voice at its consonants and at the dips in its level."""
+    recording, (midi, voiced, log_envelope) = read_recording(path), analyse_voice(path)
     syllables, previous_stop = [], 0
     for run_start, run_stop in true_runs(voiced):
         smooth_db = gaussian_filter1d(recording.level_db[run_start:run_stop], 1.0)

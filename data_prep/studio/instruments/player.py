@@ -1,17 +1,17 @@
-"""Play written notes on a General MIDI instrument, and label what really sounds."""
+"""Play written notes on an instrument, and label what really sounds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
+from topline.audio import resample
+from topline.data_prep.corpus import LABEL_HOP_S
 from topline.data_prep.labelling.yin import yin
-from topline.data_prep.rendering.synthesis import Synthesizer
 from topline.data_prep.studio import signals
 from topline.data_prep.studio.contour import Manner, perform, written_midi
-from topline.data_prep.studio.signals import to_frame
+from topline.data_prep.studio.signals import STUDIO_RATE_HZ, to_frame
 from topline.data_prep.studio.take import Take
 from topline.midi.song import Bend, Part, SongNote
 from topline.pitch import hz_to_midi, midi_to_hz
@@ -39,8 +39,28 @@ LEADS = {
     Instrument((24, 25, 26, 26, 27, 27, 104, 105, 107), (49, 76), False): 4,  # plucked strings
     Instrument((0, 1, 2, 4, 5, 6, 11, 11, 12, 46), (62, 83), False): 3,  # keys and mallets
 }
+# Leads beyond the usual range: whistles, piccolos and bells, and basses that play alone.
+HIGH_LEADS = {
+    Instrument((72, 72, 73, 78, 78, 79, 76, 74), (88, 101), True): 4,
+    Instrument((40, 80, 81, 16), (86, 98), True): 2,
+    Instrument((0, 8, 9, 10, 11, 13, 46), (86, 100), False): 2,
+}
+LOW_LEADS = {
+    Instrument((32, 33, 33, 34, 35, 36, 37, 38, 39, 0), (30, 46), False): 3,
+    Instrument((43, 43, 58, 42, 70, 67, 57), (33, 48), True): 2,
+}
+# Programs that imitate a singer, so that nobody could say whether a voice leads.
+VOICE_PROGRAMS = (52, 53, 54, 85)
 _FADED_DB = -24.0
 _GONE_DB = -34.0
+
+
+def without_voices(leads: Mapping[Instrument, float]) -> dict[Instrument, float]:
+    """The same leads, less the programs that imitate a singer."""
+    return {
+        lead._replace(programs=tuple(p for p in lead.programs if p not in VOICE_PROGRAMS)): weight
+        for lead, weight in leads.items()
+    }
 
 
 def expressive_part(
@@ -56,23 +76,23 @@ def expressive_part(
 def play(
     notes: Sequence[SongNote],
     instrument: Instrument,
-    synthesizer: Synthesizer,
+    render: Callable[[Part], np.ndarray],
     *,
     frames: int,
     rng: np.random.Generator,
 ) -> Take | None:
-    """Perform one line. None where the preset does not sound the notes that it is given."""
+    """Perform one line through `render`. None where that does not sound the notes it is given."""
     program = signals.pick(rng, instrument.programs)
-    part, midi = Part(list(notes), program), written_midi(notes, frames)
+    spread = rng.uniform(0, 12)
+    notes = [n._replace(velocity=int(np.clip(rng.normal(92, spread), 40, 127))) for n in notes]
+    part, midi = Part(notes, program), written_midi(notes, frames)
     if rng.random() < (0.65 if instrument.sustains else 0.3):
         part, midi = expressive_part(notes, program, frames, rng)
-    duration_s = (frames - 1) * LABEL_HOP_S
-    audio = synthesizer.render([part], duration_s=duration_s, sample_rate=SAMPLE_RATE_HZ)
-    audio = signals.at_unit_level(audio)
+    audio = render(part)
 
-    heard_hz, periodicity = yin(audio, SAMPLE_RATE_HZ, fmin_hz=55, fmax_hz=2200)
+    heard_hz, periodicity = _listen(audio, midi)
     error = np.nan_to_num(hz_to_midi(heard_hz) - midi, nan=99)
-    level_db = signals.frame_levels_db(audio)
+    level_db = signals.frame_levels_db(audio, window_s=max(0.025, 2 / midi_to_hz(midi.min())))
     f0_hz = _label(notes, midi, level_db, agrees=np.abs(error) < 0.6)
     checked = (f0_hz > 0) & (periodicity > 0.85)
     if checked.sum() < 20 or np.mean(np.abs(error[checked]) < 0.6) < 0.7:
@@ -84,10 +104,20 @@ def play(
     if instrument.sustains:
         swell_db = rng.uniform(0, 5) * signals.wander(rng, frames, rng.uniform(12, 50))
         # A softer note is a duller one too.
-        dull = uniform_filter1d(uniform_filter1d(audio, 3), 5)
+        dull = uniform_filter1d(uniform_filter1d(audio, 5), 9)
         loudness = signals.to_samples(signals.gain(swell_db), len(audio))
         audio = loudness * (dull + loudness**0.7 * (audio - dull))
     return Take(audio, f0_hz, np.array([note.onset_s for note in notes]))
+
+
+def _listen(audio: np.ndarray, midi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """YIN's pitch and periodicity, searched up to an octave beyond the notes to save time."""
+    fmin_hz, fmax_hz = midi_to_hz(np.array([midi.min() - 13, midi.max() + 13]))
+    fmax_hz = min(fmax_hz, STUDIO_RATE_HZ / 2)
+    rate_hz = int(np.clip(100 * round(8 * fmax_hz / 100), 2000, STUDIO_RATE_HZ))
+    lows = resample(audio, STUDIO_RATE_HZ, rate_hz)
+    heard_hz, periodicity = yin(lows, rate_hz, fmin_hz=max(fmin_hz, 20), fmax_hz=fmax_hz)
+    return np.resize(heard_hz, len(midi)), np.resize(periodicity, len(midi))
 
 
 def _label(

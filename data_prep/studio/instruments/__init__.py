@@ -1,0 +1,1 @@
+"""Instruments: soundfonts, sampled notes, drummers, plain tones and noises."""

@@ -1,0 +1,126 @@
+"""What a scene holds, and how it is stored so that a trainer can mix it afresh."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from topline.audio import resample
+from topline.data_prep.corpus import SAMPLE_RATE_HZ
+from topline.data_prep.sources.base import Example
+from topline.data_prep.studio.signals import HOP_SAMPLES, STUDIO_RATE_HZ, to_frame
+from topline.data_prep.studio.take import Take
+from topline.midi.song import SongNote
+
+_PEAK = 0.9
+
+
+class Line(NamedTuple):
+    """Labels as in `Clip`: Hz, 0 for a rest and NaN for unknown; `onsets_s` None if unknown."""
+
+    f0_hz: np.ndarray
+    onsets_s: np.ndarray | None
+
+    @classmethod
+    def of(cls, take: Take) -> "Line":
+        """A take's labels."""
+        return cls(take.f0_hz, take.onsets_s)
+
+    @classmethod
+    def resting(cls, frames: int) -> "Line":
+        """A line that never sounds."""
+        return cls(np.zeros(frames), np.zeros(0))
+
+    @classmethod
+    def unknown(cls, frames: int) -> "Line":
+        """A line of which nothing is known."""
+        return cls(np.full(frames, np.nan), None)
+
+    def only_where(self, known: np.ndarray) -> "Line":
+        """The same line, unknown in the other frames."""
+        return self._replace(f0_hz=np.where(known, self.f0_hz, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class Backing:
+    """Accompaniment at the studio's rate.
+
+    Attributes:
+        ceiling_midi: Its highest note in each label frame: 0 if none, infinite if unknown.
+        may_lead: Whether it may have a tune of its own, which nobody has labelled.
+    """
+
+    audio: np.ndarray
+    bass: Line
+    ceiling_midi: np.ndarray
+    may_lead: bool = False
+
+    @classmethod
+    def unpitched(cls, audio: np.ndarray) -> "Backing":
+        """Silence, drums or noise."""
+        frames = len(audio) // HOP_SAMPLES + 1
+        return cls(audio, Line.resting(frames), np.zeros(frames))
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A foreground over a backing.
+
+    Attributes:
+        melody: The melody's own sound, and the labels of the line `any`.
+        company: What else stays with it in every remix: doubles, harmonies and fills.
+        voice: The lead singer.
+        top: The foreground's highest line.
+        swappable: Whether the melody would still lead over any other backing.
+    """
+
+    melody: Take
+    company: np.ndarray | float
+    voice: Line
+    top: Line
+    backing: Backing
+    swappable: bool = True
+
+    def to_example(self, room: np.ndarray | None) -> Example:
+        """The plain mix at the corpus's rate, with stems and labels for the other lines as extras.
+
+        `room` is an impulse response in which the scene may be heard.
+        """
+        foreground = self.melody.audio + self.company
+        mix = foreground + self.backing.audio
+        extras = {
+            "foreground": foreground.astype(np.float16),
+            "backing": self.backing.audio.astype(np.float16),
+            "ceiling_midi": self.backing.ceiling_midi.astype(np.float32),
+            "may_lead": np.array(self.backing.may_lead),
+            "swappable": np.array(self.swappable),
+        }
+        if room is not None:
+            extras["room"] = room.astype(np.float16)
+        for name, line in (("voice", self.voice), ("top", self.top), ("bass", self.backing.bass)):
+            extras[f"{name}.f0_hz"] = line.f0_hz.astype(np.float32)
+            if line.onsets_s is not None:
+                extras[f"{name}.onsets_s"] = line.onsets_s
+        scale = _PEAK / max(np.abs(mix).max(), np.abs(self.melody.audio).max(), 1e-6)
+        audio, lead = (
+            resample((stem * scale).astype(np.float32), STUDIO_RATE_HZ, SAMPLE_RATE_HZ)
+            for stem in (mix, self.melody.audio)
+        )
+        return Example(audio, self.melody.f0_hz, lead, self.melody.onsets_s, extras=extras)
+
+
+def ceiling_midi(notes: Sequence[SongNote], frames: int) -> np.ndarray:
+    """The highest of the notes held in each label frame; 0 where there is none."""
+    ceiling = np.zeros(frames)
+    for note in notes:
+        held = ceiling[max(to_frame(note.onset_s), 0) : to_frame(note.offset_s)]
+        np.maximum(held, note.midi, out=held)
+    return ceiling
+
+
+def highest_line(takes: Sequence[Take]) -> Line:
+    """The take that mostly lies on top; unknown wherever another rises above it."""
+    top = max(takes, key=lambda take: np.median(np.append(take.f0_hz[take.f0_hz > 0], 0)))
+    highest_hz = np.max([np.nan_to_num(take.f0_hz) for take in takes], axis=0)
+    return Line.of(top).only_where(highest_hz <= 1.03 * top.f0_hz)

@@ -1,0 +1,1 @@
+"""Voices: real recordings, and a vocoder that sings with their syllables."""
