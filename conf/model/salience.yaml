@@ -16,23 +16,33 @@ threads: null  # null: one a core
 train:
   _target_: topline.models.salience.training.trainer.SalienceTrainer
   start_from: null  # to fine-tune: salience (the weights that ship) or a model file
+  lead: any  # the line that a corpus's own labels teach; the studio labels all four
+  teacher: null  # a model that labels what the studio leaves unknown: salience or a model file
   steps: 2000
-  batch_size: 4
+  batch_size: 4  # shared among the processes under torchrun
   excerpt_s: 8.0
   learning_rate: 4e-3
   fine_tuning_rate: 3e-4  # the learning rate with start_from
   weight_decay: 0.03
+  sample_rate_hz: 16000  # or 8000; ignored with start_from
   network:  # ignored with start_from
     fine_channels: 32
     coarse_channels: 64
+  biases: {}  # the model's own sung_bias and played_bias, as in {voice: {sung: 0.5}}
   augmentation:  # null: train on the clips as they are
     max_shift_semitones: 2.5
-    balance_db: 5.0  # the backing's level varies by this much each way
-    swap_share: 0.5  # of leads that get another song's backing
-    solo_share: 0.07  # of leads that get none
+    balance_db: 4.0  # the backing's level varies by this much each way
+    swap_share: 0.6  # of leads that get another song's backing
+    real_share: 0.8  # of those that get real music, where the corpus has any
+    solo_share: 0.07  # of leads that get no backing
+    no_lead_share: 0.03  # of backings that are heard without their lead
+    voiceless_share: 0.08  # of excerpts that are real music alone
+    level_change_share: 0.25  # of excerpts with passages turned down
+    codec_share: 0.1  # of excerpts that go through MP3
   checkpoint_steps: 250
   curve_points: 10
   scored_excerpts: 64  # of each split, at each point of the curve
   device: auto  # a GPU where there is one; or cpu, cuda, cuda:1, mps
-  threads: null
+  threads: null  # for PyTorch; null: the cores that the workers leave
+  workers: null  # processes that mix the batches; null: by the device and the cores
   quantise: true  # 8-bit convolutions in the ONNX graph

@@ -1,5 +1,7 @@
 """From the network's probabilities to one pitch line and a steady voicing."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +10,16 @@ from topline.melody import Melody
 from topline.models.salience.spectra import BINS_PER_SEMITONE
 from topline.spans import true_runs
 
-_CANDIDATES = 4
+_PEAKS = 4
 _PEAK_BINS = np.arange(-2, 3)
 _FREE_STEP_SEMITONES = 0.7
-_BLOCK_FRAMES = 4096
+_BLOCK_FRAMES = 1 << 14
 _LEAP_SEMITONES = 2.5
+_MELODY_ARRAYS = ("times", "frequencies", "voiced", "confidence", "onset_strength", "loudness_db")
 
 
 class PitchPeaks(NamedTuple):
-    """Each frame's likeliest pitches and their probabilities, shape (frames, candidates)."""
+    """Each frame's likeliest pitches and their probabilities, shape (frames, peaks)."""
 
     midi: np.ndarray
     probability: np.ndarray
@@ -26,8 +29,8 @@ def pick_peaks(posterior: np.ndarray, bin_midi: np.ndarray) -> PitchPeaks:
     """The highest peaks, each placed at the weighted mean of its five bins."""
     remaining = np.pad(posterior, ((0, 0), (2, 2)))
     rows = np.arange(len(posterior))[:, None]
-    midi, probability = np.empty((2, len(posterior), _CANDIDATES), dtype=np.float32)
-    for rank in range(_CANDIDATES):
+    midi, probability = np.empty((2, len(posterior), _PEAKS), dtype=np.float32)
+    for rank in range(_PEAKS):
         peak = remaining[:, 2:-2].argmax(axis=1)
         bins = peak[:, None] + 2 + _PEAK_BINS
         weights = remaining[rows, bins]
@@ -38,32 +41,54 @@ def pick_peaks(posterior: np.ndarray, bin_midi: np.ndarray) -> PitchPeaks:
     return PitchPeaks(midi, probability)
 
 
-def best_path(candidates: PitchPeaks, voicing: np.ndarray, *, leap_cost: float) -> np.ndarray:
+def best_path(peaks: PitchPeaks, leap_costs: np.ndarray) -> np.ndarray:
     """Viterbi: each frame's MIDI pitch on the line of most probability and least movement.
 
-    A step costs up to `leap_cost` nats, reached at a fifth, and nothing while the melody rests.
+    A step into a frame costs up to that frame's `leap_costs`, in nats, reached at a fifth.
     """
-    midi, frames = candidates.midi, len(candidates.midi)
-    with np.errstate(divide="ignore"):
-        evidence = np.maximum(np.log(candidates.probability), -1e3)
+    midi, frames = peaks.midi, len(peaks.midi)
+    evidence = np.log(np.maximum(peaks.probability, 1e-30))
     came_from = np.zeros(midi.shape, dtype=np.int8)
     score = evidence[0].astype(float)
     for first in range(1, frames, _BLOCK_FRAMES):
         now = slice(first, min(first + _BLOCK_FRAMES, frames))
-        step = np.abs(midi[now, :, None] - midi[first - 1 : now.stop - 1, None, :])
+        step = np.abs(midi[now].T[:, None] - midi[first - 1 : now.stop - 1].T)
         cost = np.sqrt(np.clip((step - _FREE_STEP_SEMITONES) / (7 - _FREE_STEP_SEMITONES), 0, 1))
-        gains = evidence[now, :, None] - leap_cost * voicing[now, None, None] * cost.astype(float)
-        for totals in gains:
-            totals += score
-            score = totals.max(axis=1)
-        came_from[now] = gains.argmax(axis=2)
+        came_from[now], score = _forward(evidence[now].T[:, None] - leap_costs[now] * cost, score)
 
-    path = np.empty(frames, dtype=int)
-    choice = int(score.argmax())
+    choices, choice = came_from.tobytes(), int(score.argmax())
+    path = bytearray(frames)
     for frame in range(frames - 1, -1, -1):
         path[frame] = choice
-        choice = came_from[frame, choice]
-    return midi[np.arange(frames), path]
+        choice = choices[frame * _PEAKS + choice]
+    return midi[np.arange(frames), np.frombuffer(path, np.int8)]
+
+
+def _forward(gains: np.ndarray, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's best predecessors, and the last scores, for `gains` of (to, from, frames).
+
+    A loop over frames would be slow, so the frames are cut into lanes that advance together: first
+    to find what each lane does to any score, and then again from the scores that really enter it.
+    """
+    frames = gains.shape[2]
+    length = math.isqrt(frames)
+    lanes = -(-frames // length)
+    stay = np.where(np.eye(_PEAKS), 0, -np.inf)[..., None]
+    padded = np.concatenate([gains, stay.repeat(lanes * length - frames, 2)], axis=2)
+    steps = np.ascontiguousarray(
+        padded.reshape(_PEAKS, _PEAKS, lanes, length).transpose(3, 0, 1, 2)
+    )
+    across = stay
+    for step in steps:
+        across = (step[:, :, None] + across).max(axis=1)
+    entering = np.empty((_PEAKS, lanes))
+    for lane in range(lanes):
+        entering[:, lane] = score
+        score = (across[..., lane] + score).max(axis=1)
+    for step in steps:
+        step += entering
+        entering = step.max(axis=1)
+    return steps.argmax(axis=2).transpose(2, 0, 1).reshape(-1, _PEAKS)[:frames], score
 
 
 def at_double_rate(values: np.ndarray) -> np.ndarray:
@@ -79,11 +104,26 @@ def pitch_at_double_rate(midi: np.ndarray, confidence: np.ndarray) -> np.ndarray
     return doubled
 
 
-def first_frames(melody: Melody, count: int) -> Melody:
-    """The melody without its frames from `count` on."""
-    arrays = (melody.times, melody.frequencies, melody.voiced, melody.confidence)
-    onsets = None if melody.onset_strength is None else melody.onset_strength[:count]
-    return Melody(*(array[:count] for array in arrays), onset_strength=onsets)
+def frames_of(melody: Melody, frames: slice) -> Melody:
+    """Some of the melody's frames."""
+    arrays = {name: getattr(melody, name) for name in _MELODY_ARRAYS}
+    return Melody(**{name: array[frames] for name, array in arrays.items() if array is not None})
+
+
+def joined(pieces: Sequence[Melody]) -> Melody:
+    """The pieces' frames in one melody, which may be empty. Loudness is left out."""
+    columns = [
+        (
+            p.times,
+            p.frequencies,
+            p.voiced,
+            p.confidence,
+            0 * p.times if p.onset_strength is None else p.onset_strength,
+        )
+        for p in pieces
+    ]
+    *arrays, onsets = np.concatenate([np.zeros((5, 0)), *columns], axis=1)
+    return Melody(*arrays, onset_strength=onsets)
 
 
 def biased(probability: np.ndarray, nats: np.ndarray) -> np.ndarray:

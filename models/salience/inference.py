@@ -9,7 +9,9 @@ import numpy as np
 import onnxruntime
 from onnxruntime.capi import onnxruntime_pybind11_state as faults
 
+from topline.errors import ToplineError
 from topline.models.salience.spectra import FrontEnd
+from topline.models.salience.weights import GRAPH, SalienceModel
 
 INPUT_NAMES = ["spectra", "lines"]
 OUTPUT_NAMES = ["pitch", "voicing", "onset", "sung"]
@@ -20,6 +22,8 @@ LOAD_ERRORS = (
     faults.InvalidProtobuf,
     faults.NotImplemented,
 )
+# The columns of a frame's row that follow its pitch bins.
+VOICING, ONSET, SUNG, LOUDNESS_DB = range(-4, 0)
 OVERLAP_FRAMES = 100
 # At a chunk's edges the network lacks context, so they count for nothing.
 _FADE_IN = np.clip(np.linspace(-0.25, 1.25, OVERLAP_FRAMES, dtype=np.float32), 0, 1)[:, None]
@@ -36,21 +40,54 @@ class OnnxNetwork:
         self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
         self._inputs = [each.name for each in self._session.get_inputs()]
 
-    def probabilities(self, spectra: np.ndarray, lines: Sequence[int]) -> np.ndarray:
-        """Shape (lines, frames, bins + 3): the pitch bins, then voicing, onset and "sung"."""
+    def inputs(self, spectra: np.ndarray, lines: Sequence[int]) -> dict[str, np.ndarray]:
+        """The graph's inputs by name. A graph of the network with one line takes no `lines`."""
         given = dict(zip(INPUT_NAMES, (spectra[None], np.array(lines, np.int64)), strict=True))
-        logits = self._session.run(OUTPUT_NAMES, {name: given[name] for name in self._inputs})
-        return to_probabilities(*logits)
+        return {name: given[name] for name in self._inputs}
+
+    def probabilities(self, spectra: np.ndarray, lines: Sequence[int]) -> np.ndarray:
+        """Shape (lines, frames, bins + 4): the pitch bins, then the columns named above."""
+        return to_probabilities(*self._session.run(OUTPUT_NAMES, self.inputs(spectra, lines)))
+
+
+class Listener:
+    """A model's front end and network together."""
+
+    def __init__(self, model: SalienceModel) -> None:
+        self._model = model
+        try:
+            self.network = OnnxNetwork(model.file.arrays[GRAPH].tobytes())
+        except LOAD_ERRORS as error:
+            raise ToplineError(
+                f"{model.path}: ONNX Runtime cannot load the network; upgrade onnxruntime, or "
+                "train the model anew"
+            ) from error
+
+    def hear(
+        self, blocks: Iterable[np.ndarray], leads: Sequence[str], *, threads: int = 1
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield the first frame and the `probabilities` of each block of frames, in order."""
+        front_end, lines = self._model.front_end, [self._model.line_index(lead) for lead in leads]
+
+        def run(chunk: Chunk) -> np.ndarray:
+            magnitudes, rms = front_end.magnitudes(chunk.audio, chunk.first_sample, chunk.frames)
+            heard = self.network.probabilities(front_end.compressed(magnitudes, rms), lines)
+            likeliest = heard[..., :VOICING].argmax(axis=2)
+            heard[..., LOUDNESS_DB] = front_end.harmonic_level_db(magnitudes, likeliest)
+            return heard
+
+        chunks = cut_chunks(blocks, front_end, self._model.chunk_frames)
+        return run_chunks(chunks, run, threads=threads)
 
 
 def to_probabilities(pitch_logits: np.ndarray, *flag_logits: np.ndarray) -> np.ndarray:
     """Join the network's outputs, each of shape (lines, frames, ...), as `probabilities` does."""
     bins = pitch_logits.shape[2]
-    joined = np.empty((*pitch_logits.shape[:2], bins + len(flag_logits)), dtype=np.float32)
+    joined = np.zeros((*pitch_logits.shape[:2], bins - VOICING), dtype=np.float32)
     weights = pitch_logits - pitch_logits.max(axis=2, keepdims=True)
     np.exp(np.maximum(weights, -40, out=weights), out=weights)
     np.divide(weights, weights.sum(axis=2, keepdims=True), out=joined[..., :bins])
-    joined[..., bins:] = 0.5 + 0.5 * np.tanh(np.stack(flag_logits, axis=2) / 2)
+    joined[..., VOICING:LOUDNESS_DB] = 0.5 + 0.5 * np.tanh(np.stack(flag_logits, axis=2) / 2)
     return joined
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from topline.audio.frames import excerpt
+from topline.audio.frames import excerpt, hann, spectra
 from topline.pitch import midi_to_hz
 
 FRAME_S = 0.02
@@ -21,6 +21,7 @@ _LEVEL_FLOOR = 2e-3
 # A passage is turned up by at most this factor, against the rest of its chunk.
 _MAX_LIFT = 50.0
 _BANDS = 8
+_HARMONIC_BINS = np.round(12 * BINS_PER_SEMITONE * np.log2([1, 2, 3, 4])).astype(int)
 # So many frames fit in the processor's cache.
 _BLOCK_FRAMES = 100
 
@@ -85,33 +86,41 @@ class FrontEnd:
 
         The level of `audio` (mono, at `sample_rate_hz`) makes no difference.
         """
+        return self.compressed(*self.magnitudes(audio, first_sample, frames))
+
+    def magnitudes(
+        self, audio: np.ndarray, first_sample: int, frames: int
+    ) -> tuple[np.ndarray, float]:
+        """Magnitudes of shape (window × sub-bin, frames, semitones), and their audio's RMS."""
         start = first_sample - self.reach_samples
         stop = first_sample + (frames - 1) * self.hop_samples + self.reach_samples
         present = audio[max(start, 0) : stop]
         rms = float(np.linalg.norm(present)) / max(len(present), 1) ** 0.5
         samples = excerpt(audio, start, stop).astype(np.float32, copy=False)
-        return self.compressed(self.magnitudes(samples), rms=rms)
-
-    def magnitudes(self, samples: np.ndarray) -> np.ndarray:
-        """Shape (window × sub-bin, frames, semitones), for each frame that `samples` hold whole."""
-        frames = (len(samples) - 2 * self.reach_samples) // self.hop_samples + 1
         semitones = self.spectrum_midi[1]
         planes = np.empty((len(self.windows), BINS_PER_SEMITONE, frames, semitones), np.float32)
         for plane, (length, fft_length) in zip(planes, self.windows, strict=True):
-            window = np.hanning(length + 1)[:-1].astype(np.float32)
-            window *= fft_length / window.sum()
+            window = hann(length) * np.float32(2 / length)
             framed = sliding_window_view(samples[self.reach_samples - length // 2 :], length)
             bank = _filterbank(fft_length, self.sample_rate_hz, self.spectrum_midi)
             for first in range(0, frames, _BLOCK_FRAMES):
                 block = slice(first, min(first + _BLOCK_FRAMES, frames))
-                windowed = framed[:: self.hop_samples][block] * window
-                # Only with a norm does numpy keep to single precision, which is twice as fast.
-                linear = np.abs(np.fft.rfft(windowed, fft_length, norm="forward"))
+                linear = np.abs(
+                    spectra(framed[:: self.hop_samples][block], window, fft_size=fft_length)
+                )
                 bands = np.hstack([linear[:, rows] @ band for rows, band in bank])
                 plane[:, block] = bands.reshape(len(bands), semitones, -1).transpose(2, 0, 1)
-        return planes.reshape(-1, frames, semitones)
+        return planes.reshape(-1, frames, semitones), rms
 
-    def compressed(self, magnitudes: np.ndarray, *, rms: float) -> np.ndarray:
+    def harmonic_level_db(self, magnitudes: np.ndarray, bins: np.ndarray) -> np.ndarray:
+        """The power of the first harmonics of output `bins`, which has the shape (..., frames)."""
+        below = (self.output_midi[0] - self.spectrum_midi[0]) * BINS_PER_SEMITONE
+        semitone, sub_bin = np.divmod(bins[..., None] + below + _HARMONIC_BINS, BINS_PER_SEMITONE)
+        frames, heard = np.arange(magnitudes.shape[1])[:, None], magnitudes.shape[2]
+        partials = magnitudes[sub_bin, frames, np.minimum(semitone, heard - 1)] * (semitone < heard)
+        return 10 * np.log10(np.square(partials).sum(axis=-1) + 1e-20)
+
+    def compressed(self, magnitudes: np.ndarray, rms: float) -> np.ndarray:
         """Divide `magnitudes` by their level, and compress them. `rms` is that of their audio.
 
         With `level_frames`, a last plane says how loud each frame's surroundings are, in tens of
@@ -131,7 +140,6 @@ class FrontEnd:
         return planes
 
 
-ONE_LINE_FRONT_END = FrontEnd(8000, ((768, 1024), (320, 512)), (21, 87), (33, 64))
 _IMPLIED = ("hop_samples", "bins_per_semitone", "level_lowest_midi")
 
 

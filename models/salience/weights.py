@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
-from topline.errors import ToplineError
+from topline.errors import ToplineError, UsageError
 from topline.models.model_file import ModelFile, shipped_model_path
 from topline.models.salience.spectra import FrontEnd
 
@@ -34,6 +34,17 @@ class SalienceModel:
     def leads(self) -> tuple[str, ...]:
         """The lines that the network follows."""
         return tuple(self.biases)
+
+    def line_index(self, lead: str) -> int:
+        """The line's place among the network's outputs; a `UsageError` if it has no such line."""
+        if lead not in LEADS:
+            raise UsageError(f"lead is {lead!r}; give one of {', '.join(LEADS)}")
+        if lead not in self.leads:
+            raise UsageError(
+                f"{self.path}: this model cannot follow the line {lead!r}; "
+                f"give lead={' or '.join(self.leads)}, or use a model that has that line"
+            )
+        return self.leads.index(lead)
 
     @property
     def chunk_frames(self) -> int:

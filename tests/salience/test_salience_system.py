@@ -5,7 +5,7 @@ import pytest
 import topline
 from topline import Region
 from topline.annotations import read_annotation
-from topline.data_prep.studio import noises
+from topline.data_prep.studio.instruments import noises
 from topline.metrics import mirex_scores
 from topline.models.model_file import ModelFile, shipped_model_path
 from topline.pitch import hz_to_midi

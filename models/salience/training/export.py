@@ -10,15 +10,17 @@ from pathlib import Path
 import numpy as np
 import torch
 from onnxruntime import quantization
+from torch import nn
 
 from topline.errors import ToplineError, ToplineWarning
 from topline.models.salience.inference import (
     INPUT_NAMES,
+    ONSET,
     OUTPUT_NAMES,
+    VOICING,
     OnnxNetwork,
     to_probabilities,
 )
-from topline.models.salience.training.network import SalienceNetwork
 
 _MAX_EXPORT_ERROR = 1e-3
 _MAX_QUANTISATION_ERROR = 0.05
@@ -26,7 +28,7 @@ _QUANTISED_OPERATORS = ["Conv", "Relu", "Add", "Concat", "Slice", "Resize", "Spl
 
 
 def export_onnx(
-    network: SalienceNetwork, examples: Sequence[np.ndarray], *, quantise: bool
+    network: nn.Module, examples: Sequence[np.ndarray], *, lines: int, quantise: bool
 ) -> tuple[bytes, float]:
     """Return the graph, and its `disagreement` with the network on the `examples` (spectra).
 
@@ -36,8 +38,8 @@ def export_onnx(
     network = network.cpu().eval()
     graph = _trace(network, examples[0])
     # Another length than the traced one shows that the graph's time axis is free.
-    shorter = examples[-1][:, : examples[-1].shape[1] // 8 * 4]
-    error = disagreement(network, graph, [*examples[:4], shorter])
+    shorter = examples[-1][:, : examples[-1].shape[1] // 32 * 16 or None]
+    error = disagreement(network, graph, [*examples[:4], shorter], lines)
     if not error <= _MAX_EXPORT_ERROR:
         raise ToplineError(
             f"the ONNX export differs from PyTorch by {error:.2g}; if training diverged, lower "
@@ -46,7 +48,7 @@ def export_onnx(
     if not quantise:
         return graph, error
     quantised = _quantise(graph, examples[::2])
-    quantised_error = disagreement(network, quantised, examples[1::2])
+    quantised_error = disagreement(network, quantised, examples[1::2], lines)
     if quantised_error <= _MAX_QUANTISATION_ERROR:
         return quantised, quantised_error
     message = f"8-bit weights are off by {quantised_error:.2g}; keeping the slower 32-bit ones"
@@ -54,40 +56,45 @@ def export_onnx(
     return graph, error
 
 
-def disagreement(network: SalienceNetwork, graph: bytes, examples: Sequence[np.ndarray]) -> float:
+def disagreement(
+    network: nn.Module, graph: bytes, examples: Sequence[np.ndarray], lines: int
+) -> float:
     """The probability that moves in a mean frame: of pitch where voiced, voicing or onset."""
     session = OnnxNetwork(graph)
     errors = []
     for example in examples:
         with torch.no_grad():
-            exact = to_probabilities(*(out.numpy() for out in network(torch.tensor(example[None]))))
-        moved = np.abs(exact - session.probabilities(example, [0]))
-        pitch = moved[..., :-3].sum(axis=2) / 2 * exact[..., -3]
-        errors.append([pitch.mean(), moved[..., -3].mean(), moved[..., -2].mean()])
+            exact = to_probabilities(
+                *(out.numpy() for out in network(torch.tensor(example[None]), torch.arange(lines)))
+            )
+        moved = np.abs(exact - session.probabilities(example, range(lines)))
+        pitch = moved[..., :VOICING].sum(axis=2) / 2 * exact[..., VOICING]
+        errors.append([pitch.mean(), moved[..., VOICING].mean(), moved[..., ONSET].mean()])
     return float(np.mean(errors, axis=0).max())
 
 
-def _trace(network: SalienceNetwork, example: np.ndarray) -> bytes:
+def _trace(network: nn.Module, example: np.ndarray) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # The tracing exporter is deprecated, but only it leaves an LSTM's length free.
         warnings.simplefilter("ignore")
         torch.onnx.export(
             network,
-            (torch.tensor(example[None]),),
+            (torch.tensor(example[None]), torch.zeros(1, dtype=torch.int64)),
             buffer,  # type: ignore[arg-type]
             dynamo=False,
             opset_version=17,
-            input_names=INPUT_NAMES[:1],
+            input_names=INPUT_NAMES,
             output_names=OUTPUT_NAMES,
-            dynamic_axes={INPUT_NAMES[0]: {2: "frames"}},
+            dynamic_axes={INPUT_NAMES[0]: {2: "frames"}, INPUT_NAMES[1]: {0: "lines"}},
         )
     return buffer.getvalue()
 
 
 class _Calibration(quantization.CalibrationDataReader):
-    def __init__(self, examples: Sequence[np.ndarray]) -> None:
-        self._feeds = ({INPUT_NAMES[0]: example[None]} for example in examples)
+    def __init__(self, graph: bytes, examples: Sequence[np.ndarray]) -> None:
+        network = OnnxNetwork(graph)
+        self._feeds = (network.inputs(example, [0]) for example in examples)
 
     def get_next(self) -> dict[str, np.ndarray] | None:
         return next(self._feeds, None)
@@ -103,7 +110,7 @@ def _quantise(graph: bytes, examples: Sequence[np.ndarray]) -> bytes:
             quantization.quantize_static(
                 prepared,
                 quantised,
-                _Calibration(examples),
+                _Calibration(graph, examples),
                 op_types_to_quantize=_QUANTISED_OPERATORS,
                 per_channel=True,
                 # Seven-bit weights cannot overflow on processors without VNNI.

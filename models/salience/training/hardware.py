@@ -5,17 +5,39 @@ import sys
 
 import torch
 
+from topline.cores import available_cores, granted_cores
 from topline.errors import UsageError
 
+_MAX_WORKERS = 8
 
-def choose_device(name: str) -> torch.device:
-    """The named device; for `auto`, a GPU where there is one."""
+
+def choose_device(name: str, index: int = 0) -> torch.device:
+    """The named device; for `auto`, a GPU where there is one. `index` picks among several."""
     if name == "auto":
-        return torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
-    device = torch.device(name)
+        device = torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
+    else:
+        device = torch.device(name)
     if device.type != "cpu" and not getattr(torch, device.type).is_available():
         raise UsageError(f"there is no {name} device here; set model.train.device=auto")
-    return device
+    return torch.device("cuda", index) if device == torch.device("cuda") else device
+
+
+def share_cores(
+    device: torch.device, processes: int, threads: int | None, workers: int | None
+) -> int:
+    """Give PyTorch its threads, and return how many workers are to mix the batches.
+
+    Where either number is None, it follows from this process's share of the cores.
+    """
+    _keep_freed_memory()
+    # torchrun sets OMP_NUM_THREADS to 1, which says nothing of the machine.
+    cores = available_cores() if processes == 1 else max(granted_cores() // processes, 1)
+    if workers is None:
+        # On a CPU, mixing is a fifth of the work. A GPU is starved without many workers.
+        workers = min(cores // 2, 1 + cores // 8) if device.type == "cpu" else cores - 1
+        workers = min(workers, _MAX_WORKERS)
+    torch.set_num_threads(threads or max(cores - workers, 1))
+    return workers
 
 
 def has_fast_bfloat16(device: torch.device) -> bool:
@@ -25,7 +47,7 @@ def has_fast_bfloat16(device: torch.device) -> bool:
     return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
 
 
-def keep_freed_memory() -> None:
+def _keep_freed_memory() -> None:
     """Stop glibc from returning every large tensor to the system: that doubles a step's time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold = -1, -3

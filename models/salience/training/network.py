@@ -1,156 +1,154 @@
-"""The network, in PyTorch. Extraction runs its ONNX export and never imports this module.
-
-Maps are (batch, channels, frames, semitones). A semitone's three bins are folded into the channels,
-which costs a third as much as convolving over every bin.
-"""
-
-import math
+"""The network, in PyTorch. Extraction runs its ONNX export and never imports this module."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from topline.models.salience import spectra
+from topline.models.salience.spectra import BINS_PER_SEMITONE, FrontEnd
+from topline.models.salience.training import layers
+from topline.models.salience.training.layers import POOLING
 
+# From D♯1 to A♯7, a semitone beyond the range that is promised.
+_OUTPUT_MIDI = (27, 80)
+FRONT_ENDS = {
+    8000: FrontEnd(8000, ((768, 768), (320, 320)), (21, 87), _OUTPUT_MIDI, 3.0, 75, 16),
+    16000: FrontEnd(16000, ((1536, 1536), (640, 640)), (21, 98), _OUTPUT_MIDI, 3.0, 75, 16),
+}
 # For each window. The fractional ones tell a fundamental from its own overtones.
 _HARMONICS = (
-    (1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8, 9, 10),
-    (1 / 2, 1, 3 / 2, 2, 3, 4, 5, 6),
+    (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 5 / 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12),
+    (1 / 2, 1, 3 / 2, 2, 3, 4, 5, 6, 8),
 )
-_POOLING = (spectra.ONE_LINE_FRONT_END.frame_multiple, 2)
+_BAND_SEMITONES = 3
+_TIMBRE_CHANNELS = 32
+_RANK_CHANNELS = 8
+_ACTIVITY_CHANNELS = 64
 
 
-class HarmonicStack(nn.Module):
-    """Lines up each candidate pitch with the spectrum at its harmonics, and adds its height."""
+class _Timbre(nn.Module):
+    """The short window's broad bands, which show consonants and attacks whatever their pitch."""
 
-    def __init__(self) -> None:
+    def __init__(self, front_end: FrontEnd) -> None:
         super().__init__()
-        per_semitone = spectra.BINS_PER_SEMITONE
-        lowest_bin = (
-            spectra.ONE_LINE_FRONT_END.output_midi[0] - spectra.ONE_LINE_FRONT_END.spectrum_midi[0]
-        ) * per_semitone
-        self.slices = []
-        for window, harmonics in enumerate(_HARMONICS):
-            for harmonic in harmonics:
-                shift = lowest_bin + round(12 * per_semitone * math.log2(harmonic))
-                for sub_bin in range(per_semitone):
-                    first_semitone, source_bin = divmod(shift + sub_bin, per_semitone)
-                    self.slices.append((window * per_semitone + source_bin, first_semitone))
-        self.channels = len(self.slices) + 1
+        bands = front_end.spectrum_midi[1] // _BAND_SEMITONES
+        self.layers = nn.Sequential(
+            nn.Conv1d(bands, _TIMBRE_CHANNELS, 5, padding=2, bias=False),
+            nn.BatchNorm1d(_TIMBRE_CHANNELS),
+            nn.ReLU(),
+        )
 
-    def forward(self, log_spectra: Tensor) -> Tensor:
-        reach = max(first for _, first in self.slices) + spectra.ONE_LINE_FRONT_END.output_midi[1]
-        planes = functional.pad(
-            log_spectra, (0, reach - spectra.ONE_LINE_FRONT_END.spectrum_midi[1])
-        ).split(1, 1)
-        stack = [
-            planes[row][..., first : first + spectra.ONE_LINE_FRONT_END.output_midi[1]]
-            for row, first in self.slices
-        ]
-        height = torch.linspace(-1, 1, spectra.ONE_LINE_FRONT_END.output_midi[1]).to(log_spectra)
-        return torch.cat([*stack, height.expand_as(stack[0])], dim=1)
+    def forward(self, spectra: Tensor) -> Tensor:
+        short = spectra[:, BINS_PER_SEMITONE + 1]
+        return self.layers(functional.avg_pool1d(short, _BAND_SEMITONES).transpose(1, 2))
 
 
-def _convolution(
-    inputs: int, outputs: int, size: int = 3, dilation: tuple[int, int] = (1, 1)
-) -> nn.Sequential:
-    padding = (dilation[0] * (size // 2), dilation[1] * (size // 2))
-    layer = nn.Conv2d(inputs, outputs, size, padding=padding, dilation=dilation, bias=False)
-    return nn.Sequential(layer, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+class _Rank(nn.Module):
+    """Tells each pitch what sounds above it and below it, for the lines `top` and `bass`."""
 
+    above: Tensor
 
-class _Recurrence(nn.Module):
-    """A two-way LSTM over (batch, frames, features), in full precision."""
-
-    def __init__(self, inputs: int, hidden: int) -> None:
+    def __init__(self, channels: int, positions: int) -> None:
         super().__init__()
-        self.norm = nn.LayerNorm(inputs)
-        self.lstm = nn.LSTM(inputs, hidden, batch_first=True, bidirectional=True)
+        self.detect = nn.Conv2d(channels, _RANK_CHANNELS, 1)
+        self.merge = nn.Conv2d(2 * _RANK_CHANNELS, channels, 1)
+        self.register_buffer("above", torch.ones(positions, positions).tril(-1), persistent=False)
 
-    def forward(self, sequence: Tensor) -> Tensor:
-        with torch.autocast(sequence.device.type, enabled=False):
-            return self.lstm(self.norm(sequence.float()))[0]
-
-
-class _PassageContext(nn.Module):
-    """Rescales every pitch by what the whole passage holds: a lead keeps its timbre, level and
-    register."""
-
-    def __init__(self, channels: int) -> None:
-        super().__init__()
-        self.recurrence = _Recurrence(2 * channels, channels)
-        self.modulation = nn.Linear(4 * channels, 2 * channels)
-        self.register = nn.Conv2d(channels, channels, (1, 5), padding=(0, 2))
-
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        summary = torch.cat([features.amax(3), features.mean(3)], dim=1).transpose(1, 2)
-        context = self.recurrence(summary)
-        passage = context.mean(1, keepdim=True).expand_as(context)
-        modulation = self.modulation(torch.cat([context, passage], dim=2))
-        gain, bias = modulation.transpose(1, 2).unsqueeze(3).chunk(2, dim=1)
-        modulated = torch.addcmul(bias, features, 2 * gain.sigmoid())
-        return modulated + self.register(modulated.mean(2, keepdim=True)), modulation
+    def forward(self, features: Tensor) -> Tensor:
+        found = (self.detect(features) - 3).sigmoid()
+        counts = torch.cat([found @ self.above, found @ self.above.T], dim=1)
+        return features + self.merge(counts / (1 + counts))
 
 
 class SalienceNetwork(nn.Module):
-    """From `log_spectra` to the logits of pitch (batch, frames, bins), voicing, onset and "sung".
+    """From spectra to each line's logits of pitch, voicing, onset and "sung".
 
-    The last says whether the passage's lead is a voice. A network that knows it can leave out the
-    instrument that fills a singer's rests.
+    One trunk serves all lines. It works at three scales: every frame and semitone, a quarter of
+    the frames and half of the semitones, and that again, where one step is a third of a second.
+
+    Args:
+        lines: How many lines it can follow.
     """
 
-    def __init__(self, *, fine_channels: int = 32, coarse_channels: int = 64) -> None:
+    def __init__(
+        self, front_end: FrontEnd, lines: int, *, fine_channels: int, coarse_channels: int
+    ) -> None:
         super().__init__()
-        fine, coarse = fine_channels, coarse_channels
-        self.stack = HarmonicStack()
+        fine, coarse, broad = fine_channels, coarse_channels, coarse_channels * 3 // 2
+        semitones = front_end.output_midi[1]
+        self.stack = layers.HarmonicStack(front_end, _HARMONICS)
         self.stem = nn.Sequential(
-            _convolution(self.stack.channels, fine * 3 // 2, size=1),
-            _convolution(fine * 3 // 2, fine),
+            layers.convolution(self.stack.channels, fine * 3 // 2, size=1),
+            layers.convolution(fine * 3 // 2, fine),
         )
-        self.down = nn.Sequential(
-            nn.Conv2d(fine, coarse, _POOLING, stride=_POOLING, bias=False), nn.BatchNorm2d(coarse)
+        self.timbre = _Timbre(front_end)
+        self.timbre_down = nn.Conv1d(_TIMBRE_CHANNELS, coarse, POOLING[0], stride=POOLING[0])
+        self.down = layers.pooling(fine, coarse)
+        # Six coarse steps in pitch are an octave, and so are three broad ones.
+        self.before_context = layers.Residuals(coarse, (1, 1), (2, 6), (1, 2))
+        self.broad = nn.Sequential(
+            layers.pooling(coarse, broad),
+            layers.Residuals(broad, (1, 1), (2, 3), (4, 1)),
+            nn.Conv2d(broad, coarse, 1),
         )
-        # Six coarse steps in pitch are an octave.
-        self.before_context = nn.ModuleList(
-            _convolution(coarse, coarse, dilation=dilation) for dilation in ((1, 1), (2, 6), (1, 2))
-        )
-        self.context = _PassageContext(coarse)
-        self.after_context = nn.ModuleList(
-            _convolution(coarse, coarse, dilation=dilation) for dilation in ((4, 3), (1, 1))
-        )
+        self.context = layers.PassageContext(coarse)
+        self.rank = _Rank(coarse, semitones // POOLING[1])
+        self.after_context = layers.Residuals(coarse, (4, 3), (1, 1))
         self.up = nn.Conv2d(coarse, fine, 1)
-        self.head = _convolution(fine, fine)
-        self.pitch = nn.Conv2d(fine, spectra.BINS_PER_SEMITONE, 1)
-        self.context_cue = nn.Linear(2 * coarse, fine)
-        self.activity = _Recurrence(3 * fine + 2, 48)
+        self.head = layers.convolution(fine, fine)
+
+        self.pitch = nn.Embedding(lines, fine * BINS_PER_SEMITONE)
+        self.register = nn.Embedding(lines, semitones)
+        self.line_cue = nn.Embedding(lines, _ACTIVITY_CHANNELS)
+        for table, spread in ((self.pitch, 0.05), (self.register, 0.0), (self.line_cue, 0.5)):
+            nn.init.normal_(table.weight, std=spread)
+        self.local_cue = nn.Linear(2 * fine + 3, _ACTIVITY_CHANNELS)
+        self.coarse_cue = nn.Linear(coarse, _ACTIVITY_CHANNELS, bias=False)
+        self.context_cue = nn.Linear(2 * coarse, _ACTIVITY_CHANNELS, bias=False)
+        self.timbre_cue = nn.Linear(_TIMBRE_CHANNELS, _ACTIVITY_CHANNELS, bias=False)
+        self.activity = layers.Recurrence(_ACTIVITY_CHANNELS, 48)
         self.flags = nn.Linear(96, 3)
 
-    def forward(self, log_spectra: Tensor) -> tuple[Tensor, ...]:
-        stack = self.stack(log_spectra)
-        if self.training:
-            stack = stack.contiguous(memory_format=torch.channels_last)
-        fine = self.stem(stack)
-        coarse = self.down(fine)
-        for block in self.before_context:
-            coarse = coarse + block(coarse)
-        coarse, context = self.context(coarse)
-        for block in self.after_context:
-            coarse = coarse + block(coarse)
-        upsampled = functional.interpolate(self.up(coarse), scale_factor=_POOLING)
-        features = self.head(fine + upsampled)
-        pitch_logits = self.pitch(features).permute(0, 2, 3, 1).float()
-        return pitch_logits.flatten(2), *self._activity(features, pitch_logits, context).unbind(2)
+    def forward(self, spectra: Tensor, lines: Tensor) -> tuple[Tensor, ...]:
+        """
+        Args:
+            spectra: Shape (batch, planes, frames, semitones), from `FrontEnd.spectra`.
+            lines: The indices of the lines wanted.
 
-    def _activity(self, features: Tensor, pitch_logits: Tensor, context: Tensor) -> Tensor:
-        """Judge voicing and onsets from the features under the pitch that was picked."""
-        posterior = pitch_logits.detach().flatten(2).softmax(2).view_as(pitch_logits).sum(3)
-        picked = (posterior.unsqueeze(2) @ features.permute(0, 2, 3, 1)).squeeze(2)
-        before = functional.pad(posterior[:, :-1], (0, 0, 1, 0))
+        Returns:
+            Pitch of shape (batch × lines, frames, bins), and three of (batch × lines, frames).
+        """
+        fine, timbre = self.stem(self.stack(spectra)), self.timbre(spectra)
+        coarse = self.before_context(self.down(fine) + self.timbre_down(timbre).unsqueeze(3))
+        coarse = coarse + functional.interpolate(self.broad(coarse), scale_factor=POOLING)
+        coarse, context = self.context(coarse)
+        coarse = self.after_context(self.rank(coarse))
+        features = self.head(fine + functional.interpolate(self.up(coarse), scale_factor=POOLING))
+
+        features = features.permute(0, 2, 3, 1)
+        readers = self.pitch(lines).view(-1, features.shape[3])
+        pitch = functional.linear(features, readers).unflatten(3, (-1, BINS_PER_SEMITONE))
+        pitch = pitch.permute(0, 3, 1, 2, 4).float() + self.register(lines)[:, None, :, None]
+        pitch = pitch.flatten(3)
+
+        cue = layers.to_frames(self.context_cue(context)) + self.timbre_cue(timbre.transpose(1, 2))
+        evidence = self._under_the_pitch(pitch, features, coarse.permute(0, 2, 3, 1))
+        evidence = evidence + cue.unsqueeze(1) + self.line_cue(lines).unsqueeze(1)
+        flags = self.flags(self.activity(functional.relu(evidence).flatten(0, 1))).float()
+        return pitch.flatten(0, 1), *flags.unbind(2)
+
+    def _under_the_pitch(self, pitch: Tensor, features: Tensor, coarse: Tensor) -> Tensor:
+        """Evidence for voicing and onsets, (batch, lines, frames, channels), read from the maps
+        at the pitch that each line has picked."""
+        posterior = pitch.detach().softmax(3).unflatten(3, (-1, BINS_PER_SEMITONE)).sum(4)
+        before = functional.pad(posterior[:, :, :-1], (0, 0, 1, 0))
         # What has become of the previous frame's pitch marks a note's end.
-        left_behind = (before.unsqueeze(2) @ features.permute(0, 2, 3, 1)).squeeze(2)
-        certainty = 4 * posterior.amax(2, keepdim=True)
-        movement = 2 * (posterior - before).abs().sum(2, keepdim=True)
-        cue = self.context_cue(context).transpose(1, 2)
-        cue = functional.interpolate(cue, scale_factor=_POOLING[0]).transpose(1, 2)
-        evidence = torch.cat([picked, left_behind, cue, certainty, movement], dim=2)
-        return self.flags(self.activity(evidence)).float()
+        both = torch.cat([posterior, before], dim=1).transpose(1, 2) @ features
+        picked, left_behind = both.transpose(1, 2).unflatten(1, (2, -1)).unbind(1)
+        strength = 0.3 * pitch.amax(3, keepdim=True)
+        certainty = 4 * posterior.amax(3, keepdim=True)
+        movement = 2 * (posterior - before).abs().sum(3, keepdim=True)
+        local = self.local_cue(torch.cat([picked, left_behind, strength, certainty, movement], 3))
+
+        pooled = POOLING[1] * functional.avg_pool2d(posterior, POOLING)
+        around = self.coarse_cue((pooled.transpose(1, 2) @ coarse).transpose(1, 2))
+        return local + functional.interpolate(around, scale_factor=(POOLING[0], 1))

@@ -1,38 +1,45 @@
 """The loss, and the optimiser that lowers it."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from topline.models.salience import spectra
+from topline.models.salience.spectra import BINS_PER_SEMITONE
 
-_TARGET_SPREAD_SEMITONES = 0.7 / spectra.BINS_PER_SEMITONE
-_FLAG_WEIGHTS = (1.5, 2.0, 0.3)  # voicing, onset, sung
+_TARGET_SPREAD_BINS = 0.7
+_TARGET_BINS = torch.arange(-3, 4)
+_FLAG_WEIGHTS = (1.5, 3.0, 0.1)  # voicing, onset, sung
+_LINE_WEIGHTS = {"any": 0.7, "voice": 0.6, "top": 0.35, "bass": 0.2}
 _WARM_UP_STEPS = 100
 
 
-def melody_loss(outputs: tuple[Tensor, ...], midi: Tensor, *flags: Tensor) -> Tensor:
+def melody_loss(
+    outputs: Sequence[Tensor], targets: Sequence[Tensor], leads: Sequence[str], bin_midi: np.ndarray
+) -> Tensor:
     """Cross-entropy of pitch, to a Gaussian around the label, and of each flag.
 
-    A NaN target, or a pitch outside the network's range, is left out.
+    `targets` are those of a `Batch`, for the lines `leads`. A NaN target is left out.
     """
     pitch_logits, *flag_logits = outputs
-    bin_midi = torch.as_tensor(
-        spectra.ONE_LINE_FRONT_END.bin_midi, dtype=torch.float32, device=midi.device
-    )
-    pitched = (midi >= bin_midi[0]) & (midi <= bin_midi[-1])
-    distance = (bin_midi - midi[pitched].unsqueeze(1)) / _TARGET_SPREAD_SEMITONES
-    # The clamp keeps far bins clear of denormal numbers, which are slow.
-    target = (-0.5 * distance.clamp(-7, 7) ** 2).softmax(1)
-    loss = functional.cross_entropy(pitch_logits[pitched], target, reduction="sum")
+    weights = torch.tensor([_LINE_WEIGHTS[lead] for lead in leads], device=pitch_logits.device)
+    weights = weights[:, None].expand_as(targets[0]).flatten(0, 1) / weights.max()
+    midi, *flags = (target.flatten(0, 1) for target in targets)
+
+    pitched = ~midi.isnan()
+    position = (midi[pitched, None] - bin_midi[0]) * BINS_PER_SEMITONE
+    bins = (position.round().long() + _TARGET_BINS.to(midi.device)).clamp(0, len(bin_midi) - 1)
+    target = (-0.5 * ((bins - position) / _TARGET_SPREAD_BINS) ** 2).softmax(1)
+    log_likelihood = (pitch_logits[pitched].log_softmax(1).gather(1, bins) * target).sum(1)
+    loss = -(weights[pitched] * log_likelihood).sum()
     for logits, truth, weight in zip(flag_logits, flags, _FLAG_WEIGHTS, strict=True):
-        known = ~truth.isnan()
         loss = loss + weight * functional.binary_cross_entropy_with_logits(
-            logits[known], truth[known], reduction="sum"
+            logits, truth.nan_to_num(), weights * ~truth.isnan(), reduction="sum"
         )
-    return loss / midi.numel()
+    return loss * len(leads) / midi.numel()
 
 
 class Optimiser:
@@ -82,6 +89,6 @@ class Optimiser:
 
 
 def _as_matrix(weight: Tensor, *, view: bool) -> Tensor:
-    """One row an output. Convolutions are stored channels-last, so their view shares memory."""
-    ordered = weight.movedim(1, -1)
+    """One row an output. 2-D convolutions are stored channels-last, so their view shares memory."""
+    ordered = weight.movedim(1, -1) if weight.ndim == 4 else weight
     return ordered.view(len(weight), -1) if view else ordered.reshape(len(weight), -1)

@@ -1,0 +1,79 @@
+"""Build a network anew or from a model file, and pack it into one."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from topline.models.model_file import ModelFile
+from topline.models.salience.spectra import FrontEnd
+from topline.models.salience.training import one_line_network
+from topline.models.salience.training.network import SalienceNetwork
+from topline.models.salience.weights import GRAPH, PARAMETER_PREFIX, SalienceModel
+
+_CHUNK_FRAMES = 1024
+
+
+@dataclass(frozen=True)
+class Design:
+    """All that fixes a network's shape.
+
+    Attributes:
+        channels: `fine_channels` and `coarse_channels`.
+        biases: For each line, as in `SalienceModel`; a line that has none gets 0.
+    """
+
+    front_end: FrontEnd
+    leads: tuple[str, ...]
+    channels: dict[str, int]
+    biases: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, model: SalienceModel) -> "Design":
+        """The design of a trained model."""
+        return cls(model.front_end, model.leads, model.file.settings["network"], model.biases)
+
+    def with_one_line(self) -> "Design":
+        """The same widths in the network of version 1 checkpoints."""
+        return replace(self, front_end=one_line_network.FRONT_END, leads=("any",))
+
+    @property
+    def has_one_line(self) -> bool:
+        """Whether it is the network that can never have more lines than `any`."""
+        return self.front_end == one_line_network.FRONT_END
+
+    def build(self, trained: SalienceModel | None = None) -> nn.Module:
+        """A network with random weights, or with those of `trained`."""
+        network = (
+            one_line_network.OneLineNetwork(**self.channels)
+            if self.has_one_line
+            else SalienceNetwork(self.front_end, len(self.leads), **self.channels)
+        )
+        if trained:
+            arrays = trained.file.arrays
+            network.load_state_dict(
+                {
+                    name: torch.tensor(arrays[PARAMETER_PREFIX + name])
+                    for name in network.state_dict()
+                }
+            )
+        return network
+
+    def pack(self, network: nn.Module, graph: bytes) -> ModelFile:
+        """The graph for extraction, and the parameters in half precision for fine-tuning."""
+        arrays = {GRAPH: np.frombuffer(graph, dtype=np.uint8)}
+        for name, values in network.state_dict().items():
+            stored = values.half() if values.ndim > 1 else values
+            arrays[PARAMETER_PREFIX + name] = stored.contiguous().numpy()
+        neutral = {"sung": 0.0, "played": 0.0}
+        settings = {
+            "features": self.front_end.to_stored(),
+            "network": dict(self.channels),
+            "leads": list(self.leads),
+            "biases": {lead: neutral | self.biases.get(lead, {}) for lead in self.leads},
+        }
+        if not self.has_one_line:
+            settings["chunk_frames"] = _CHUNK_FRAMES
+        return ModelFile("salience", settings, arrays)

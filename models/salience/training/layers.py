@@ -1,0 +1,119 @@
+"""The parts from which the networks are built.
+
+Maps are (batch, channels, frames, semitones). A semitone's three bins are folded into the channels,
+which costs a third as much as convolving over every bin.
+"""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from topline.models.salience.spectra import BINS_PER_SEMITONE, FrontEnd
+
+# Frames and semitones that one step of a coarser map covers.
+POOLING = (4, 2)
+
+
+class HarmonicStack(nn.Module):
+    """Lines up each candidate pitch with the spectra at its harmonics, and adds its height.
+
+    Args:
+        harmonics: For each window, the multiples of the pitch at which to look.
+    """
+
+    def __init__(self, front_end: FrontEnd, harmonics: Sequence[Sequence[float]]) -> None:
+        super().__init__()
+        (lowest, self.semitones), (lowest_heard, heard) = (
+            front_end.output_midi,
+            front_end.spectrum_midi,
+        )
+        self.slices = []
+        for window, multiples in enumerate(harmonics):
+            for multiple in multiples:
+                shift = round(
+                    BINS_PER_SEMITONE * (lowest - lowest_heard + 12 * math.log2(multiple))
+                )
+                for sub_bin in range(BINS_PER_SEMITONE):
+                    first, source_bin = divmod(shift + sub_bin, BINS_PER_SEMITONE)
+                    self.slices.append((window * BINS_PER_SEMITONE + source_bin, first))
+        if front_end.level_frames:
+            self.slices.append((len(harmonics) * BINS_PER_SEMITONE, 0))
+        firsts = [first for _, first in self.slices]
+        self.padding = (max(-min(firsts), 0), max(firsts) + self.semitones - heard)
+        self.channels = len(self.slices) + 1
+
+    def forward(self, spectra: Tensor) -> Tensor:
+        planes = functional.pad(spectra, self.padding).split(1, 1)
+        starts = [(plane, self.padding[0] + first) for plane, first in self.slices]
+        stack = [planes[plane][..., start : start + self.semitones] for plane, start in starts]
+        height = torch.linspace(-1, 1, self.semitones).to(spectra)
+        stacked = torch.cat([*stack, height.expand_as(stack[0])], dim=1)
+        return stacked.contiguous(memory_format=torch.channels_last) if self.training else stacked
+
+
+def convolution(
+    inputs: int, outputs: int, size: int = 3, dilation: tuple[int, int] = (1, 1)
+) -> nn.Sequential:
+    """A convolution that keeps the map's size, with its norm and rectifier."""
+    padding = (dilation[0] * (size // 2), dilation[1] * (size // 2))
+    layer = nn.Conv2d(inputs, outputs, size, padding=padding, dilation=dilation, bias=False)
+    return nn.Sequential(layer, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+
+
+def pooling(inputs: int, outputs: int) -> nn.Sequential:
+    """A step down to a coarser map."""
+    layer = nn.Conv2d(inputs, outputs, POOLING, stride=POOLING, bias=False)
+    return nn.Sequential(layer, nn.BatchNorm2d(outputs))
+
+
+class Residuals(nn.ModuleList):
+    """Convolutions, one for each dilation, that each add to their input."""
+
+    def __init__(self, channels: int, *dilations: tuple[int, int]) -> None:
+        super().__init__(convolution(channels, channels, dilation=each) for each in dilations)
+
+    def forward(self, features: Tensor) -> Tensor:
+        for block in self:
+            features = features + block(features)
+        return features
+
+
+class Recurrence(nn.Module):
+    """A two-way LSTM over (batch, frames, features), in full precision."""
+
+    def __init__(self, inputs: int, hidden: int) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(inputs)
+        self.lstm = nn.LSTM(inputs, hidden, batch_first=True, bidirectional=True)
+
+    def forward(self, sequence: Tensor) -> Tensor:
+        with torch.autocast(sequence.device.type, enabled=False):
+            return self.lstm(self.norm(sequence.float()))[0]
+
+
+class PassageContext(nn.Module):
+    """Rescales every pitch by what the whole passage holds: a lead keeps its timbre, level and
+    register."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.recurrence = Recurrence(2 * channels, channels)
+        self.modulation = nn.Linear(4 * channels, 2 * channels)
+        self.register = nn.Conv2d(channels, channels, (1, 5), padding=(0, 2))
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        summary = torch.cat([features.amax(3), features.mean(3)], dim=1).transpose(1, 2)
+        context = self.recurrence(summary)
+        passage = context.mean(1, keepdim=True).expand_as(context)
+        modulation = self.modulation(torch.cat([context, passage], dim=2))
+        gain, bias = modulation.transpose(1, 2).unsqueeze(3).chunk(2, dim=1)
+        modulated = torch.addcmul(bias, features, 2 * gain.sigmoid())
+        return modulated + self.register(modulated.mean(2, keepdim=True)), modulation
+
+
+def to_frames(sequence: Tensor) -> Tensor:
+    """From (batch, coarse steps, features) to one row a frame."""
+    return functional.interpolate(sequence.transpose(1, 2), scale_factor=POOLING[0]).transpose(1, 2)

@@ -1,0 +1,62 @@
+"""The trainer's settings. `conf/model/salience.yaml` explains each."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Literal
+
+from topline.models.salience.weights import Lead
+from topline.settings import Count, NonNegative, Number, Positive, Range, Share, Switch, Whole
+
+_Device = Annotated[
+    str,
+    Range(pattern=r"^(auto|cpu|mps|cuda)(:\d+)?$", description="auto, cpu, cuda, cuda:1 or mps"),
+]
+
+
+@dataclass(frozen=True)
+class Widths:
+    """The channels of the network's fine and coarse maps."""
+
+    fine_channels: Count = 32
+    coarse_channels: Count = 64
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    """How excerpts vary."""
+
+    max_shift_semitones: NonNegative = 2.5
+    balance_db: NonNegative = 4.0
+    swap_share: Share = 0.6
+    real_share: Share = 0.8
+    solo_share: Share = 0.07
+    no_lead_share: Share = 0.03
+    voiceless_share: Share = 0.08
+    level_change_share: Share = 0.25
+    codec_share: Share = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingSettings:
+    """The block `model.train`."""
+
+    steps: Count
+    batch_size: Count
+    excerpt_s: Positive
+    learning_rate: Positive
+    weight_decay: NonNegative
+    network: Widths
+    augmentation: Augmentation | None = field(default_factory=Augmentation)
+    start_from: str | Path | None = None
+    fine_tuning_rate: Positive = 3e-4
+    lead: Lead = "any"
+    sample_rate_hz: Literal[8000, 16000] = 16000
+    teacher: str | Path | None = None
+    biases: dict[Lead, dict[Literal["sung", "played"], Number]] = field(default_factory=dict)
+    checkpoint_steps: Count = 250
+    curve_points: Count = 10
+    scored_excerpts: Count = 64
+    device: _Device = "auto"
+    threads: Count | None = None
+    workers: Whole | None = None
+    quantise: Switch = True

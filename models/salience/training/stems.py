@@ -1,0 +1,163 @@
+"""Read a few seconds of a cached clip: its stems, and the labels of each line."""
+
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+
+from topline.audio.frames import excerpt
+from topline.data_prep.corpus import EXTRA_PREFIX, LABEL_HOP_S, SAMPLE_RATE_HZ, Clip
+from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
+from topline.models.salience.spectra import FRAME_S
+from topline.models.salience.weights import LEADS
+from topline.pitch import hz_to_midi
+
+# Kinds of clip whose mix, less the lead, is exactly the backing, and which another may replace.
+_SWAPPABLE_KINDS = ("sung", "recorded", "played", "tutti", "stems")
+_ONSET_SPREAD_S = 0.018
+# So near to singing, or to playing, another instrument is not the melody.
+_SUNG_REACH_S, _PLAYED_REACH_S = 1.5, 0.3
+
+
+class Targets(NamedTuple):
+    """What the network should answer for one line in each frame; NaN where that is unknown."""
+
+    midi: np.ndarray
+    voicing: np.ndarray
+    onset: np.ndarray
+
+    @classmethod
+    def filled(cls, frames: int, voicing: float) -> "Targets":
+        """With 0, a line that rests throughout; with NaN, one that is unknown."""
+        return cls(*np.full((3, frames), [[np.nan], [voicing], [voicing]], dtype=np.float32))
+
+    def only_where(self, known: np.ndarray) -> "Targets":
+        """The same, but unknown in the other frames."""
+        return Targets(*(np.where(known, values, np.float32(np.nan)) for values in self))
+
+
+class Cut(NamedTuple):
+    """`frames` network frames from `start_s` on, played `semitones` higher and that much faster."""
+
+    start_s: float
+    semitones: float
+    frames: int
+
+    @property
+    def speed(self) -> float:
+        """Seconds of the clip for each second of the excerpt."""
+        return float(2 ** (self.semitones / 12))
+
+    @property
+    def times_s(self) -> np.ndarray:
+        """Each frame's time in the clip."""
+        return self.start_s + np.arange(self.frames) * FRAME_S * self.speed
+
+
+class StoredClip:
+    """A clip whose arrays stay on disk until they are cut.
+
+    Args:
+        lead: The line that the clip's plain labels teach, unless it has labels for every line.
+        added: More arrays, under the names of extras; they take the place of the clip's own.
+    """
+
+    def __init__(self, clip: Clip, lead: str, added: dict[str, np.ndarray] | None = None) -> None:
+        self._clip, self._stored = clip, clip.mapped()
+        extras = {
+            name.removeprefix(EXTRA_PREFIX): values
+            for name, values in self._stored.items()
+            if name.startswith(EXTRA_PREFIX)
+        }
+        own = "any" if "voice.f0_hz" in extras else lead
+        plain = {f"{own}.{n}": self._stored[n] for n in ("f0_hz", "onsets_s") if n in self._stored}
+        self.arrays = plain | extras | (added or {})
+        self.shift_semitones = clip.shift_semitones
+        self.duration_s = len(self._stored["audio"]) / SAMPLE_RATE_HZ
+        self.leads = [name for name in LEADS if f"{name}.f0_hz" in self.arrays]
+        self.is_voiceless_music = "backing" in extras and "foreground" not in extras
+        self._has_stems = "lead" in self._stored and clip.source in (*_SWAPPABLE_KINDS, "ensemble")
+        self.is_swappable = bool(
+            extras.get("swappable", self._has_stems and clip.source in _SWAPPABLE_KINDS)
+        )
+        self.may_lead = bool(extras.get("may_lead", self.is_voiceless_music))
+        self._own_lead = own
+
+    def foreground(self, cut: Cut) -> np.ndarray:
+        """The melody with its doubles and fills, at the studio's rate; without stems, the mix."""
+        if "foreground" in self.arrays or self.is_voiceless_music:
+            return _played(self.arrays.get("foreground", np.zeros(0)), STUDIO_RATE_HZ, cut)
+        stem = self._stored["lead" if self._has_stems else "audio"]
+        return _played(stem, SAMPLE_RATE_HZ, cut) / self._lead_level(stem)
+
+    def backing(self, cut: Cut) -> np.ndarray:
+        """The rest of the mix, at its level against a lead of unit level."""
+        if "backing" in self.arrays or not self._has_stems:
+            return _played(self.arrays.get("backing", np.zeros(0)), STUDIO_RATE_HZ, cut)
+        mix, lead = (_played(self._stored[n], SAMPLE_RATE_HZ, cut) for n in ("audio", "lead"))
+        return (mix - lead) / self._lead_level(self._stored["lead"])
+
+    def targets(self, lead: str, cut: Cut) -> Targets:
+        """One line's labels between their own frames. Past the clip's end nothing sounds."""
+        if lead not in self.leads:
+            return Targets.filled(cut.frames, np.nan)
+        f0_hz, times_s = self.arrays[f"{lead}.f0_hz"], cut.times_s
+        position = times_s / LABEL_HOP_S
+        below, nearest, above = (_at(f0_hz, to(position)) for to in (np.floor, np.round, np.ceil))
+        low, midi, high = hz_to_midi(np.stack([below, nearest, above]))
+        between = low + (high - low) * (position % 1)
+        midi = np.where(np.abs(between - midi) < 0.5, between, midi) + cut.semitones
+        voicing = np.where(np.isnan(nearest), np.nan, nearest > 0)
+        onset = np.full(cut.frames, np.nan)
+        if (onsets_s := self.arrays.get(f"{lead}.onsets_s")) is not None:
+            near_s = onsets_s[(onsets_s > times_s[0] - 1) & (onsets_s < times_s[-1] + 1)]
+            distance_s = np.abs(times_s[:, None] - near_s).min(axis=1, initial=0.15)
+            onset = np.exp(-0.5 * (distance_s / _ONSET_SPREAD_S) ** 2) + 0 * voicing
+        return Targets(*(values.astype(np.float32) for values in (midi, voicing, onset)))
+
+    def ceiling_midi(self, cut: Cut) -> np.ndarray:
+        """The backing's highest note in each frame: 0 if there is none, infinite if unknown."""
+        if "ceiling_midi" not in self.arrays:
+            return np.full(cut.frames, np.inf if self._has_stems or self.may_lead else 0)
+        ceiling = _at(self.arrays["ceiling_midi"], np.round(cut.times_s / LABEL_HOP_S))
+        return np.where(ceiling > 0, ceiling + cut.semitones, 0)
+
+    def surroundings(self, cut: Cut) -> tuple[np.ndarray, np.ndarray]:
+        """For each frame: whether the melody is near, and whether its nearest note is sung."""
+        positions = np.round(cut.times_s / LABEL_HOP_S)
+        melody = self.arrays[f"{self._own_lead}.f0_hz"] > 0
+        voice_hz = self.arrays.get("voice.f0_hz")
+        is_sung = melody if voice_hz is None else voice_hz > 0
+        to_sung_s, to_played_s = (
+            _at(frames_from(marked), positions, np.inf) * LABEL_HOP_S
+            for marked in (is_sung, melody & ~is_sung)
+        )
+        is_near = (to_sung_s < _SUNG_REACH_S) | (to_played_s < _PLAYED_REACH_S)
+        known = voice_hz is not None and not np.isnan(voice_hz).all() and melody.any()
+        sung = np.where(known, to_sung_s < to_played_s, np.nan)
+        return is_near, sung.astype(np.float32)
+
+    def _lead_level(self, stem: np.ndarray) -> np.float32:
+        """The stem's RMS while the melody sounds, from one sample in each label frame."""
+        hop = round(LABEL_HOP_S * SAMPLE_RATE_HZ)
+        samples, mix = (each[::hop].astype(np.float32) for each in (stem, self._stored["audio"]))
+        voiced = samples[np.resize(self._stored["f0_hz"] > 0, len(samples))]
+        return np.float32(max(voiced.std() if len(voiced) else 0, mix.std() / 30, 1e-9))
+
+
+def _at(values: np.ndarray, positions: np.ndarray, beyond: float = 0) -> np.ndarray:
+    inside = positions < len(values)
+    return np.where(inside, values[np.where(inside, positions, 0).astype(int)], beyond)
+
+
+def _played(stem: np.ndarray, rate_hz: int, cut: Cut) -> np.ndarray:
+    """The cut of a stem, at the studio's rate. An empty stem is silence."""
+    samples = round(cut.frames * FRAME_S * STUDIO_RATE_HZ)
+    if not len(stem):
+        return np.zeros(samples, np.float32)
+    first = round(cut.start_s * rate_hz)
+    needed = int(cut.frames * FRAME_S * cut.speed * rate_hz) + 2
+    audio = excerpt(stem, first, first + needed).astype(np.float32)
+    if cut.speed * rate_hz != STUDIO_RATE_HZ:
+        audio = soxr.resample(audio, cut.speed * rate_hz, STUDIO_RATE_HZ)
+    return audio[:samples]
