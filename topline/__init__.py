@@ -8,13 +8,32 @@ from topline.errors import ToplineError, ToplineWarning, UsageError
 if TYPE_CHECKING:
     from topline.api import extract
     from topline.melody import Melody, Note
+    from topline.notation.live_notes import NoteEvent
     from topline.regions import Region
+    from topline.stream import Stream
 
 __version__ = "0.1.0"
-__all__ = ["Melody", "Note", "Region", "ToplineError", "ToplineWarning", "UsageError", "extract"]
+__all__ = [
+    "Melody",
+    "Note",
+    "NoteEvent",
+    "Region",
+    "Stream",
+    "ToplineError",
+    "ToplineWarning",
+    "UsageError",
+    "extract",
+]
 
 # Loaded on first use, so that the command line can limit threads before numpy starts them.
-_HOMES = {"extract": "api", "Melody": "melody", "Note": "melody", "Region": "regions"}
+_HOMES = {
+    "extract": "api",
+    "Melody": "melody",
+    "Note": "melody",
+    "NoteEvent": "notation.live_notes",
+    "Region": "regions",
+    "Stream": "stream",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,7 @@ from topline.cores import use_one_thread
 
 COMMANDS = {
     "extract": "find the melody in recordings; write a pitch track, notes or MIDI",
+    "stream": "follow the melody of sound as it plays",
     "score": "compare an estimate with a reference",
     "agreement": "measure how far several annotations agree",
     "lead": "isolate the lead line of a MIDI song",
@@ -27,7 +28,7 @@ COMMANDS = {
     "benchmark": "measure accuracy and speed beside Melodia",
 }
 _HYDRA_COMMANDS = ("prepare", "train", "evaluate")
-_HOMES = {"benchmark": "topline.cli.benchmark.command"}
+_HOMES = {"stream": "topline.cli.stream.command", "benchmark": "topline.cli.benchmark.command"}
 EXAMPLES = """\
 topline extract song.mp3
 topline extract album/ --format csv,midi -o melodies --jobs 4

@@ -1,0 +1,87 @@
+"""Follow the melody as it plays: run the network on the last seconds, again and again."""
+
+import math
+
+import numpy as np
+
+from topline.melody import Melody
+from topline.models.salience import decoding
+from topline.models.salience.spectra import FRAME_S
+from topline.models.salience.system import HOP_S, SILENT_PEAK, Activations, SalienceSystem
+
+_CONTEXT_S = 2.5
+# The decoder sees this much of what was already returned, so that lines and notes carry on.
+_DECODED_PAST_FRAMES = 15
+# The newest frame is taken to last this much longer, or a note just begun would be too short.
+_HELD_FRAMES = 3
+
+
+class LiveTracker:
+    """Returns each frame of `system`'s melody at most `latency_s` after its time.
+
+    The network runs at fixed places in the audio, so the blocks' sizes make no difference. Half of
+    the latency is the time between two runs, and the rest is heard ahead of the newest frame.
+    """
+
+    def __init__(self, system: SalienceSystem, latency_s: float) -> None:
+        self._system, self._hop = system, system.front_end.hop_samples
+        self._step_frames = max(int(latency_s / 2 / FRAME_S + 0.25), 1)
+        oldest_s = self._step_frames * FRAME_S - HOP_S
+        self._ahead = int((latency_s - oldest_s) * system.analysis_rate_hz)
+        multiple = system.front_end.frame_multiple
+        frames = math.ceil(max(_CONTEXT_S, 3 * latency_s) / FRAME_S / multiple) * multiple
+        # `analyse` adds two frames to those whose centres the audio holds.
+        self._past_frames = frames - 2 - self._ahead // self._hop
+        self._audio = np.zeros(self._past_frames * self._hop, np.float32)
+        self._first_sample = -len(self._audio)
+        self._returned = 0  # frames of the melody
+
+    def push(self, audio: np.ndarray, *, listen: bool = True) -> Melody:
+        """Take mono samples at the system's rate, and return the frames that have now settled.
+
+        Without `listen` the network is not run, and the frames are rests.
+        """
+        self._audio = np.concatenate([self._audio, audio])
+        pieces = []
+        while self._newest_frame * self._hop + self._ahead <= self._received:
+            pieces.append(self._step(listen))
+        return decoding.joined(pieces)
+
+    def finish(self, audio: np.ndarray) -> Melody:
+        """Take the last samples, and return the frames that remain up to their end."""
+        remaining = (self._received + len(audio)) * 2 // self._hop + 1 - self._returned
+        silence = np.zeros(self._ahead + (self._step_frames + 1) * self._hop, np.float32)
+        return decoding.frames_of(self.push(np.append(audio, silence)), slice(max(remaining, 0)))
+
+    @property
+    def _received(self) -> int:
+        return self._first_sample + len(self._audio)
+
+    @property
+    def _newest_frame(self) -> int:
+        """The last network frame that the next run settles."""
+        return self._first_sample // self._hop + self._past_frames
+
+    def _step(self, listen: bool) -> Melody:
+        window = self._audio[: self._past_frames * self._hop + self._ahead]
+        first, stop = self._returned, 2 * self._newest_frame + 1
+        if listen and np.ptp(window) > SILENT_PEAK:
+            melody = self._system.track([self._activations(window)])
+            start = round(melody.times[0] / HOP_S)
+            piece = decoding.frames_of(melody, slice(first - start, stop - start))
+        else:
+            piece = Melody.from_signed(np.arange(first, stop) * HOP_S, np.zeros(stop - first))
+        self._audio = self._audio[self._step_frames * self._hop :]
+        self._first_sample += self._step_frames * self._hop
+        self._returned = stop
+        return piece
+
+    def _activations(self, window: np.ndarray) -> Activations:
+        """The end of the window's activations, on the stream's own time line."""
+        lead, offset = self._system.lead, self._first_sample // self._hop
+        blocks = [lines[lead][1:] for lines in self._system.analyse(window, [lead])]
+        first = max(self._past_frames - self._step_frames - _DECODED_PAST_FRAMES, -offset, 0)
+        last = len(window) // self._hop
+        frames = np.minimum(np.arange(first, last + 1 + _HELD_FRAMES), last)
+        columns = (np.concatenate(column)[frames] for column in zip(*blocks, strict=True))
+        return Activations(offset + first, *columns)

@@ -1,0 +1,1 @@
+"""The `topline stream` command, and the devices that it reads and plays."""
