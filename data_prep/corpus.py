@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from topline.data_prep.mapped_arrays import map_arrays
 from topline.data_prep.labelling.resampling import shift_audio, shift_labels, speed_ratio
+from topline.data_prep.mapped_arrays import map_arrays
 
 SAMPLE_RATE_HZ = 8000
 LABEL_HOP_S = 0.01
