@@ -181,8 +181,12 @@ def test_a_corpus_is_scored_on_known_frames_of_its_unshifted_test_clips(tmp_path
     f0_hz = np.repeat([1000, np.nan, 500, 0], [30, 40, 20, 10])
     np.savez(path, audio=np.zeros(8000, np.float32), f0_hz=f0_hz, onsets_s=[0, 0.7])
     clip = Clip(path, "song", "test", "midi")
-    corpus = Corpus((clip, replace(clip, shift_semitones=1), replace(clip, split="train")), "")
-    scores = evaluate(["constant"], corpus).scores["constant"]
+    np.savez(tmp_path / "unlabelled.npz", audio=np.zeros(8000), f0_hz=np.full(100, np.nan))
+    others = ({"shift_semitones": 1}, {"split": "train"}, {"path": tmp_path / "unlabelled.npz"})
+    corpus = Corpus((clip, *(replace(clip, **changes) for changes in others)), "")
+    evaluation = evaluate(["constant"], corpus)
+    scores = evaluation.scores["constant"]
+    assert not evaluation.failures
     assert (scores["clips"], scores["overall_accuracy"], scores["note_recall"]) == (1, 0.5, 0.5)
     with pytest.raises(ToplineError, match="no validation clips"):
         evaluate(["constant"], corpus, split="validation")

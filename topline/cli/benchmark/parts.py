@@ -32,6 +32,7 @@ PARTS = {
     "hour": Part("processes", "its peak memory on an hour"),
     "files": Part("song_files", "its CPU time on eval/songs as MP3 and FLAC, and --other's"),
     "cores": Part("song_files", "how much faster it is on two cores than on one"),
+    "stream": Part("streaming", "accuracy and speed of following the melody live, by latency"),
     "scoring": Part("scoring", "the CPU time of scoring 100,000 frames"),
     "training": Part("training", "the SVM's time and memory on 60,000 and 600,000 frames"),
 }

@@ -115,8 +115,6 @@ class CorpusClip:
         """The labels, with their notes where the source knows the onsets."""
         f0_hz = self.stored.f0_hz()
         known = np.flatnonzero(~np.isnan(f0_hz))
-        if not len(known):
-            raise ToplineError("no frame has a known label; leave the song out of the corpus")
         labels = Melody.from_signed(known * corpus.LABEL_HOP_S, f0_hz[known])
         onsets_s = self.stored.onsets_s()
         if onsets_s is None:
@@ -164,12 +162,15 @@ def folder_clips(
 
 
 def corpus_clips(source: corpus.Corpus, split: str) -> list[CorpusClip]:
-    """The clips of one split, without their resampled copies."""
+    """The clips of one split, without resampled copies and clips that have no known pitch."""
     if split not in corpus.SPLITS:
         raise UsageError(f"there is no split {split!r}; choose from {', '.join(corpus.SPLITS)}")
     originals = [clip for clip in source.clips if clip.split == split and not clip.shift_semitones]
+    originals = [clip for clip in originals if not np.isnan(clip.f0_hz()).all()]
     if not originals:
-        raise ToplineError(f"the corpus has no {split} clips; add songs, or choose another split")
+        raise ToplineError(
+            f"the corpus has no {split} clips with labels; add songs, or choose another split"
+        )
     names = distinct(clip.song for clip in originals)
     return [
         CorpusClip(name, name, clip.source, clip)
