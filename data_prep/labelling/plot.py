@@ -1,0 +1,40 @@
+"""Pictures by which to check labels."""
+
+import io
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
+from topline.data_prep.labelling.multitrack.spectra import magnitudes
+
+_COLUMNS = 1500
+_TOP_HZ = 1200
+
+
+def draw_labels(axes: Axes, audio: np.ndarray, f0_hz: np.ndarray) -> None:
+    """Draw a clip's labels in red over its spectrogram, and mark unknown frames in blue below."""
+    times_s = label_times_s(len(audio))
+    level = np.log10(magnitudes(audio, np.linspace(0, times_s[-1], _COLUMNS)) + 1e-9)
+    extent = (0, times_s[-1], 0, SAMPLE_RATE_HZ / 2)
+    axes.imshow(
+        level.T, origin="lower", aspect="auto", extent=extent, cmap="Greys", vmin=level.max() - 2.5
+    )
+    axes.plot(times_s, np.where(f0_hz > 0, f0_hz, np.nan), ".", markersize=2, color="tab:red")
+    axes.plot(times_s, np.where(np.isnan(f0_hz), 15, np.nan), linewidth=3, color="tab:blue")
+    axes.set(xlabel="Time (s)", ylabel="Labels (Hz); blue is unknown", ylim=(0, _TOP_HZ))
+
+
+def labels_png(audio: np.ndarray, f0_hz: np.ndarray) -> bytes:
+    """The same as a PNG file."""
+    figure = Figure(figsize=(16, 5), layout="constrained")
+    draw_labels(figure.subplots(), audio, f0_hz)
+    return png_bytes(figure)
+
+
+def png_bytes(figure: Figure) -> bytes:
+    """A figure as a PNG file."""
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=90)
+    return png.getvalue()

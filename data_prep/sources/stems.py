@@ -1,0 +1,81 @@
+"""A folder of songs as aligned stems, which training can remix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from topline.audio import read_audio
+from topline.data_prep.corpus import SAMPLE_RATE_HZ
+from topline.data_prep.labelling.solo import YinSettings
+from topline.data_prep.labelling.two_voices import stem_labels
+from topline.data_prep.sources.base import SELECTS, Example, Recipe, UnsuitableError
+from topline.data_prep.sources.files import FolderSource
+from topline.data_prep.sources.stem_layouts import find_stems
+
+_PEAK = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class StemsSource(FolderSource):
+    """Each clip is the sum of a song's stems, labelled from its lead, which is stored beside it.
+
+    Songs below a folder called `test`, as in MUSDB18-HQ, go to the test split.
+
+    Attributes:
+        lead: The name of the lead's file, without its ending. MedleyDB names its own.
+    """
+
+    kind: ClassVar[str] = "stems"
+
+    lead: str = field(default="vocals", metadata=SELECTS)
+    yin: YinSettings = field(default_factory=YinSettings)
+
+    def recipes(self, *, seed: int) -> list[Recipe]:
+        songs = {song.name: song for song in find_stems(self.root, lead=self.lead)}
+        listed = ((song.name, song.leads + song.backing) for song in songs.values())
+        return [
+            replace(
+                recipe,
+                settings={
+                    "leads": len(songs[recipe.name].leads),
+                    "fault": songs[recipe.name].fault,
+                },
+                split="test" if "test" in recipe.name.split("/")[:-1] else None,
+            )
+            for recipe in self.sample(listed, seed=seed, wanted="folders of stems")
+        ]
+
+    def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
+        from topline.data_prep.labelling.plot import labels_png  # a full cache needs no plots
+
+        if recipe.settings["fault"]:
+            raise UnsuitableError(recipe.settings["fault"])
+        count = recipe.settings["leads"]
+        lead, backing = _sum_files(recipe.files[:count]), _sum_files(recipe.files[count:])
+        mix = _add(lead, backing)
+        gain = _PEAK / (np.abs(mix).max() or 1)
+        lead = np.pad(gain * lead, (0, len(mix) - len(lead)))
+        clip = self.excerpt(Example(gain * mix, stem_labels(lead, self.yin), lead=lead), rng)
+        assert clip.lead is not None
+        labelled = np.mean(clip.f0_hz[clip.f0_hz != 0] > 0)
+        return replace(
+            clip,
+            details=clip.details | {"labelled_share": round(float(labelled), 3)},
+            attachments={".png": labels_png(clip.lead, clip.f0_hz)},
+        )
+
+
+def _sum_files(paths: Sequence[Path]) -> np.ndarray:
+    total = np.zeros(0, np.float32)
+    for path in paths:
+        total = _add(total, read_audio(path, sample_rate=SAMPLE_RATE_HZ)[0])
+    return total
+
+
+def _add(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Stems start together, but one may end sooner."""
+    length = max(len(first), len(second))
+    return np.pad(first, (0, length - len(first))) + np.pad(second, (0, length - len(second)))
