@@ -6,7 +6,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 
 comma := ,
 BIN := .venv/bin
-WANTED := dev,dask,slurm$(if $(EXTRAS),$(comma)$(EXTRAS))
+WANTED := dev,dask,slurm,svg,mirdata$(if $(EXTRAS),$(comma)$(EXTRAS))
 INSTALLED := .venv/installed-$(subst $(comma),-,$(WANTED))
 
 .PHONY: install experiment test lint ui
@@ -20,21 +20,15 @@ experiment: install
 test: install
 	$(BIN)/pytest -n auto --dist loadfile
 
-# mypy cannot follow the folders that install under other names, so it reads a copy laid out
-# as they install.
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed
-	cp -Rp topline train.py evaluate.py build/typed
-	cp -Rp conf data_prep models build/typed/topline
-	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml \
-		--cache-dir ../../.mypy_cache topline train.py evaluate.py
+	$(BIN)/lint-imports
+	$(BIN)/mypy
 
 ui: $(INSTALLED)
-	mkdir -p runs
 	MLFLOW_DISABLE_TELEMETRY=true $(BIN)/mlflow ui --host 127.0.0.1 \
-		--backend-store-uri sqlite:///runs/mlflow.db
+		--backend-store-uri "$$($(BIN)/python -m topline.lab.tracking)"
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "Topline needs Python 3.11 to 3.13; install one, or set PYTHON" >&2; exit 1; }

@@ -14,11 +14,10 @@ from filelock import FileLock
 from topline.data_prep.cache import FORMAT_VERSION, ClipCache, Entry, write_json
 from topline.data_prep.config import DataConfig
 from topline.data_prep.corpus import Clip, Corpus, Skipped
-from topline.data_prep.hashing import stable_digest, stable_fraction
 from topline.data_prep.sources.base import Example, Recipe, Source, UnsuitableError
 from topline.data_prep.splits import Member, assign_splits
 from topline.errors import ToplineError, ToplineWarning
-from topline.files.digests import file_sha256
+from topline.files.digests import file_sha256, stable_digest, stable_fraction
 from topline.parallel import map_jobs
 
 _KEY_LENGTH = 32

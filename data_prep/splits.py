@@ -9,8 +9,8 @@ from typing import Annotated, NamedTuple
 from scipy.cluster.hierarchy import DisjointSet
 
 from topline.data_prep.corpus import Split
-from topline.data_prep.hashing import stable_fraction
 from topline.errors import UsageError
+from topline.files.digests import stable_fraction
 from topline.settings import Range, Share, Whole, require
 
 

@@ -1,3 +1,4 @@
+import math
 import os
 from pathlib import Path
 
@@ -11,3 +12,10 @@ def data_root():
     if not root:
         pytest.skip("set TOPLINE_DATA to run tests on real data")
     return Path(root).resolve()
+
+
+@pytest.fixture(autouse=True)
+def _no_progress_lines(monkeypatch, request):
+    """Keep them out of what tests read from standard error on a slow machine."""
+    if request.path.name != "test_progress.py":
+        monkeypatch.setattr("topline.progress._FIRST_WAIT_S", math.inf)

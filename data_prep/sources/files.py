@@ -9,10 +9,10 @@ from typing import Annotated
 import numpy as np
 
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
-from topline.data_prep.hashing import stable_fraction
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
 from topline.datasets import dataset_folder
 from topline.errors import ToplineError
+from topline.files.digests import stable_fraction
 from topline.settings import Count, Range
 
 NamedFiles = tuple[str, tuple[Path, ...]]

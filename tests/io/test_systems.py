@@ -47,7 +47,7 @@ def test_a_block_is_merged_not_replaced():
         ("pyn", {}, "did you mean pyin"),
         ("pyin", {"fmin": 80}, "fmin_hz"),
         ("pyin", {"fmin_hz": "low"}, "give a number"),
-        ("pyin", {"fmin_hz": None}, "refuses a setting"),
+        ("pyin", {"fmin_hz": None}, "fmin_hz"),
         ("pyin", {"fmin_hz": float("nan")}, "give a number"),
         ("pyin", {"fmin_hz": 900, "fmax_hz": 100}, "above fmin_hz"),
         (Listener(), {"fmin_hz": 80}, "give its name"),

@@ -1,0 +1,17 @@
+"""How the examples in docstrings are run."""
+
+from importlib.util import find_spec
+
+import pytest
+
+collect_ignore_glob = [] if find_spec("torch") else ["topline/models/*/training/*"]
+
+
+@pytest.fixture(autouse=True)
+def _doctest_folder(request: pytest.FixtureRequest) -> None:
+    """Give each example an empty working folder and an empty cache."""
+    if isinstance(request.node, pytest.DoctestItem):
+        folder = request.getfixturevalue("tmp_path")
+        patch = request.getfixturevalue("monkeypatch")
+        patch.chdir(folder)
+        patch.setenv("TOPLINE_CACHE", str(folder / ".cache"))
