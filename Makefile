@@ -9,7 +9,7 @@ BIN := .venv/bin
 WANTED := dev,dask,slurm,svg,mirdata$(if $(EXTRAS),$(comma)$(EXTRAS))
 INSTALLED := .venv/installed-$(subst $(comma),-,$(WANTED))
 
-.PHONY: install experiment test lint ui
+.PHONY: install experiment test test-lowest lint ui
 
 install: $(INSTALLED)
 	@sh scripts/install-fluidsynth.sh $(BIN)/python
@@ -19,6 +19,13 @@ experiment: install
 
 test: install
 	$(BIN)/pytest -n auto --dist loadfile
+
+# The same tests with every requirement at its lower bound in pyproject.toml.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python scripts/lowest_versions.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --quiet -c .venv-lowest/constraints.txt --editable '.[$(WANTED)]'
+	.venv-lowest/bin/pytest -n auto --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -24,3 +24,11 @@ def import_extra(module: str, *, extra: str) -> ModuleType:
         raise ToplineError(
             f"{module} is not installed; in Topline's folder, run: pip install '.[{extra}]'"
         ) from error
+
+
+def missing_package(error: ModuleNotFoundError) -> ToplineError:
+    """Say how to get a package that Topline needs, and that `topline-extract` leaves out."""
+    return ToplineError(
+        f"{str(error.name).partition('.')[0]} is not installed; this needs the whole of Topline, "
+        "so in Topline's folder, run: pip install ."
+    )

@@ -17,6 +17,7 @@ msgspec checks. Every error reads "NAME is VALUE; give WHAT IS ALLOWED".
 
 import dataclasses
 import difflib
+import importlib
 import inspect
 import math
 import pkgutil
@@ -27,7 +28,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 import msgspec
 from msgspec import inspect as kinds
 
-from topline.errors import UsageError
+from topline.errors import UsageError, missing_package
 
 Block = TypeVar("Block")
 
@@ -134,9 +135,13 @@ def resolve_target(target: Any) -> Any:
     >>> resolve_target("fractions.Fraction")
     <class 'fractions.Fraction'>
     """
+    name = str(target)
     try:
-        return pkgutil.resolve_name(str(target))
+        _import_parents(name)
+        return pkgutil.resolve_name(name)
     except (ImportError, AttributeError, ValueError) as error:
+        if isinstance(error, ModuleNotFoundError) and name.startswith("topline."):
+            raise missing_package(error) from error
         raise UsageError(
             f"cannot import {target} ({error}); check the _target_ and PYTHONPATH"
         ) from error
@@ -156,6 +161,15 @@ def instantiate(block: Mapping[str, Any]) -> Any:
     except TypeError as error:
         raise UsageError(f"{name}: {error}; list the settings with --cfg job") from error
     return target(**settings)
+
+
+def _import_parents(name: str) -> None:
+    """Let a module's missing dependency show, which `pkgutil` would report as a wrong name."""
+    try:
+        importlib.import_module(name.rpartition(".")[0] or name)
+    except ModuleNotFoundError as error:
+        if not name.startswith(str(error.name)):
+            raise
 
 
 def _is_block(hint: Any) -> bool:

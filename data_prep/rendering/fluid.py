@@ -4,10 +4,11 @@ import contextlib
 import io
 from ctypes import c_float, c_int, c_void_p
 from functools import cache
+from importlib.util import find_spec
 from types import SimpleNamespace
 from typing import Any
 
-from topline.errors import ToplineError
+from topline.errors import ToplineError, missing_package
 
 _LOG_LEVELS = range(5)
 
@@ -15,6 +16,11 @@ _LOG_LEVELS = range(5)
 @cache
 def load_fluidsynth() -> SimpleNamespace:
     """Load the library, silenced, or say how to install it."""
+    spec = find_spec("fluidsynth")
+    if spec is None:
+        raise missing_package(ModuleNotFoundError(name="pyfluidsynth"))
+    if spec.submodule_search_locations is not None:  # pyfluidsynth is a single file
+        raise _impostor(spec.submodule_search_locations[0])
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # It prints on import when CI is set.
             import fluidsynth
@@ -23,6 +29,8 @@ def load_fluidsynth() -> SimpleNamespace:
             "libfluidsynth is not installed; run: sudo apt-get install libfluidsynth3 "
             "(macOS: brew install fluid-synth)"
         ) from error
+    if not hasattr(fluidsynth, "cfunc"):
+        raise _impostor(spec.origin)
 
     def bind(name: str, *types: Any) -> Any:
         arguments = ((f"argument_{index}", kind, 1) for index, kind in enumerate(types))
@@ -38,4 +46,11 @@ def load_fluidsynth() -> SimpleNamespace:
         remove_sfont=bind("fluid_synth_remove_sfont", c_void_p, c_void_p),
         set_gen=bind("fluid_synth_set_gen", c_void_p, c_int, c_int, c_float),
         write_float=bind("fluid_synth_write_float", c_void_p, c_int, *buffer, *buffer),
+    )
+
+
+def _impostor(path: str | None) -> ToplineError:
+    return ToplineError(
+        f"{path}: another package called fluidsynth hides pyfluidsynth; remove it, as with: "
+        "pip uninstall fluidsynth && pip install --force-reinstall --no-deps pyfluidsynth"
     )

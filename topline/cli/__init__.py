@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = _command_parser().parse_args(argv[:1]).command
     if command in _HYDRA_COMMANDS:
         sys.argv = [f"topline {command}", *argv[1:]]
-        return _module(command).main() or 0
+        return exit_status(lambda: _module(command).main() or 0)
     return exit_status(lambda: _run(command, argv[1:]))
 
 

@@ -12,7 +12,7 @@ from typing import Any, NoReturn, TextIO
 
 from tqdm import tqdm
 
-from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.errors import ToplineError, ToplineWarning, UsageError, missing_package
 
 
 class Parser(argparse.ArgumentParser):
@@ -42,6 +42,9 @@ def exit_status(command: Callable[[], int]) -> int:
     except ToplineError as error:
         report(f"error: {error}")
         return 2 if isinstance(error, UsageError) else 1
+    except ModuleNotFoundError as error:
+        report(f"error: {missing_package(error)}")
+        return 1
     except KeyboardInterrupt:
         report("interrupted")
         return 128 + signal.SIGINT
