@@ -15,6 +15,7 @@ from topline.cores import use_one_thread
 COMMANDS = {
     "extract": "find the melody in recordings; write a pitch track, notes or MIDI",
     "stream": "follow the melody of sound as it plays",
+    "edit": "see, hear and correct a melody in the browser",
     "score": "compare an estimate with a reference",
     "agreement": "measure how far several annotations agree",
     "lead": "isolate the lead line of a MIDI song",

@@ -109,7 +109,8 @@ export class PitchCanvas {
       previous = { midi, x, y, shade };
     }
     pen.lineCap = pen.lineJoin = "round";
-    const stroke = (path, strokeStyle, lineWidth) => Object.assign(pen, { strokeStyle, lineWidth }).stroke(path);
+    const stroke = (path, strokeStyle, lineWidth) =>
+      Object.assign(pen, { strokeStyle, lineWidth }).stroke(path);
     if (outline) for (const path of paths.values()) stroke(path, outline, width + 2);
     for (const [shade, path] of paths) stroke(path, shade, width);
   }

@@ -67,7 +67,13 @@ class Plot {
       surface.write(name, PLOT_TEXT, PLOT.left - 6, surface.y(midi), "right");
     }
     for (const [x, time, places] of surface.ticks(start)) {
-      surface.write(`${time.toFixed(places)} s`, PLOT_TEXT, x, PLOT.top + PLOT.height + PLOT.axis / 2, "center");
+      surface.write(
+        `${time.toFixed(places)} s`,
+        PLOT_TEXT,
+        x,
+        PLOT.top + PLOT.height + PLOT.axis / 2,
+        "center",
+      );
     }
   }
 
@@ -94,7 +100,8 @@ class Plot {
         ? spanErrorKind(clip.sung, frame * clip.hop, contour.midi[frame])
         : truth && errorKind(truth[frame], contour.midi[frame], this.tolerance);
       if (kind && !strips.has(kind)) strips.set(kind, new Path2D());
-      if (kind) strips.get(kind).rect(Math.max(x - frameWidth / 2, PLOT.left), top, frameWidth, PLOT.strip - 4);
+      if (kind)
+        strips.get(kind).rect(Math.max(x - frameWidth / 2, PLOT.left), top, frameWidth, PLOT.strip - 4);
     }
     surface.fill("#1b222d", PLOT.left, top, surface.width, PLOT.strip - 4);
     for (const [kind, strip] of strips) {

@@ -1,0 +1,141 @@
+"""See, hear and correct the melody of recordings, in the browser.
+
+Prints the page's address, and runs until Ctrl+C. Every edit is saved at once in the output folder,
+and the same command brings it back. On the page, ? lists the keys.
+"""
+
+import argparse
+import getpass
+import threading
+import webbrowser
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from topline.cli.batch.plan import find_recordings, plan_tasks
+from topline.cli.console import report, show
+from topline.cli.options import add_annotation_arguments, annotation_options
+from topline.datasets import find_clips
+from topline.editor.library import Library
+from topline.editor.notices import forwarding_warnings
+from topline.editor.recordings import Recording
+from topline.errors import ToplineError, UsageError
+from topline.export import FORMAT_SUFFIXES
+from topline.files.digests import file_sha256
+from topline.models.model_file import shipped_model_path
+from topline.models.salience.system import SalienceSystem
+from topline.models.salience.weights import LEADS
+from topline.systems import load_system, system_settings
+
+EXAMPLES = """\
+topline edit song.mp3
+topline edit songs/ -o labels --annotator ada
+topline edit song.wav --reference songREF.txt
+topline edit song.wav --system my.topline --port 8000 --no-browser
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's arguments."""
+    add = parser.add_argument
+    add("paths", nargs="+", type=Path, metavar="PATH", help="audio, video, or folders to search")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("annotations"),
+        metavar="DIR",
+        help="for the saved work and the exports; default: %(default)s",
+    )
+    add("--annotator", metavar="NAME", help="whose work it is; default: your login name")
+    add("--reference", type=Path, metavar="FILE", help="a melody to correct; the file is only read")
+    add("--compare", type=Path, metavar="FILE", help="a melody to lay on top")
+    add("--lead", choices=LEADS, help="the line to follow in a new song")
+    add("--system", default="salience", metavar="FILE", help="a salience model of your own")
+    add("--port", type=_port, default=0, metavar="N", help="default: any that is free")
+    add("--no-browser", action="store_true", help="only print the address")
+    add_annotation_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Serve the editor until it is interrupted."""
+    recordings = list(_recordings(args))
+    settings: dict[str, Any] = {"lead": args.lead} if args.lead else {}
+    system = load_system(args.system, **settings)
+    if not isinstance(system, SalienceSystem):
+        raise UsageError(
+            f"{args.system} is no salience model, which the editor needs; leave out --system, "
+            "and choose other systems under Compare on the page"
+        )
+    settings = system_settings(args.system, **settings)
+    identity = repr(
+        (file_sha256(settings["model_file"] or shipped_model_path("salience")), settings)
+    )
+    library = Library(recordings, system, identity=identity, reading=annotation_options(args))
+    with forwarding_warnings(), closing(library), suppress(KeyboardInterrupt):
+        if len(recordings) == 1:
+            library.open(0)
+        from topline.editor.web.server import Server  # imported while the network runs
+
+        server = Server(library, port=args.port)
+        show(server.address)
+        report(f"saving the work of {recordings[0].annotator} in {args.output}; Ctrl+C stops")
+        if not args.no_browser:
+            threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
+        server.run()
+    return 0
+
+
+def _recordings(args: argparse.Namespace) -> Iterator[Recording]:
+    if args.output.is_file():
+        raise UsageError(f"{args.output} is a file; give -o a folder")
+    found = _without_own_output(args.paths, args.output)
+    given = [path for path in (args.reference, args.compare) if path]
+    if given and len(found) > 1:
+        raise UsageError("--reference and --compare describe one recording; give only that one")
+    for path in given:
+        if not path.is_file():
+            raise ToplineError(f"{path}: no such file; check the path")
+    beside = {
+        clip.audio_path: dict.fromkeys((*clip.reference_paths, *clip.note_paths))
+        for folder in {path if path.is_dir() else path.parent for path in args.paths}
+        for clip in find_clips(folder, recursive=folder in args.paths).clips
+    }
+    for task in plan_tasks(found, args.output, ["csv"]):
+        output = task.outputs["csv"]
+        yield Recording(
+            audio=task.source,
+            title=str(found[task.source]),
+            stem=output.with_name(output.name.removesuffix(FORMAT_SUFFIXES["csv"])),
+            annotator=getpass.getuser() if args.annotator is None else args.annotator,
+            references=(*given, *beside.get(task.source, ())),
+            start_from=args.reference,
+            compared=args.compare,
+        )
+
+
+def _without_own_output(paths: list[Path], output: Path) -> dict[Path, Path]:
+    """Each recording with its path below the folder given, but not the editor's links to them."""
+    for path in paths:
+        if not path.exists():
+            raise ToplineError(f"{path}: no such file or folder; check the path")
+    found, empty_folders = find_recordings(paths)
+    if empty_folders:
+        raise ToplineError(f"{empty_folders[0]}: no audio files in it or below; check the path")
+    originals = {path.resolve() for path in found if output.resolve() not in _folders_of(path)}
+    return {
+        path: relative
+        for path, relative in found.items()
+        if output.resolve() not in _folders_of(path) or path.resolve() not in originals
+    }
+
+
+def _folders_of(path: Path) -> list[Path]:
+    return [path.parent.resolve(), *path.parent.resolve().parents]
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"{text!r} is no whole number up to 65535")
+    return int(text)

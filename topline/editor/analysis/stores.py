@@ -1,0 +1,61 @@
+"""Sound and activations on disk, read a passage at a time so that memory stays bounded."""
+
+import os
+import weakref
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from topline.models.salience.system import Activations
+
+SAMPLE = np.dtype("<i2")
+FULL_SCALE = 32767
+# A pitch probability takes one byte. The codes are densest near 1, where peaks are interpolated,
+# and reach down to e^-40, so that a box still finds a faint line.
+_DEEPEST_NATS = 40
+PROBABILITY_OF_CODE = np.exp(-_DEEPEST_NATS * np.linspace(1, 0, 256) ** 2).astype(np.float32)
+
+
+class Records:
+    """A file of equal records. It stays readable if the cache deletes it meanwhile."""
+
+    def __init__(self, path: Path, dtype: DTypeLike) -> None:
+        self._dtype = np.dtype(dtype)
+        self._descriptor = os.open(path, os.O_RDONLY)
+        weakref.finalize(self, os.close, self._descriptor)
+        self.count = os.fstat(self._descriptor).st_size // self._dtype.itemsize
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return records `start` to `stop`, with zeros for those outside the file."""
+        records = np.zeros(stop - start, self._dtype)
+        first, last, size = max(start, 0), min(stop, self.count), self._dtype.itemsize
+        if first < last:
+            content = os.pread(self._descriptor, (last - first) * size, first * size)
+            records[first - start : last - start] = np.frombuffer(content, self._dtype)
+        return records
+
+
+def pack_sound(audio: np.ndarray) -> bytes:
+    """Encode float samples as `SAMPLE`s."""
+    return np.clip(np.rint(audio * FULL_SCALE), -FULL_SCALE, FULL_SCALE).astype(SAMPLE).tobytes()
+
+
+def activation_record(bins: int) -> np.dtype:
+    """The layout of one frame of activations with `bins` pitches."""
+    return np.dtype([("pitch", "u1", (bins,)), ("voicing", "<f2"), ("onset", "<f2")])
+
+
+def pack_activations(block: Activations) -> bytes:
+    """Encode a block as `activation_record`s."""
+    records = np.empty(len(block.pitch), activation_record(block.pitch.shape[1]))
+    nats = -np.log(np.clip(block.pitch, PROBABILITY_OF_CODE[0], 1))
+    records["pitch"] = np.rint(255 * (1 - np.sqrt(np.abs(nats) / _DEEPEST_NATS)))
+    records["voicing"], records["onset"] = block.voicing, block.onset
+    return records.tobytes()
+
+
+def unpack_activations(records: np.ndarray, first_frame: int) -> Activations:
+    """Decode `activation_record`s, of which the first is frame `first_frame` of the recording."""
+    voicing, onset = (records[name].astype(np.float32) for name in ("voicing", "onset"))
+    return Activations(first_frame, PROBABILITY_OF_CODE[records["pitch"]], voicing, onset)

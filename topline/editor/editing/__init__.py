@@ -1,0 +1,1 @@
+"""What an annotator makes: the annotation, the edits to it, their history and their file."""
