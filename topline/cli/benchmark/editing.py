@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 from topline.cli.benchmark.bench import NOT_MEASURED, Bench, Findings
 from topline.cli.benchmark.targets import Target
 from topline.cli.benchmark.usage import run_topline
+from topline.cores import THREAD_VARIABLES
 from topline.errors import ToplineError
 from topline.files.tables import Table, decimal
 from topline.systems import DEFAULT_SYSTEM
@@ -95,7 +96,9 @@ def _opened(browser: "Browser", song: Path, arguments: list[str]) -> Iterator[tu
         tempfile.TemporaryDirectory(dir=song.parent) as folder,
         browser.new_page(viewport={"width": 1366, "height": 700}) as page,
     ):
-        environment, started_s = {**os.environ, "TOPLINE_CACHE": folder}, time.perf_counter()
+        # Like `topline extract` beside it, the editor gets every core.
+        environment = {n: value for n, value in os.environ.items() if n not in THREAD_VARIABLES}
+        environment["TOPLINE_CACHE"], started_s = folder, time.perf_counter()
         pipe = subprocess.PIPE
         with subprocess.Popen(
             command, cwd=folder, env=environment, text=True, stdout=pipe, stderr=pipe

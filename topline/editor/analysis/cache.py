@@ -79,16 +79,15 @@ def analyse(path: Path, system: SalienceSystem, identity: str, progress: Progres
         _prune(entry.parent)
         with tempfile.TemporaryDirectory(dir=entry.parent, suffix=".part") as partial:
             _fill(Path(partial), path, system, progress)
-            analysis = _open(Path(partial), system, audio_sha256)
             shutil.rmtree(entry, ignore_errors=True)
             with suppress(OSError):  # another editor has just stored the same
                 Path(partial).rename(entry)
+        return _open(entry, system, audio_sha256)
     except OSError as error:
         raise ToplineError(
             f"{entry.parent}: cannot store the analysis ({error.strerror or error}); "
             "free some space, or set TOPLINE_CACHE to another folder"
         ) from error
-    return analysis
 
 
 def _open(entry: Path, system: SalienceSystem, audio_sha256: str) -> Analysis:

@@ -1,6 +1,6 @@
 """Sound and activations on disk, read a passage at a time so that memory stays bounded."""
 
-import os
+import threading
 import weakref
 from pathlib import Path
 
@@ -22,16 +22,18 @@ class Records:
 
     def __init__(self, path: Path, dtype: DTypeLike) -> None:
         self._dtype = np.dtype(dtype)
-        self._descriptor = os.open(path, os.O_RDONLY)
-        weakref.finalize(self, os.close, self._descriptor)
-        self.count = os.fstat(self._descriptor).st_size // self._dtype.itemsize
+        self._file, self._lock = path.open("rb"), threading.Lock()
+        weakref.finalize(self, self._file.close)
+        self.count = path.stat().st_size // self._dtype.itemsize
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return records `start` to `stop`, with zeros for those outside the file."""
         records = np.zeros(stop - start, self._dtype)
         first, last, size = max(start, 0), min(stop, self.count), self._dtype.itemsize
         if first < last:
-            content = os.pread(self._descriptor, (last - first) * size, first * size)
+            with self._lock:
+                self._file.seek(first * size)
+                content = self._file.read((last - first) * size)
             records[first - start : last - start] = np.frombuffer(content, self._dtype)
         return records
 
