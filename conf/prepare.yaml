@@ -3,7 +3,7 @@ defaults:
   - launcher: serial
   - _self_
 
-jobs: null  # worker processes; null: one a core
+jobs: null  # worker processes; null: one for each core
 cluster: null  # a Dask scheduler, such as tcp://127.0.0.1:8786
 
 hydra:

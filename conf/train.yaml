@@ -8,10 +8,10 @@ defaults:
   - _self_
 
 seed: 0
-jobs: null  # worker processes; null: one a core
+jobs: null  # worker processes; null: one for each core
 cluster: null  # a Dask scheduler that prepares the corpus
 output: null  # also write the model to this path
-scored_seconds: 120  # of validation audio, and of test audio, that the finished system is scored on
+scored_seconds: 120  # how much of each held-out split the finished system is scored on
 
 hydra:
   job:

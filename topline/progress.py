@@ -11,8 +11,8 @@ from tqdm import tqdm
 Item = TypeVar("Item")
 
 # The wait between lines doubles, so a log shows life early and stays short over a day.
-_FIRST_WAIT_S = 15
-_LONGEST_WAIT_S = 120
+_FIRST_WAIT_S = 15.0
+_LONGEST_WAIT_S = 120.0
 
 
 def progress(

@@ -1,5 +1,5 @@
 # @package _global_
-# One trial a core, each on one thread. hydra.launcher.n_jobs=N uses fewer.
+# One trial for each core, each on one thread. hydra.launcher.n_jobs=N uses fewer.
 defaults:
   - serial
   - override /hydra/launcher: joblib

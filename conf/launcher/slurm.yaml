@@ -1,5 +1,5 @@
 # @package _global_
-# One Slurm job a trial; needs the slurm extra. Name a server in tracking.uri, since SQLite is
+# One Slurm job for each trial; needs the slurm extra. Name a server in tracking.uri, since SQLite is
 # not safe on a network file system.
 defaults:
   - serial

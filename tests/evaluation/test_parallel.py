@@ -4,8 +4,9 @@ import socket
 import subprocess
 import sys
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from threading import Timer
 from time import sleep
 
 import numpy as np
@@ -23,25 +24,32 @@ from topline.parallel import map_jobs
 START_TIMEOUT_S = 120
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    """The address of a real scheduler with two workers, all bound to 127.0.0.1."""
-    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
-    folder = tmp_path_factory.mktemp("dask")
+@contextmanager
+def dask_processes(folder, *, workers):
+    """A real scheduler's address and process, with workers, all bound to 127.0.0.1."""
+    pytest.importorskip("distributed", reason="needs the dask extra")
     contact = folder / "scheduler.json"
     shared = ["--host", "127.0.0.1", "--scheduler-file", contact]
     shared += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", folder]
     with ExitStack() as stack:
-        for role in (["scheduler", "--port", "0"], worker, worker):
+        for role in (*[worker] * workers, ["scheduler", "--port", "0"]):
             command = [sys.executable, "-m", "dask", *role, *shared]
-            stack.callback(stack.enter_context(subprocess.Popen(command, cwd=folder)).kill)
+            process = stack.enter_context(subprocess.Popen(command, cwd=folder))
+            stack.callback(process.kill)
         for _ in range(10 * START_TIMEOUT_S):
             if contact.exists() and contact.read_text().endswith("}"):
                 break
             sleep(0.1)
-        address = json.loads(contact.read_text())["address"]
-        with distributed.Client(address) as client:
+        yield json.loads(contact.read_text())["address"], process
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with dask_processes(tmp_path_factory.mktemp("dask"), workers=2) as (address, _):
+        from distributed import Client
+
+        with Client(address) as client:
             client.wait_for_workers(2, timeout=START_TIMEOUT_S)
         yield address
 
@@ -154,3 +162,12 @@ def test_a_silent_scheduler_is_reported_in_one_line(monkeypatch):
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with pytest.raises(ToplineError, match="no Dask scheduler answers"):
             map_jobs(abs, [1], jobs=1, cluster=address, description="")
+
+
+def test_a_scheduler_that_goes_away_is_reported_in_one_line(tmp_path):
+    with dask_processes(tmp_path, workers=0) as (address, scheduler), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", ToplineWarning)  # that it waits for workers
+        warnings.showwarning = lambda *_: Timer(0.3, scheduler.kill).start()
+        with pytest.raises(ToplineError, match="scheduler went away"):
+            map_jobs(abs, [1, 2], jobs=1, cluster=address, description="")

@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--batch", type=int, default=4, metavar="N", help="trials proposed at a time (default: 4)"
     )
     parser.add_argument(
-        "--jobs", type=int, metavar="N", help="trials run at a time (default: one a core)"
+        "--jobs", type=int, metavar="N", help="trials run at a time (default: all cores)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the search, not of its trials")
 

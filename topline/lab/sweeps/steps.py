@@ -68,7 +68,7 @@ def plan_step(step: Any, training_overrides: Sequence[str], cluster: str | None)
     written = parse_settings(_Written, step, name="step")
     common = [f"cluster='{cluster}'"] if cluster else []
     evaluations = [] if written.evaluate is None else _grid("evaluate", written.evaluate + common)
-    title, columns = str(written.title or ""), written.columns or ()
+    title, columns = str(written.title or ""), tuple(written.columns or ())
     if written.train is None:
         return Step(title, [Trial(None, (each,)) for each in evaluations], columns)
 

@@ -198,8 +198,9 @@ def _experiment_id(client: "MlflowClient", tracking: Mapping[str, Any]) -> str:
     name = str(tracking.get("experiment") or "topline")
     if not (experiment := client.get_experiment_by_name(name)):
         database = database_path(tracking)
+        location = artifact_root(database).as_uri() if database else None
         try:
-            return client.create_experiment(name, database and artifact_root(database).as_uri())
+            return client.create_experiment(name, location)
         except MlflowException:
             if not (experiment := client.get_experiment_by_name(name)):  # by another trial
                 raise

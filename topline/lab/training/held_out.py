@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from topline.data_prep.corpus import LABEL_HOP_S, Clip, Corpus
 from topline.data_prep.hashing import stable_fraction
 from topline.lab.training import finds_melody, system_block
@@ -45,5 +47,7 @@ def _some_clips(clips: Sequence[Clip], seconds: float) -> Iterator[Clip]:
     for clip in sorted(clips, key=lambda clip: stable_fraction(clip.key)):
         if seconds <= 0:
             return
-        yield clip
-        seconds -= len(clip.f0_hz()) * LABEL_HOP_S
+        labels_hz = clip.f0_hz()
+        if not np.isnan(labels_hz).all():  # a clip whose pitch is unknown cannot be scored
+            yield clip
+            seconds -= len(labels_hz) * LABEL_HOP_S
