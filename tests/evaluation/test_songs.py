@@ -5,7 +5,8 @@ import pytest
 import soundfile
 
 from topline.annotations.voice_spans import read_voice_spans
-from topline.errors import ToplineError
+from topline.cli import main
+from topline.errors import ToplineError, ToplineWarning
 from topline.lab.evaluation import evaluate
 from topline.lab.evaluation.clips import folder_clips
 from topline.lab.evaluation.files import write_results
@@ -45,6 +46,15 @@ def test_songs_beside_ordinary_clips_leave_the_ranking_to_overall_accuracy(songs
     text = leaderboard_text(evaluation)
     assert "Sung recall is over 2 of the 6 clips" in text
     assert "Overall accuracy is over 5 of the 6 clips" in text
+
+
+def test_estimates_written_beside_the_songs_are_not_taken_for_their_labels(songs, monkeypatch):
+    monkeypatch.chdir(songs)
+    assert main(["extract", ".", "--system", "constant", "--format", "csv,notes,midi"]) == 0
+    with pytest.warns(ToplineWarning, match=r"unpaired: karaoke\.f0\.csv, .* rap\.notes\.csv"):
+        karaoke, rap = evaluate(["constant"], songs).clips
+    assert list(karaoke.systems["constant"].by_reference) == ["karaoke_notes.csv"]
+    assert not rap.systems["constant"].by_reference
 
 
 def test_songs_of_one_name_in_two_folders_keep_their_own_spans(tmp_path):

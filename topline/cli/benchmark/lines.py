@@ -1,5 +1,6 @@
 """The parts that follow a chosen line: `voice`, `top` and `bass`."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -43,15 +44,15 @@ def voice(bench: Bench) -> Findings:
     figures = _figures(bench, systems, "voice")
     others = {label: spec for label, spec in systems.items() if not _has_line(spec, "voice")}
     as_they_are = bench.evaluate(bench.root / "eval" / "songs", others).scores if others else {}
+
+    def cell(label: str, key: str) -> str:
+        if label in others:
+            return MEASURES[key].format(as_they_are[label][key])
+        return decimal(figures[label, f"voice songs {key}"], 1)
+
     rows = [
-        [label, "its default", *(MEASURES[k].format(as_they_are[label][k]) for k in _SONG_MEASURES)]
-        if label in others
-        else [
-            label,
-            "voice",
-            *(decimal(figures[label, f"voice songs {k}"], 1) for k in _SONG_MEASURES),
-        ]
-        for label in systems
+        [s, "its default" if s in others else "voice", *(cell(s, key) for key in _SONG_MEASURES)]
+        for s in systems
     ]
     header = ["System", "Line", *(MEASURES[key].title for key in _SONG_MEASURES)]
     title = f"Whole songs (%), mean over songs. {SONG_CONVENTION}"
@@ -87,11 +88,9 @@ def _figures(bench: Bench, systems: Mapping[str, str], lead: str) -> Figures:
     figures = Figures()
     for name in _BOUNDS[lead]:
         scores = bench.evaluate(bench.root / "eval" / name, able, lead=lead).scores if able else {}
-        for label in systems:
-            for key in _measures(lead):
-                figures[label, f"{lead} {name} {key}"] = 100 * scores.get(label, {}).get(
-                    key, math.nan
-                )
+        for label, key in itertools.product(systems, _measures(lead)):
+            share = scores[label][key] if label in able else math.nan
+            figures[label, f"{lead} {name} {key}"] = 100 * share
     return figures
 
 

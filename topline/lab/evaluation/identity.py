@@ -83,10 +83,8 @@ def _source_sha256(dotted_name: str) -> str | None:
     file = getattr(sys.modules.get(dotted_name), "__file__", None)
     if not file or not Path(file).is_file():
         return None
-    spec, digest = (
-        sys.modules[dotted_name].__spec__,
-        _sha256(_source_files(dotted_name, Path(file))),
-    )
+    spec = sys.modules[dotted_name].__spec__
+    digest = _sha256(_source_files(dotted_name, Path(file)))
     if dotted_name not in _loaded or _loaded[dotted_name][0] is not spec:
         _loaded[dotted_name] = spec, digest
     return digest if digest == _loaded[dotted_name][1] else None
@@ -103,7 +101,10 @@ def _source_files(dotted_name: str, path: Path) -> list[Path]:
         return [path, *sorted((root / top).rglob("*.py"))]
     finder = ModuleFinder([str(root)], excludes=["topline"])
     try:
-        finder.run_script(str(path)) if top == "__main__" else finder.import_hook(dotted_name)
+        if top == "__main__":
+            finder.run_script(str(path))  # it only reads the script
+        else:
+            finder.import_hook(dotted_name)
     except (ImportError, SyntaxError, AttributeError):  # it cannot follow namespace packages
         return [path, *sorted((root / top).rglob("*.py")), *sorted(root.glob("*.py"))]
     found = (getattr(module, "__file__", None) for module in finder.modules.values())

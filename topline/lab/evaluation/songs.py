@@ -11,6 +11,7 @@ from topline.files.folders import AUDIO_SUFFIXES
 
 _VOICE_FILE = re.compile(r"(.+)_voice\.(csv|tsv|txt|lab)", re.IGNORECASE)
 _CATEGORY = "songs"
+_ESTIMATE_ENDINGS = (".f0.csv", ".f0.txt", ".notes.csv", ".mid", ".jams")
 
 
 class SongFiles(NamedTuple):
@@ -39,11 +40,28 @@ def with_voice_spans(found: datasets.Dataset, folder: Path) -> tuple[list[SongFi
             files = by_audio.get(audio) or datasets.ClipFiles(name, audio, (), (), _CATEGORY)
             # The first word of a title is no grouping, as that of a benchmark clip's name is.
             category = (*relative.parent.parts, _CATEGORY)[0]
-            songs.append(SongFiles(replace(files, category=category), voice_path))
+            songs.append(
+                SongFiles(replace(_without_estimates(files), category=category), voice_path)
+            )
         elif audio in by_audio:
             songs.append(SongFiles(by_audio[audio], None))
-    used = {path for song in songs for path in (song.files.audio_path, song.voice_path)}
-    return songs, [path for path in found.unpaired if path not in used]
+    used = {path for song in songs for path in (song.voice_path, *_paths(song.files))}
+    seen = {*found.unpaired, *(path for files in found.clips for path in _paths(files))}
+    return songs, sorted(seen - used)
+
+
+def _without_estimates(files: datasets.ClipFiles) -> datasets.ClipFiles:
+    """Beside labels from elsewhere, files named as `topline extract` names them are its own."""
+    estimates = {files.audio_path.with_suffix(ending) for ending in _ESTIMATE_ENDINGS}
+    contours, notes = (
+        tuple(path for path in paths if path not in estimates)
+        for paths in (files.reference_paths, files.note_paths)
+    )
+    return replace(files, reference_paths=contours or notes, note_paths=notes)
+
+
+def _paths(files: datasets.ClipFiles) -> tuple[Path, ...]:
+    return files.audio_path, *files.reference_paths, *files.note_paths
 
 
 def _key(path: Path) -> str:
