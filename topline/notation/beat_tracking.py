@@ -75,21 +75,23 @@ def _best_train(
     change_cost = np.minimum(np.minimum(change**2 / 2, 2 * change), TEMPO_JUMP_COST)
     change_cost = change_cost.astype(np.float32)
 
-    # Row `longest + t` is for a beat on frame t. The rows before it let the first fall anywhere.
-    best = np.zeros((longest + frames, len(periods)), dtype=np.float32)
+    # Column `longest + t` is for a beat on frame t. Those before let the first fall anywhere.
+    best = np.zeros((len(periods), longest + frames), dtype=np.float32)
     # No beat depends on one less than the shortest period before it, so so many go at once.
     for start in range(0, frames, shortest):
         now = np.arange(start, min(start + shortest, frames))[:, None]
-        before = (best[longest + now - periods] - change_cost).max(axis=2)
-        best[longest + start :][: len(now)] = before + evidence(now, periods) - prior
+        before = best.take(longest + now - periods, axis=1)
+        before -= change_cost.T[:, None]
+        gains = before.max(axis=0) + evidence(now, periods) - prior
+        best[:, longest + start : longest + start + len(now)] = gains.T
 
     last = np.arange(max(frames - longest, 0), frames)
     is_last = last[:, None] + periods >= frames
-    row, column = divmod(np.where(is_last, best[longest + last], -np.inf).argmax(), len(periods))
+    row, column = divmod(np.where(is_last, best[:, longest + last].T, -np.inf).argmax(), len(periods))
     beats = [last[row]]
     while (frame := beats[-1] - periods[column]) >= 0:
         beats.append(frame)
-        column = (best[longest + frame] - change_cost[column]).argmax()
+        column = (best[:, longest + frame] - change_cost[column]).argmax()
     return np.array(beats[::-1])
 
 

@@ -105,18 +105,19 @@ def musicxml_text(score: Score, *, title: str = "", instrument: int | str | None
     player = music21.instrument.Instrument("Melody")
     player.partName, player.midiProgram = "Melody", midi_program(instrument or "piano")
     player.partId, player.instrumentId = "P1", "I1"  # else they are random
-    measures = [_measure(score, bar) for bar in score.bars]
-    part = music21.stream.Part([player, *measures])
-    first_number = 0 if score.bars[0].missing else 1
-    for index, (bar, measure) in enumerate(zip(score.bars, measures, strict=True)):
-        measure.number = first_number + index
+    measures = []
+    for index, bar in enumerate(score.bars):
+        measure = music21.stream.Measure(number=index + (not score.bars[0].missing))
         if not index or bar.beats != score.bars[index - 1].beats:
-            measure.timeSignature = _time_signature(score, bar)
+            count, unit = score.rhythm.metre.signature(bar.beats)
+            measure.timeSignature = signature = music21.meter.TimeSignature(f"{count}/{unit}")
+        _fill(measure, score, bar, signature)
+        measures.append(measure)
+    part = music21.stream.Part([player, *measures])
     measures[0].clef = music21.clef.clefFromString(_clef(score))
     measures[0].keySignature = music21.key.KeySignature(score.key.fifths).asKey(score.key.mode)
     measures[-1].rightBarline = music21.bar.Barline("final")
     _mark_tempi(score, measures)
-    part.makeBeams(inPlace=True)
     part.makeAccidentals(
         inPlace=True, cautionaryNotImmediateRepeat=False, cautionaryPitchClass=False
     )
@@ -127,17 +128,11 @@ def musicxml_text(score: Score, *, title: str = "", instrument: int | str | None
     return exporter.asBytes().decode() + "\n"
 
 
-def _time_signature(score: Score, bar: Bar) -> "music21.meter.TimeSignature":
-    import music21
-
-    return music21.meter.TimeSignature("{}/{}".format(*score.rhythm.metre.signature(bar.beats)))
-
-
-def _measure(score: Score, bar: Bar) -> "music21.stream.Measure":
+def _fill(measure: "music21.stream.Measure", score: Score, bar: Bar, signature: "music21.meter.TimeSignature") -> None:
     import music21
 
     tick_length = score.rhythm.metre.crotchets_per_beat / TICKS_PER_BEAT
-    measure = music21.stream.Measure()
+    symbols = []
     if bar.missing:
         measure.paddingLeft = float(bar.missing * tick_length)
         measure.showNumber = music21.stream.enums.ShowNumber.NEVER
@@ -155,8 +150,14 @@ def _measure(score: Score, bar: Bar) -> "music21.stream.Measure":
         symbol = _symbol(score, bar, value)
         symbol.duration = duration
         measure.coreInsert((value.start - bar.missing) * tick_length, symbol)
+        symbols.append(symbol)
     measure.coreElementsChanged()
-    return measure
+    # `makeBeams` on the whole part would take a time that grows with the square of its length.
+    if sum(symbol.isNote and symbol.quarterLength < 1 for symbol in symbols) > 1:
+        all_beams = signature.getBeams(symbols, measureStartOffset=measure.paddingLeft)
+        for symbol, beams in zip(symbols, all_beams, strict=True):
+            if beams and isinstance(symbol, music21.note.Note):
+                symbol.beams = beams
 
 
 def _symbol(score: Score, bar: Bar, value: Value) -> "music21.note.GeneralNote":
