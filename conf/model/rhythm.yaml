@@ -6,7 +6,7 @@ train:
   _target_: topline.models.rhythm.training.trainer.RhythmTrainer
   # A model file, or rhythm for the weights that ship. It labels the real music, then goes on.
   start_from: null
-  steps: 5000
+  steps: 3000
   batch_size: 8
   excerpt_s: 14.0
   learning_rate: 4e-3

@@ -18,7 +18,7 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from topline.audio import read_audio
+from topline.audio import read_audio, resample
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
 from topline.data_prep.grooves import band, mma
 from topline.data_prep.grooves.midi_songs import cut_song
@@ -28,7 +28,7 @@ from topline.data_prep.rendering.soundfonts import find_soundfont
 from topline.data_prep.rendering.synthesis import shared_synthesizer
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
 from topline.data_prep.studio.mixing import produce
-from topline.data_prep.studio.signals import at_unit_level, gain, pick, wander
+from topline.data_prep.studio.signals import STUDIO_RATE_HZ, at_unit_level, gain, pick, wander
 from topline.errors import ToplineError
 from topline.files.folders import AUDIO_SUFFIXES, find_files
 from topline.midi.song import Bend, Part, SongNote
@@ -124,7 +124,7 @@ class GrooveSource(Source):
         def render(parts: list[Part]) -> np.ndarray:
             played = [_played(part, beats_s, duration_s, tuning, rng) for part in parts]
             audio = shared_synthesizer(font).render(
-                played, duration_s=duration_s, sample_rate=SAMPLE_RATE_HZ
+                played, duration_s=duration_s, sample_rate=STUDIO_RATE_HZ
             )
             return at_unit_level(audio)
 
@@ -141,7 +141,7 @@ class GrooveSource(Source):
             raise UnsuitableError("it is silent")
         heard = np.flatnonzero((beats_s >= 0) & (beats_s < duration_s))
         return _example(
-            produce(front, behind, rng),
+            _mixed(front, behind, rng),
             beats_s=beats_s[heard],
             places=heard % piece.beats_per_bar + 1,
             compound=int(piece.compound),
@@ -151,10 +151,10 @@ class GrooveSource(Source):
 
     def _beatless(self, font: Path, rng: np.random.Generator) -> Example:
         """Noise, or a piece whose every pulse is of a random length."""
-        samples = round(self.clip_s * SAMPLE_RATE_HZ)
+        samples = round(self.clip_s * STUDIO_RATE_HZ)
         noise = rng.standard_normal(samples, np.float32)
         if rng.random() < 0.15:
-            return _example(produce(0 * noise, noise, rng), beats_s=[], places=[])
+            return _example(_mixed(0 * noise, noise, rng), beats_s=[], places=[])
         piece = band.without_drums(beats=round(3 * self.clip_s), rng=rng)
         times_s = np.cumsum(np.exp(rng.normal(rng.uniform(-1.8, -0.6), 1.0, 2 * piece.beats)))
         parts = [part for part in (piece.lead, *piece.backing) if part and rng.random() < 0.7]
@@ -163,9 +163,9 @@ class GrooveSource(Source):
             for part in parts or piece.backing
         ]
         audio = shared_synthesizer(font).render(
-            played, duration_s=self.clip_s, sample_rate=SAMPLE_RATE_HZ
+            played, duration_s=self.clip_s, sample_rate=STUDIO_RATE_HZ
         )
-        return _example(produce(1e-5 * noise, audio, rng), beats_s=[], places=[])
+        return _example(_mixed(1e-5 * noise, audio, rng), beats_s=[], places=[])
 
     def _piece(self, recipe: Recipe, drummer: Path | None, rng: np.random.Generator) -> Piece:
         beats = round(self.clip_s * _FASTEST_BPM / 60)
@@ -195,6 +195,10 @@ class GrooveSource(Source):
         return beats_s + rng.uniform(*pick(rng, ((0, 1), (-3, 0), (-3, 0))))
 
 
+def _mixed(front: np.ndarray, behind: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return resample(produce(front, behind, rng), STUDIO_RATE_HZ, SAMPLE_RATE_HZ)
+
+
 def _played(
     part: Part, beats_s: np.ndarray, duration_s: float, tuning: float, rng: np.random.Generator
 ) -> Part:
@@ -215,8 +219,8 @@ def _played(
 
 def _voice_over(path: Path, samples: int, rng: np.random.Generator) -> np.ndarray:
     """Speech that ignores the beat, so that the network learns to listen past a voice."""
-    speech, _ = read_audio(path, sample_rate=SAMPLE_RATE_HZ)
-    speech = np.pad(speech, (0, int(rng.integers(4 * SAMPLE_RATE_HZ))))
+    speech, _ = read_audio(path, sample_rate=STUDIO_RATE_HZ)
+    speech = np.pad(speech, (0, int(rng.integers(4 * STUDIO_RATE_HZ))))
     return at_unit_level(np.resize(np.roll(speech, rng.integers(len(speech))), samples))
 
 

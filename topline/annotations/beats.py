@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from topline.errors import ToplineError
-from topline.files.text import numbered_rows
+from topline.files.text import is_comment, numbered_rows
 
 _BEAT_RANGE_S = (0.1, 6.0)
 _MAX_BEATS_PER_BAR = 16
@@ -29,14 +29,14 @@ def read_beats(path: str | Path) -> tuple[np.ndarray, np.ndarray | None]:
     times_s: list[float] = []
     labels = []
     for line, cells in numbered_rows(path):
-        if cells[0].startswith(("#", "\\")):  # Audacity marks a label's frequencies with the second
+        if is_comment(cells[0]) or cells[0] == "\\":  # Audacity's row of a label's frequencies
             continue
         if math.isfinite(time_s := _number(cells[0])):
             if time_s < 0 or (times_s and time_s <= times_s[-1]):
                 raise ToplineError(f"{path}, line {line}: the times must rise from 0; {_LAYOUT}")
             times_s.append(time_s)
             labels.append(cells[1:])
-        elif times_s:
+        elif times_s or any(math.isfinite(_number(cell)) for cell in cells):
             raise ToplineError(f"{path}, line {line}: {cells[0]!r} is not a time; {_LAYOUT}")
     if len(times_s) < 2:
         raise ToplineError(f"{path}: has fewer than two beats; {_LAYOUT}")

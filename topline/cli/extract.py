@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="audio, video, folders to search, or - for standard input",
     )
-    parser.add_argument("--track", type=int, metavar="N", help="of several audio tracks, from 1")
+    parser.add_argument("--track", type=_track, metavar="N", help="of several audio tracks, from 1")
     _add_output_arguments(parser)
     _add_score_arguments(parser)
     _add_system_arguments(parser)
@@ -233,6 +233,12 @@ def _assignment(text: str) -> tuple[str, Any]:
         raise argparse.ArgumentTypeError(
             f"{value!r} is not a number, a word or a [list]"
         ) from error
+
+
+def _track(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not allowed; tracks count from 1")
+    return int(text)
 
 
 def _job_count(text: str) -> int:

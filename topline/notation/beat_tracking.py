@@ -87,7 +87,9 @@ def _best_train(
 
     last = np.arange(max(frames - longest, 0), frames)
     is_last = last[:, None] + periods >= frames
-    row, column = divmod(np.where(is_last, best[:, longest + last].T, -np.inf).argmax(), len(periods))
+    row, column = divmod(
+        np.where(is_last, best[:, longest + last].T, -np.inf).argmax(), len(periods)
+    )
     beats = [last[row]]
     while (frame := beats[-1] - periods[column]) >= 0:
         beats.append(frame)

@@ -128,7 +128,12 @@ def musicxml_text(score: Score, *, title: str = "", instrument: int | str | None
     return exporter.asBytes().decode() + "\n"
 
 
-def _fill(measure: "music21.stream.Measure", score: Score, bar: Bar, signature: "music21.meter.TimeSignature") -> None:
+def _fill(
+    measure: "music21.stream.Measure",
+    score: Score,
+    bar: Bar,
+    signature: "music21.meter.TimeSignature",
+) -> None:
     import music21
 
     tick_length = score.rhythm.metre.crotchets_per_beat / TICKS_PER_BEAT

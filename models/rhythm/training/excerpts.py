@@ -12,6 +12,7 @@ from topline.notation.beat_tracking import HOP_S, TEMPO_RANGE_BPM
 
 _BEAT_SPREAD_S = 0.024
 _MAX_STRETCH = 1.18
+_MAX_TRANSPOSITION = 4
 _VOICE_OVER_SHARE = 0.4
 UNKNOWN_KEY = -1
 
@@ -82,9 +83,16 @@ def _excerpt(
         over = _read(voice, _places(voice, frames, 1.0, rng))
         spectra = Spectra(*(np.hypot(a, level * b) for a, b in zip(spectra, over, strict=True)))
     spectra = Spectra(*(_recoloured(each, rng) for each in spectra))
-    shifted = np.arange(spectra.bands.shape[1]) + rng.integers(-2, 3)
-    spectra = spectra._replace(bands=spectra.bands.take(shifted, axis=1, mode="clip"))
-    return *compressed(spectra), *_targets(clip, places * HOP_S, speed), np.array(clip.key)
+    semitones = int(rng.integers(-_MAX_TRANSPOSITION, _MAX_TRANSPOSITION + 1))
+    spectra = Spectra(
+        _raised(spectra.bands, round(semitones / 2)), _raised(spectra.semitones, semitones)
+    )
+    key = clip.key if clip.key == UNKNOWN_KEY else clip.key // 12 * 12 + (clip.key + semitones) % 12
+    return *compressed(spectra), *_targets(clip, places * HOP_S, speed), np.array(key)
+
+
+def _raised(magnitudes: np.ndarray, bins: int) -> np.ndarray:
+    return magnitudes.take(np.arange(magnitudes.shape[1]) - bins, axis=1, mode="clip")
 
 
 def _places(clip: Labelled, frames: int, speed: float, rng: np.random.Generator) -> np.ndarray:

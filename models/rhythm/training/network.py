@@ -7,8 +7,9 @@ from torch.nn import functional
 from topline.models.rhythm.spectra import BANDS, SEMITONES, SLOW_HOP
 
 _DILATIONS = (1, 2, 4, 8, 16, 32, 64, 3, 9, 27, 54)
+_PHRASE_DILATION = 20
 _PATCH_BANDS, _PATCH_STEP, _PATCH_CHANNELS = 8, 4, 16
-_CHROMA_CHANNELS = 12
+_CHROMA_CHANNELS, _KEY_CHANNELS = 12, 16
 
 
 def _taps(values: Tensor, count: int, dilation: int) -> Tensor:
@@ -62,8 +63,9 @@ class RhythmNetwork(nn.Module):
         self.harmony = nn.Linear(2 * _CHROMA_CHANNELS, channels)
         self.blocks = nn.Sequential(*(_Block(channels, dilation) for dilation in _DILATIONS))
         self.flags = nn.Sequential(nn.LayerNorm(channels), nn.Linear(channels, 4))
-        self.degrees = _OverPitchClasses(_CHROMA_CHANNELS, _CHROMA_CHANNELS)
-        self.keys = _OverPitchClasses(_CHROMA_CHANNELS, 2)
+        self.degrees = _OverPitchClasses(_CHROMA_CHANNELS, _KEY_CHANNELS)
+        self.phrases = nn.Linear(3 * _KEY_CHANNELS, _KEY_CHANNELS)
+        self.keys = _OverPitchClasses(_KEY_CHANNELS, 2)
 
     def forward(self, bands: Tensor, semitones: Tensor) -> tuple[Tensor, Tensor]:
         """Return flags of shape (batch, frames, 4), and keys of shape (batch, frames / 4, 24)."""
@@ -80,5 +82,7 @@ class RhythmNetwork(nn.Module):
         harmony = self.harmony(torch.cat([chroma.mean(2), chroma.amax(2)], dim=-1))
         harmony = torch.cat([harmony] * SLOW_HOP, dim=-1).reshape(onsets.shape)
 
-        keys = self.keys(self.degrees(chroma).relu()).transpose(2, 3).flatten(2)
+        degrees = self.degrees(chroma).relu()
+        degrees = degrees + self.phrases(_taps(degrees, 3, _PHRASE_DILATION)).relu()
+        keys = self.keys(degrees).transpose(2, 3).flatten(2)
         return self.flags(self.blocks(onsets + harmony)), 4 * keys
