@@ -179,13 +179,13 @@ def _pulse(
     tempo_bpm: float | None,
     metre: Metre | None,
 ) -> _Pulse:
-    """Beats from the notes of an unaccompanied tune, and otherwise from the network."""
+    """Beats from the notes of an unaccompanied tune if they show any, else from the network."""
     tempi = (tempo_bpm / _TEMPO_LEEWAY, tempo_bpm * _TEMPO_LEEWAY) if tempo_bpm else TEMPO_RANGE_BPM
     if len(lone_notes) >= (1 if tempo_bpm else _MIN_NOTES):
         compound = metre.compound if metre else None
         beats_s, in_three, fit = note_beats.beats_from_notes(lone_notes, tempi, compound=compound)
-        steady = fit > note_beats.chance_fit(len(lone_notes))
-        return _Pulse(beats_s.clip(0), np.full(len(beats_s), steady), True, in_three)
+        if tempo_bpm or fit > note_beats.chance_fit(len(lone_notes)):
+            return _Pulse(beats_s.clip(0), np.ones(len(beats_s), bool), True, in_three)
     beats_s, strengths = decoding.find_beats(heard, tempo_range_bpm=tempi)
     times_s = np.flatnonzero(sounding) * HOP_S
     within = (beats_s > times_s.min(initial=np.inf) - 0.05) & (beats_s < times_s.max(initial=0))
