@@ -88,7 +88,8 @@ def compose_chart(
     pace = 1.0 if form == "blues" else pick(rng, (0.5, 1, 1, 1, 1, 2))
     chord_beats = int(beats_per_bar * (pace if beats_per_bar == 4 else max(pace, 1)))
     cycle = _progression(form, minor, rng)
-    chords, beat = [], 0
+    chords: list[ChartChord] = []
+    beat = 0
     while beat < bars * beats_per_bar:
         degree, quality = cycle[len(chords) % len(cycle)]
         chords.append(ChartChord(beat, (tonic + degree) % 12, quality))

@@ -23,13 +23,13 @@ from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
 from topline.data_prep.grooves import band, mma
 from topline.data_prep.grooves.midi_songs import cut_song
 from topline.data_prep.grooves.piece import Piece, beat_phases, retimed, share_near
-from topline.data_prep.hashing import stable_fraction
 from topline.data_prep.rendering.soundfonts import find_soundfont
 from topline.data_prep.rendering.synthesis import shared_synthesizer
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
 from topline.data_prep.studio.mixing import produce
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, at_unit_level, gain, pick, wander
 from topline.errors import ToplineError
+from topline.files.digests import stable_fraction
 from topline.files.folders import AUDIO_SUFFIXES, find_files
 from topline.midi.song import Bend, Part, SongNote
 from topline.settings import Count, Positive, Range

@@ -70,4 +70,7 @@ def listen(forward: Forward, magnitudes: Spectra) -> Activations:
         flags.append(fast[0, (start - first) * SLOW_HOP :][: _CHUNK * SLOW_HOP])
         keys.append(slow[0, start - first :][:_CHUNK])
     loudness = semitones.mean(axis=1) + 1e-9  # silence has no key
-    return Activations(*np.concatenate(flags).T, np.average(np.concatenate(keys), 0, loudness))
+    beat, downbeat, compound, alone = np.concatenate(flags).T
+    return Activations(
+        beat, downbeat, compound, alone, np.average(np.concatenate(keys), 0, loudness)
+    )

@@ -68,7 +68,7 @@ def _log_ratio(
 ) -> np.ndarray:
     """How much likelier a note is at each phase of a beat than it would be with no beat."""
     spread = TIMING_SPREAD_S / period_s
-    density, left = np.zeros(np.broadcast(phases, is_long).shape), 1.0
+    density, left = np.zeros(np.broadcast(phases, is_long).shape), np.ones(is_long.shape)
     for place, (short_share, long_share) in _PLACES[compound].items():
         share, distance = (
             np.where(is_long, long_share, short_share),

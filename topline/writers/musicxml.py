@@ -173,7 +173,7 @@ def _symbol(score: Score, bar: Bar, value: Value) -> "music21.note.GeneralNote":
     placed, *following = score.notes[value.note : value.note + 2]
     next_midi = following[0].note.midi if following and following[0].start == placed.stop else None
     letter, sharps, octave = score.key.spell(placed.note.midi, next_midi=next_midi)
-    pitch = music21.pitch.Pitch(step=letter, accidental=sharps or None, octave=max(octave, 0))
+    pitch = music21.pitch.Pitch(letter, accidental=sharps or None, octave=max(octave, 0))
     symbol = music21.note.Note(pitch)
     origin = bar.start - bar.missing
     tied_from, tied_on = placed.start < origin + value.start, origin + value.stop < placed.stop
@@ -202,14 +202,14 @@ def _mark_tempi(score: Score, measures: list["music21.stream.Measure"]) -> None:
     edges = np.array([(bar.start, bar.stop) for bar in score.bars]) / TICKS_PER_BEAT
     tempi = 60 * np.diff(edges)[:, 0] / np.diff(score.rhythm.to_seconds(edges))[:, 0]
     beat = music21.duration.Duration(score.rhythm.metre.crotchets_per_beat)
-    marked = np.inf
+    marked = tempi[0]
     for index, measure in enumerate(measures):
         ahead = tempi[index : index + _TEMPO_CHANGE_BARS]
-        changed = np.abs(np.log(ahead / min(marked, 1e9))) > _TEMPO_CHANGE
+        changed = np.abs(np.log(ahead / marked)) > _TEMPO_CHANGE
         if not index or changed.sum() == _TEMPO_CHANGE_BARS:
             marked = float(np.median(ahead))
             mark = music21.tempo.MetronomeMark(number=round(marked), referent=beat)
-            mark.placement = "above"
+            mark.placement = "above"  # type: ignore[assignment]
             measure.insert(0, mark)
     if words := FREE_TIME_TEXT if score.free else "Swing" if score.swing else "":
         text = music21.expressions.TextExpression(words)

@@ -78,7 +78,7 @@ def _excerpt(
     places = _places(clip, frames, speed, rng)
     spectra = _read(clip, places)
     if voices and clip.kind == "music" and rng.random() < _VOICE_OVER_SHARE:
-        voice = voices[rng.integers(len(voices))]
+        voice = voices[int(rng.integers(len(voices)))]
         level = np.float32(spectra.bands.mean() * rng.uniform(0.2, 0.9))
         over = _read(voice, _places(voice, frames, 1.0, rng))
         spectra = Spectra(*(np.hypot(a, level * b) for a, b in zip(spectra, over, strict=True)))

@@ -58,7 +58,7 @@ class RhythmTrainer:
         """Train, going on from the checkpoint in `work_dir` if there is one."""
         torch.manual_seed(seed)
         network = self._first_network()
-        clips = {
+        clips: dict[str, list[Labelled]] = {
             split: [Labelled.from_clip(clip) for clip in progress(corpus.split(split), "Analysing")]
             for split in SPLITS
         }

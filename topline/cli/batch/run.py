@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from topline.api import extract
 from topline.audio import read_audio, rereadable
 from topline.cli.batch.plan import Task
-from topline.errors import ToplineError, ToplineWarning
+from topline.errors import ToplineError, ToplineWarning, missing_package
 from topline.export import ExportOptions, write_formats
 from topline.models.system import System
 from topline.parallel import iter_jobs
@@ -79,6 +79,8 @@ def _run_task(recipe: Recipe, task: Task) -> Outcome:
         return Outcome(written, str(error) if named else f"{name}: {error}")
     except MemoryError:
         return Outcome(written, f"{name}: out of memory; split it, or use fewer --jobs")
+    except ModuleNotFoundError as error:
+        return Outcome(written, f"{name}: {missing_package(error)}")
     except Exception as error:
         return Outcome(written, f"{name}: {error!r}; this is a bug in Topline, so report it")
     return Outcome(written, None)

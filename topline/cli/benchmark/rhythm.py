@@ -93,7 +93,15 @@ def engraving(bench: Bench) -> Findings:
     formats = ("csv", "midi --quantise", "musicxml", "svg")
     rows, ratios = [], []
     for chosen, runs in ((songs[:1], _RUNS), (songs, 1)):
-        command = ["extract", *chosen, "--system", bench.systems[label], "--jobs", "1", "--format"]
+        command = [
+            "extract",
+            *map(str, chosen),
+            "--system",
+            bench.systems[label],
+            "--jobs",
+            "1",
+            "--format",
+        ]
         times_s = [
             [
                 run_topline([*command, *each.split()], folder=bench.work_dir).cpu_s
@@ -167,7 +175,7 @@ def _karaoke_shares(path: Path, system: System) -> tuple[float, float] | None:
     onsets_s, _, midi, _ = np.array(cut(lead, start_s, _EXCERPT_S).notes).T
     beats_s = np.array(song.beats_s) - start_s
     true_places = _places(
-        np.interp(onsets_s, beats_s, range(len(beats_s))),
+        np.asarray(np.interp(onsets_s, beats_s, range(len(beats_s)))),
         np.searchsorted(song.beats_s, song.downbeats_s),
     )
     starts = np.array([placed.start for placed in score.notes]) / TICKS_PER_BEAT
