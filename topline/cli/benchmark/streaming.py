@@ -4,7 +4,6 @@ import time
 
 import numpy as np
 
-from topline.annotations import read_annotation
 from topline.audio import read_audio
 from topline.cli.benchmark.bench import CONTEST_SET, Bench, Findings
 from topline.cli.benchmark.targets import Target
@@ -32,7 +31,7 @@ def stream(bench: Bench) -> Findings:
     system, folder = bench.systems[label], bench.root / "eval" / CONTEST_SET
     from_file = bench.evaluate(folder, {label: system}).scores[label]
     clips = [
-        (*read_audio(clip.audio_path), read_annotation(clip.reference_paths[0]))
+        (*read_audio(clip.audio_path), clip.read(clip.reference_paths[0]))
         for clip in find_clips(folder).clips
     ]
     duration_s = sum(len(audio) / rate for audio, rate, _ in clips)
