@@ -27,7 +27,7 @@ train:
   sample_rate_hz: 16000  # or 8000; ignored with start_from
   network:  # ignored with start_from
     fine_channels: 32
-    coarse_channels: 64
+    coarse_channels: 48
   biases: {}  # the model's own sung_bias and played_bias, as in {voice: {sung: 0.5}}
   augmentation:  # null: train on the clips as they are
     max_shift_semitones: 2.5

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from topline.audio import read_audio
-from topline.data_prep.hashing import stable_fraction
 from topline.data_prep.studio.instruments.sampler import Sampler
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, pick, pick_weighted
 from topline.data_prep.studio.voices.recordings import Voice, read_recording
 from topline.errors import ToplineError
+from topline.files.digests import stable_fraction
 from topline.files.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
 from topline.pitch import hz_to_midi
 

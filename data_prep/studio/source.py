@@ -10,7 +10,6 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from topline.data_prep.corpus import Split
-from topline.data_prep.hashing import stable_digest, stable_fraction
 from topline.data_prep.rendering.soundfonts import find_soundfont
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
 from topline.data_prep.studio.instruments.sampler import INDEX_NAME, find_samplers
@@ -20,7 +19,7 @@ from topline.data_prep.studio.scenes import SCENES
 from topline.data_prep.studio.scenes.stage import Stage
 from topline.data_prep.studio.signals import pick_weighted
 from topline.data_prep.studio.voices.recordings import Voice, world
-from topline.files.digests import file_sha256
+from topline.files.digests import file_sha256, stable_digest, stable_fraction
 from topline.files.folders import MIDI_SUFFIXES
 from topline.midi import read_midi
 from topline.midi.lead import NoClearLeadError, choose_lead

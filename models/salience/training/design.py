@@ -35,9 +35,13 @@ class Design:
         """The design of a trained model."""
         return cls(model.front_end, model.leads, model.file.settings["network"], model.biases)
 
-    def with_one_line(self) -> "Design":
-        """The same widths in the network of version 1 checkpoints."""
-        return replace(self, front_end=one_line_network.FRONT_END, leads=("any",))
+    def with_one_line(self, parameters: dict[str, torch.Tensor]) -> "Design":
+        """The network of version 1 checkpoints, as wide as the `parameters` that one holds."""
+        fine, coarse = parameters["up.weight"].shape[:2]
+        channels = {"fine_channels": fine, "coarse_channels": coarse}
+        return replace(
+            self, front_end=one_line_network.FRONT_END, leads=("any",), channels=channels
+        )
 
     @property
     def has_one_line(self) -> bool:

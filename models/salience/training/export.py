@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import onnx
 import torch
 from onnxruntime import quantization
 from torch import nn
@@ -24,7 +25,17 @@ from topline.models.salience.inference import (
 
 _MAX_EXPORT_ERROR = 1e-3
 _MAX_QUANTISATION_ERROR = 0.05
-_QUANTISED_OPERATORS = ["Conv", "Relu", "Add", "Concat", "Slice", "Resize", "Split"]
+_QUANTISED_OPERATORS = [
+    "Conv",
+    "Relu",
+    "Add",
+    "Concat",
+    "Slice",
+    "Resize",
+    "Split",
+    "Transpose",
+    "Reshape",
+]
 
 
 def export_onnx(
@@ -107,11 +118,13 @@ def _quantise(graph: bytes, examples: Sequence[np.ndarray]) -> bytes:
         logging.disable(logging.WARNING)
         try:
             quantization.quant_pre_process(exact, prepared, skip_symbolic_shape=True)
+            names = [node.name for node in onnx.load(prepared).graph.node]
             quantization.quantize_static(
                 prepared,
                 quantised,
                 _Calibration(graph, examples),
                 op_types_to_quantize=_QUANTISED_OPERATORS,
+                nodes_to_exclude=[name for name in names if name.startswith("/readout/")],
                 per_channel=True,
                 # Seven-bit weights cannot overflow on processors without VNNI.
                 reduce_range=True,

@@ -39,8 +39,6 @@ class HarmonicStack(nn.Module):
                 for sub_bin in range(BINS_PER_SEMITONE):
                     first, source_bin = divmod(shift + sub_bin, BINS_PER_SEMITONE)
                     self.slices.append((window * BINS_PER_SEMITONE + source_bin, first))
-        if front_end.level_frames:
-            self.slices.append((len(harmonics) * BINS_PER_SEMITONE, 0))
         firsts = [first for _, first in self.slices]
         self.padding = (max(-min(firsts), 0), max(firsts) + self.semitones - heard)
         self.channels = len(self.slices) + 1
@@ -55,10 +53,10 @@ class HarmonicStack(nn.Module):
 
 
 def convolution(
-    inputs: int, outputs: int, size: int = 3, dilation: tuple[int, int] = (1, 1)
+    inputs: int, outputs: int, size: tuple[int, int] = (3, 3), dilation: tuple[int, int] = (1, 1)
 ) -> nn.Sequential:
     """A convolution that keeps the map's size, with its norm and rectifier."""
-    padding = (dilation[0] * (size // 2), dilation[1] * (size // 2))
+    padding = (dilation[0] * (size[0] // 2), dilation[1] * (size[1] // 2))
     layer = nn.Conv2d(inputs, outputs, size, padding=padding, dilation=dilation, bias=False)
     return nn.Sequential(layer, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
 
@@ -114,6 +112,8 @@ class PassageContext(nn.Module):
         return modulated + self.register(modulated.mean(2, keepdim=True)), modulation
 
 
-def to_frames(sequence: Tensor) -> Tensor:
+def to_frames(sequence: Tensor, frames_per_step: int) -> Tensor:
     """From (batch, coarse steps, features) to one row a frame."""
-    return functional.interpolate(sequence.transpose(1, 2), scale_factor=POOLING[0]).transpose(1, 2)
+    return functional.interpolate(sequence.transpose(1, 2), scale_factor=frames_per_step).transpose(
+        1, 2
+    )

@@ -16,8 +16,8 @@ FRONT_ENDS = {
 }
 # For each window. The fractional ones tell a fundamental from its own overtones.
 _HARMONICS = (
-    (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 5 / 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12),
-    (1 / 2, 1, 3 / 2, 2, 3, 4, 5, 6, 8),
+    (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8, 9, 10),
+    (1 / 2, 1, 2, 3, 4, 5, 6),
 )
 _BAND_SEMITONES = 3
 _TIMBRE_CHANNELS = 32
@@ -26,20 +26,21 @@ _ACTIVITY_CHANNELS = 64
 
 
 class _Timbre(nn.Module):
-    """The short window's broad bands, which show consonants and attacks whatever their pitch."""
+    """The level and the short window's broad bands, which show consonants and attacks whatever
+    their pitch."""
 
     def __init__(self, front_end: FrontEnd) -> None:
         super().__init__()
         bands = front_end.spectrum_midi[1] // _BAND_SEMITONES
         self.layers = nn.Sequential(
-            nn.Conv1d(bands, _TIMBRE_CHANNELS, 5, padding=2, bias=False),
+            nn.Conv1d(bands + 1, _TIMBRE_CHANNELS, 5, padding=2, bias=False),
             nn.BatchNorm1d(_TIMBRE_CHANNELS),
             nn.ReLU(),
         )
 
     def forward(self, spectra: Tensor) -> Tensor:
-        short = spectra[:, BINS_PER_SEMITONE + 1]
-        return self.layers(functional.avg_pool1d(short, _BAND_SEMITONES).transpose(1, 2))
+        bands = functional.avg_pool1d(spectra[:, BINS_PER_SEMITONE + 1], _BAND_SEMITONES)
+        return self.layers(torch.cat([bands, spectra[:, -1, :, :1]], dim=2).transpose(1, 2))
 
 
 class _Rank(nn.Module):
@@ -59,6 +60,75 @@ class _Rank(nn.Module):
         return features + self.merge(counts / (1 + counts))
 
 
+class _Up(nn.Module):
+    """Adds a coarser map to the next finer one.
+
+    With the channels last, that is one broadcast sum, which costs half as much as resizing.
+    """
+
+    def __init__(self, coarser: int, finer: int, finer_positions: int) -> None:
+        super().__init__()
+        self.spread = nn.Conv2d(coarser, POOLING[1] * finer, 1)
+        self.row = (finer_positions, finer)
+
+    def forward(self, coarser: Tensor, finer: Tensor) -> Tensor:
+        row_size = self.row[0] * self.row[1]
+        spread = self.spread(coarser).permute(0, 2, 3, 1).reshape(-1, 1, row_size)
+        summed = finer.permute(0, 2, 3, 1).reshape(-1, POOLING[0], row_size) + spread
+        return summed.reshape(len(finer), -1, *self.row).permute(0, 3, 1, 2)
+
+
+class _Readout(nn.Module):
+    """Each line's answers, from the maps that all lines share. It is never quantised."""
+
+    def __init__(self, lines: int, semitones: int, fine: int, coarse: int, context: int) -> None:
+        super().__init__()
+        self.fine_channels = fine
+        self.pitch = nn.Embedding(lines, fine * BINS_PER_SEMITONE)
+        self.register = nn.Embedding(lines, semitones)
+        self.line_cue = nn.Embedding(lines, _ACTIVITY_CHANNELS)
+        for table, spread in ((self.pitch, 0.05), (self.register, 0.0), (self.line_cue, 0.5)):
+            nn.init.normal_(table.weight, std=spread)
+        self.local_cue = nn.Linear(2 * fine + 3, _ACTIVITY_CHANNELS)
+        self.coarse_cue = nn.Linear(coarse, _ACTIVITY_CHANNELS, bias=False)
+        self.context_cue = nn.Linear(context, _ACTIVITY_CHANNELS, bias=False)
+        self.timbre_cue = nn.Linear(_TIMBRE_CHANNELS, _ACTIVITY_CHANNELS, bias=False)
+        self.activity = layers.Recurrence(_ACTIVITY_CHANNELS, 48)
+        self.flags = nn.Linear(96, 3)
+
+    def forward(
+        self, fine: Tensor, coarse: Tensor, context: Tensor, timbre: Tensor, lines: Tensor
+    ) -> tuple[Tensor, ...]:
+        """All four inputs have their channels last."""
+        readers = self.pitch(lines).view(-1, self.fine_channels)
+        pitch = functional.linear(fine, readers).unflatten(3, (-1, BINS_PER_SEMITONE))
+        register = self.register(lines).repeat_interleave(BINS_PER_SEMITONE, dim=1)
+        pitch = pitch.permute(0, 3, 1, 2, 4).flatten(3).float() + register.unsqueeze(1)
+
+        cue = layers.to_frames(self.context_cue(context), POOLING[0] ** 2) + self.timbre_cue(timbre)
+        evidence = self._under_the_pitch(pitch, fine, coarse)
+        evidence = evidence + cue.unsqueeze(1) + self.line_cue(lines).unsqueeze(1)
+        flags = self.flags(self.activity(functional.relu(evidence).flatten(0, 1))).float()
+        return pitch.flatten(0, 1), *flags.unbind(2)
+
+    def _under_the_pitch(self, pitch: Tensor, fine: Tensor, coarse: Tensor) -> Tensor:
+        """Evidence for voicing and onsets, (batch, lines, frames, channels), read from the maps
+        at the pitch that each line has picked."""
+        posterior = pitch.detach().softmax(3).unflatten(3, (-1, BINS_PER_SEMITONE)).sum(4)
+        before = functional.pad(posterior[:, :, :-1], (0, 0, 1, 0))
+        # What has become of the previous frame's pitch marks a note's end.
+        both = torch.cat([posterior, before], dim=1).transpose(1, 2) @ fine
+        picked, left_behind = both.transpose(1, 2).unflatten(1, (2, -1)).unbind(1)
+        strength = 0.3 * pitch.amax(3, keepdim=True)
+        certainty = 4 * posterior.amax(3, keepdim=True)
+        movement = 2 * (posterior - before).abs().sum(3, keepdim=True)
+        local = self.local_cue(torch.cat([picked, left_behind, strength, certainty, movement], 3))
+
+        pooled = POOLING[1] * functional.avg_pool2d(posterior, POOLING)
+        around = self.coarse_cue((pooled.transpose(1, 2) @ coarse).transpose(1, 2))
+        return local + functional.interpolate(around, scale_factor=(POOLING[0], 1))
+
+
 class SalienceNetwork(nn.Module):
     """From spectra to each line's logits of pitch, voicing, onset and "sung".
 
@@ -73,12 +143,12 @@ class SalienceNetwork(nn.Module):
         self, front_end: FrontEnd, lines: int, *, fine_channels: int, coarse_channels: int
     ) -> None:
         super().__init__()
-        fine, coarse, broad = fine_channels, coarse_channels, coarse_channels * 3 // 2
+        fine, coarse, broad = fine_channels, coarse_channels, 2 * coarse_channels
         semitones = front_end.output_midi[1]
         self.stack = layers.HarmonicStack(front_end, _HARMONICS)
         self.stem = nn.Sequential(
-            layers.convolution(self.stack.channels, fine * 3 // 2, size=1),
-            layers.convolution(fine * 3 // 2, fine),
+            layers.convolution(self.stack.channels, fine, size=(1, 1)),
+            layers.convolution(fine, fine),
         )
         self.timbre = _Timbre(front_end)
         self.timbre_down = nn.Conv1d(_TIMBRE_CHANNELS, coarse, POOLING[0], stride=POOLING[0])
@@ -86,27 +156,16 @@ class SalienceNetwork(nn.Module):
         # Six coarse steps in pitch are an octave, and so are three broad ones.
         self.before_context = layers.Residuals(coarse, (1, 1), (2, 6), (1, 2))
         self.broad = nn.Sequential(
-            layers.pooling(coarse, broad),
-            layers.Residuals(broad, (1, 1), (2, 3), (4, 1)),
-            nn.Conv2d(broad, coarse, 1),
+            layers.pooling(coarse, broad), layers.Residuals(broad, (1, 1), (2, 3))
         )
-        self.context = layers.PassageContext(coarse)
+        self.context = layers.PassageContext(broad)
+        self.broad_after_context = layers.Residuals(broad, (1, 1))
+        self.to_coarse = _Up(broad, coarse, semitones // POOLING[1])
         self.rank = _Rank(coarse, semitones // POOLING[1])
-        self.after_context = layers.Residuals(coarse, (4, 3), (1, 1))
-        self.up = nn.Conv2d(coarse, fine, 1)
-        self.head = layers.convolution(fine, fine)
-
-        self.pitch = nn.Embedding(lines, fine * BINS_PER_SEMITONE)
-        self.register = nn.Embedding(lines, semitones)
-        self.line_cue = nn.Embedding(lines, _ACTIVITY_CHANNELS)
-        for table, spread in ((self.pitch, 0.05), (self.register, 0.0), (self.line_cue, 0.5)):
-            nn.init.normal_(table.weight, std=spread)
-        self.local_cue = nn.Linear(2 * fine + 3, _ACTIVITY_CHANNELS)
-        self.coarse_cue = nn.Linear(coarse, _ACTIVITY_CHANNELS, bias=False)
-        self.context_cue = nn.Linear(2 * coarse, _ACTIVITY_CHANNELS, bias=False)
-        self.timbre_cue = nn.Linear(_TIMBRE_CHANNELS, _ACTIVITY_CHANNELS, bias=False)
-        self.activity = layers.Recurrence(_ACTIVITY_CHANNELS, 48)
-        self.flags = nn.Linear(96, 3)
+        self.after_context = layers.Residuals(coarse, (2, 3), (1, 1))
+        self.to_fine = _Up(coarse, fine, semitones)
+        self.head = layers.convolution(fine, fine, size=(3, 1))
+        self.readout = _Readout(lines, semitones, fine, coarse, 2 * broad)
 
     def forward(self, spectra: Tensor, lines: Tensor) -> tuple[Tensor, ...]:
         """
@@ -119,36 +178,9 @@ class SalienceNetwork(nn.Module):
         """
         fine, timbre = self.stem(self.stack(spectra)), self.timbre(spectra)
         coarse = self.before_context(self.down(fine) + self.timbre_down(timbre).unsqueeze(3))
-        coarse = coarse + functional.interpolate(self.broad(coarse), scale_factor=POOLING)
-        coarse, context = self.context(coarse)
+        broad, context = self.context(self.broad(coarse))
+        coarse = self.to_coarse(self.broad_after_context(broad), coarse)
         coarse = self.after_context(self.rank(coarse))
-        features = self.head(fine + functional.interpolate(self.up(coarse), scale_factor=POOLING))
-
-        features = features.permute(0, 2, 3, 1)
-        readers = self.pitch(lines).view(-1, features.shape[3])
-        pitch = functional.linear(features, readers).unflatten(3, (-1, BINS_PER_SEMITONE))
-        pitch = pitch.permute(0, 3, 1, 2, 4).float() + self.register(lines)[:, None, :, None]
-        pitch = pitch.flatten(3)
-
-        cue = layers.to_frames(self.context_cue(context)) + self.timbre_cue(timbre.transpose(1, 2))
-        evidence = self._under_the_pitch(pitch, features, coarse.permute(0, 2, 3, 1))
-        evidence = evidence + cue.unsqueeze(1) + self.line_cue(lines).unsqueeze(1)
-        flags = self.flags(self.activity(functional.relu(evidence).flatten(0, 1))).float()
-        return pitch.flatten(0, 1), *flags.unbind(2)
-
-    def _under_the_pitch(self, pitch: Tensor, features: Tensor, coarse: Tensor) -> Tensor:
-        """Evidence for voicing and onsets, (batch, lines, frames, channels), read from the maps
-        at the pitch that each line has picked."""
-        posterior = pitch.detach().softmax(3).unflatten(3, (-1, BINS_PER_SEMITONE)).sum(4)
-        before = functional.pad(posterior[:, :, :-1], (0, 0, 1, 0))
-        # What has become of the previous frame's pitch marks a note's end.
-        both = torch.cat([posterior, before], dim=1).transpose(1, 2) @ features
-        picked, left_behind = both.transpose(1, 2).unflatten(1, (2, -1)).unbind(1)
-        strength = 0.3 * pitch.amax(3, keepdim=True)
-        certainty = 4 * posterior.amax(3, keepdim=True)
-        movement = 2 * (posterior - before).abs().sum(3, keepdim=True)
-        local = self.local_cue(torch.cat([picked, left_behind, strength, certainty, movement], 3))
-
-        pooled = POOLING[1] * functional.avg_pool2d(posterior, POOLING)
-        around = self.coarse_cue((pooled.transpose(1, 2) @ coarse).transpose(1, 2))
-        return local + functional.interpolate(around, scale_factor=(POOLING[0], 1))
+        fine = self.head(self.to_fine(coarse, fine))
+        fine, coarse = (each.permute(0, 2, 3, 1) for each in (fine, coarse))
+        return self.readout(fine, coarse, context, timbre.transpose(1, 2), lines)

@@ -22,7 +22,7 @@ class OneLineNetwork(nn.Module):
         fine, coarse = fine_channels, coarse_channels
         self.stack = layers.HarmonicStack(FRONT_END, _HARMONICS)
         self.stem = nn.Sequential(
-            layers.convolution(self.stack.channels, fine * 3 // 2, size=1),
+            layers.convolution(self.stack.channels, fine * 3 // 2, size=(1, 1)),
             layers.convolution(fine * 3 // 2, fine),
         )
         self.down = layers.pooling(fine, coarse)
@@ -51,6 +51,6 @@ class OneLineNetwork(nn.Module):
         )
         certainty = 4 * posterior.amax(2, keepdim=True)
         movement = 2 * (posterior - before).abs().sum(2, keepdim=True)
-        cue = layers.to_frames(self.context_cue(context))
+        cue = layers.to_frames(self.context_cue(context), layers.POOLING[0])
         evidence = torch.cat([picked, left_behind, cue, certainty, movement], dim=2)
         return pitch.flatten(2), *self.flags(self.activity(evidence)).float().unbind(2)

@@ -42,6 +42,30 @@ def melody_loss(
     return loss * len(leads) / midi.numel()
 
 
+class _Muon(torch.optim.Muon):
+    """Muon in full precision, with steps as large as AdamW's.
+
+    PyTorch's always works in bfloat16, which doubles a step's time on a CPU that emulates it.
+    """
+
+    def step(self, closure: None = None) -> None:
+        (group,) = self.param_groups
+        a, b, c = group["ns_coefficients"]
+        for weight in (each for each in group["params"] if each.grad is not None):
+            mean = self.state[weight].setdefault("momentum_buffer", torch.zeros_like(weight))
+            mean.lerp_(weight.grad, 1 - group["momentum"])
+            is_tall = weight.shape[0] > weight.shape[1]
+            update = weight.grad.lerp(mean, group["momentum"])
+            update = (update.T if is_tall else update) / update.norm().clamp(min=group["eps"])
+            for _ in range(group["ns_steps"]):  # Newton–Schulz brings the singular values near 1.
+                gram = update @ update.T
+                update = a * update + (b * gram + c * gram @ gram) @ update
+            weight.mul_(1 - group["lr"] * group["weight_decay"])
+            weight.sub_(
+                update.T if is_tall else update, alpha=0.2 * max(weight.shape) ** 0.5 * group["lr"]
+            )
+
+
 class Optimiser:
     """Muon for the hidden weight matrices and AdamW for the rest, on one schedule.
 
@@ -57,11 +81,7 @@ class Optimiser:
         # Muon takes only matrices, so it is handed flat views of the convolutions' weights.
         self._matrices = [(weight, _as_matrix(weight.detach(), view=True)) for weight in hidden]
         self._optimisers = (
-            torch.optim.Muon(
-                [matrix for _, matrix in self._matrices],
-                weight_decay=weight_decay,
-                adjust_lr_fn="match_rms_adamw",
-            ),
+            _Muon([matrix for _, matrix in self._matrices], weight_decay=weight_decay),
             torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.0),
         )
 

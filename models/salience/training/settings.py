@@ -18,7 +18,7 @@ class Widths:
     """The channels of the network's fine and coarse maps."""
 
     fine_channels: Count = 32
-    coarse_channels: Count = 64
+    coarse_channels: Count = 48
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,9 @@ class SalienceTrainer:
         leads = tuple(lead for lead in LEADS if lead in labelled)
         front_end, widths = FRONT_ENDS[settings.sample_rate_hz], asdict(settings.network)
         design = Design(front_end, leads, widths, {**settings.biases})
-        return design.with_one_line() if checkpoint and checkpoint["version"] == 1 else design
+        if checkpoint and checkpoint["version"] == 1:
+            return design.with_one_line(checkpoint["network"])
+        return design
 
 
 def _load(name: str | Path) -> SalienceModel:
