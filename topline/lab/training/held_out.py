@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from topline.data_prep.corpus import LABEL_HOP_S, Clip, Corpus
-from topline.data_prep.hashing import stable_fraction
+from topline.files.digests import stable_fraction
 from topline.lab.training import finds_melody, system_block
 from topline.settings import instantiate
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from topline import __version__
 from topline.data_prep.corpus import Corpus
-from topline.data_prep.hashing import stable_digest
+from topline.files.digests import stable_digest
 from topline.models.model_file import ModelFile
 from topline.systems import system_names, system_settings
 
