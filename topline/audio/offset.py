@@ -7,6 +7,8 @@ import numpy as np
 
 # Removing a smaller offset would gain nothing, and would spoil digital silence.
 _NEGLIGIBLE_SHARE_OF_RMS = 0.01
+# Some synthesizers' offset drifts. No constant fits that, so a second reading would gain little.
+_DRIFT_SHARE_OF_RMS = 0.3
 
 
 class OffsetMeter:
@@ -22,10 +24,10 @@ class OffsetMeter:
         self._sum += float(block.sum())
         self._energy += float(np.einsum("i,i", block, block))
 
-    def offset(self, *, removed: float = 0.0) -> float:
-        """The mean so far; or `removed`, if subtracting that leaves a negligible offset."""
+    def offset(self, *, removed: float = 0.0, share: float = _NEGLIGIBLE_SHARE_OF_RMS) -> float:
+        """The mean so far; or `removed`, if that is within a `share` of the RMS level of it."""
         mean, power = self._sum / max(self.samples, 1), self._energy / max(self.samples, 1)
-        return mean if (mean - removed) ** 2 > _NEGLIGIBLE_SHARE_OF_RMS**2 * power else removed
+        return mean if (mean - removed) ** 2 > share**2 * power else removed
 
 
 class OffsetRemover:
@@ -52,7 +54,7 @@ class OffsetRemover:
 
     def best_offset(self) -> float:
         """The constant that was subtracted, unless all the blocks together call for another."""
-        return self._meter.offset(removed=self.offset or 0.0)
+        return self._meter.offset(removed=self.offset or 0.0, share=_DRIFT_SHARE_OF_RMS)
 
     def _measured(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         for block in blocks:
