@@ -41,7 +41,7 @@ _DRAWN = """async () => {
     && document.getElementById("scene").ariaBusy === "false";
   while (!isDrawn()) {
     if (document.getElementById("progress").hidden) return null;
-    await new Promise((resolve) => setTimeout(resolve, 2));
+    await new Promise((resolve) => setTimeout(resolve, 5));
   }
   return performance.now() - (window.releasedMs ?? 0);
 }"""

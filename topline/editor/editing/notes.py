@@ -41,20 +41,19 @@ def segmented(annotation: Annotation, passage: range, tracker: Tracker) -> list[
 
 def renew(annotation: Annotation, passages: Sequence[range], tracker: Tracker) -> None:
     """Find the notes of each passage anew, in the tuning of the notes around it."""
-    for passage in passages:
-        heard = annotation.whole[
-            max(passage.start - _CONTEXT_FRAMES, 0) : passage.stop + _CONTEXT_FRAMES
-        ]
-        start_s, end_s = span_s(passage)
-        fresh = segmented(annotation, heard, tracker)
-        notes = annotation.notes
+    if not passages:
+        return
+    first, stop = max(passages[0].start - _CONTEXT_FRAMES, 0), passages[-1].stop + _CONTEXT_FRAMES
+    notes, found = annotation.notes, segmented(annotation, annotation.whole[first:stop], tracker)
+    for start_s, end_s in map(span_s, passages):
+        fresh = within(found, start_s, end_s)
         if around := notes[overlapping(notes, start_s - _TUNING_REACH_S, end_s + _TUNING_REACH_S)]:
             tuning = np.median(hz_to_midi([n.frequency for n in around]) - [n.midi for n in around])
             fresh = [changed(n, midi=round(hz_to_midi(n.frequency) - tuning)) for n in fresh]
-        crossed = [at_s for at_s in (start_s, end_s) if cut(fresh, at_s)]
-        overwrite(notes, start_s, end_s, fresh[overlapping(fresh, start_s, end_s)])
-        for at_s in crossed:
-            _rejoin(notes, at_s)
+        overwrite(notes, start_s, end_s, fresh)
+        for at_s in (start_s, end_s):
+            if found[overlapping(found, at_s, at_s)]:
+                _rejoin(notes, at_s)
 
 
 def span_s(passage: range) -> tuple[float, float]:
