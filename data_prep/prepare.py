@@ -38,15 +38,25 @@ class _Task:
 def prepare_corpus(
     data_config: Mapping[str, Any], *, jobs: int | None = None, cluster: str | None = None
 ) -> Corpus:
-    """Return the corpus that a resolved `conf/data` config describes.
+    """Return the corpus that a data config describes, making the clips that the cache lacks.
 
     Clips are cached by the content of their files and by their settings, so an interrupted run
     resumes, and a new seed, song or setting costs only the clips it changes. A song that is
     unreadable or unsuitable is left out, with a warning, and listed in `Corpus.skipped`.
-    `jobs` and `cluster` are those of `map_jobs`; they do not change the result.
+
+    Args:
+        data_config: The keys of a file in `conf/data`, with every `${...}` filled in. Only
+            `sources` is required.
+        jobs: How many processes make clips; None for one a core. It does not change the result.
+        cluster: The address of a Dask scheduler to use instead.
 
     Raises:
         ToplineError: A setting is wrong, the cache cannot be written, or no song is usable.
+
+    >>> source = {"_target_": "topline.data_prep.sources.composed.ComposedSource"}
+    >>> corpus = prepare_corpus({"sources": [source | {"songs": 3, "duration_s": 2}]}, jobs=1)
+    >>> corpus.split("test")[0].audio().shape
+    (16000,)
     """
     config = DataConfig.from_dict(data_config)
     clip_cache = ClipCache(config.cache_dir)

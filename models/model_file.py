@@ -38,6 +38,10 @@ class ModelFile:
         settings: What the arrays depend on, the feature settings above all.
         arrays: The weights. An ONNX graph is stored as an array of bytes.
         provenance: Where it came from: config, seed, data fingerprint, training clips.
+
+    >>> ModelFile("svm", {"kernel": "linear"}, {"bias": np.ones(3)}).save("my.topline")
+    >>> ModelFile.load("my.topline").arrays["bias"]
+    array([1., 1., 1.])
     """
 
     system: str
@@ -46,7 +50,7 @@ class ModelFile:
     provenance: dict[str, Any] = field(default_factory=dict)
 
     def save(self, path: str | Path) -> None:
-        """Write atomically. The same model gives the same bytes."""
+        """Write the file to `path`, whole or not at all. The same model gives the same bytes."""
         header = {
             "format": FORMAT_NAME,
             "version": FORMAT_VERSION,
@@ -66,7 +70,12 @@ class ModelFile:
 
     @classmethod
     def load(cls, path: str | Path, *, system: str | None = None) -> "ModelFile":
-        """Read a model, refusing a damaged, foreign or newer file, or one for another `system`."""
+        """Read the model file at `path`. Loading runs no code from the file.
+
+        Raises:
+            ToplineError: The file is damaged, not a Topline model, from a newer release, or for
+                another system than `system`.
+        """
         try:
             with zipfile.ZipFile(path) as archive:
                 model = cls._from_archive(archive, path)

@@ -36,10 +36,12 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'topline' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"topline.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # or a type checker would accept any name, as Any
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'topline' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"topline.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

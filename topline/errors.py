@@ -17,7 +17,12 @@ class ToplineWarning(UserWarning):
 
 
 def import_extra(module: str, *, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which extra provides it."""
+    """Import an optional dependency, or say which of Topline's extras installs it.
+
+    >>> import_extra("nonesuch", extra="dask")  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    topline.errors.ToplineError: nonesuch is not installed; in Topline's folder, run: ...
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -7,7 +7,18 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Note:
-    """One note: times in seconds, `frequency` in Hz as heard, `midi` the note it stands for."""
+    """One note of a melody.
+
+    Attributes:
+        onset: When it starts, in seconds.
+        offset: When it ends, in seconds.
+        midi: The note that was meant, as a MIDI number; 60 is middle C.
+        frequency: Its pitch as heard, in Hz.
+        confidence: From 0 to 1.
+
+    >>> Note(onset=0.5, offset=1.0, midi=69, frequency=442.0).confidence
+    1.0
+    """
 
     onset: float
     offset: float
@@ -29,6 +40,10 @@ class Melody:
         onset_strength: From 0 to 1, the evidence that a note starts, where the system has any.
         loudness_db: The melody's own level in dB, from any fixed reference, where the system
             measures it.
+
+    >>> melody = Melody([0.0, 0.01], [220.0, 230.0], [True, False], [0.9, 0.2])
+    >>> melody.signed_frequencies
+    array([ 220., -230.])
     """
 
     times: np.ndarray
@@ -48,13 +63,26 @@ class Melody:
 
     @classmethod
     def from_signed(cls, times: np.ndarray, signed_hz: np.ndarray) -> "Melody":
-        """Build from the MIREX convention: positive is voiced, negative a guess, 0 nothing."""
+        """Build a melody from a pitch track in the MIREX convention.
+
+        Args:
+            times: Seconds, shape (frames,).
+            signed_hz: Shape (frames,). Positive where the melody sounds, negative for a guess at
+                the pitch where it does not, and 0 for no pitch.
+
+        >>> Melody.from_signed([0.0, 0.01], [220.0, -230.0]).frequencies
+        array([220., 230.])
+        """
         signed_hz = np.asarray(signed_hz, dtype=float)
         return cls(times, np.abs(signed_hz), signed_hz > 0, (signed_hz > 0).astype(float))
 
     @classmethod
     def silent(cls, duration_s: float, *, hop_s: float = 0.01) -> "Melody":
-        """An unvoiced melody of at least one frame."""
+        """An unvoiced melody with a frame every `hop_s` seconds, from 0 to `duration_s`.
+
+        >>> Melody.silent(0.02).times
+        array([0.  , 0.01, 0.02])
+        """
         times = np.arange(int(duration_s / hop_s + 1e-6) + 1) * hop_s
         return cls.from_signed(times, np.zeros(len(times)))
 
@@ -64,7 +92,12 @@ class Melody:
         return np.where(self.voiced, self.frequencies, 0.0 - self.frequencies)
 
     def notes(self) -> list[Note]:
-        """The system's own notes, or else the contour segmented into notes."""
+        """The notes in order of time: the system's own, or else cut from the contour.
+
+        >>> melody = Melody.from_signed(np.arange(100) / 100, np.repeat([440.0, 660.0], 50))
+        >>> [note.midi for note in melody.notes()]
+        [69, 76]
+        """
         if self.own_notes is not None:
             return list(self.own_notes)
         from topline.notation.segmentation import segment_notes  # it needs the types above

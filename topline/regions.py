@@ -6,17 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topline.errors import UsageError
+from topline.settings import require
 
 KINDS = ("melody", "range", "absent")
 
 
 @dataclass(frozen=True)
 class Region:
-    """A box, and what it says.
+    """A box in time and frequency that tells the tracker where the melody is, or is not.
 
-    `melody`: the melody sounds throughout, inside the box. `range`: where it sounds, it is inside
-    the box. `absent`: it is not inside the box; this wins where boxes disagree.
+    Attributes:
+        start_s, end_s: Its edges in time, in seconds.
+        fmin_hz, fmax_hz: Its edges in frequency; by default, all frequencies.
+        kind: `melody` if the melody sounds throughout, inside the box. `range` if it lies inside
+            the box wherever it sounds. `absent` if it is not inside the box; this wins where
+            boxes disagree.
+
+    >>> Region(1.5, 4.0, 180, 400).admits(np.array([100, 220]))
+    array([False,  True])
     """
 
     start_s: float
@@ -26,12 +33,11 @@ class Region:
     kind: str = "melody"
 
     def __post_init__(self) -> None:
-        if self.kind not in KINDS:
-            raise UsageError(f"{self.kind!r} is no kind of region; give {', '.join(KINDS)}")
-        if not 0 <= self.start_s < self.end_s:
-            raise UsageError(f"{self.start_s:g} to {self.end_s:g} s is no span; give start < end")
-        if not 0 <= self.fmin_hz < self.fmax_hz:
-            raise UsageError(f"{self.fmin_hz:g} to {self.fmax_hz:g} Hz is no band; give low < high")
+        require(self, "kind", self.kind in KINDS, f"one of {', '.join(KINDS)}")
+        before = f"a time from 0 up, before end_s ({self.end_s:g})"
+        require(self, "start_s", 0 <= self.start_s < self.end_s, before)
+        below = f"a frequency from 0 up, below fmax_hz ({self.fmax_hz:g})"
+        require(self, "fmin_hz", 0 <= self.fmin_hz < self.fmax_hz, below)
 
     def covers(self, times_s: np.ndarray) -> np.ndarray:
         """Which times lie in the box, its edges included."""
@@ -45,7 +51,19 @@ class Region:
 def allowed(
     regions: Sequence[Region], times_s: np.ndarray, frequencies_hz: np.ndarray
 ) -> np.ndarray:
-    """Where the melody may lie, shape (times, k), for frequencies of shape (k,) or (times, k)."""
+    """Which pitches the regions leave open to the melody at each time.
+
+    Args:
+        regions: The boxes. At a time that none covers, every pitch is open.
+        times_s: Shape (times,).
+        frequencies_hz: Shape (pitches,), or (times, pitches).
+
+    Returns:
+        Booleans, shape (times, pitches).
+
+    >>> allowed([Region(0, 1, 200, 300)], np.array([0.5, 2.0]), np.array([100, 250])).tolist()
+    [[False, True], [True, True]]
+    """
     frequencies_hz = np.broadcast_to(frequencies_hz, (len(times_s), frequencies_hz.shape[-1]))
     inside, banned = np.zeros((2, *frequencies_hz.shape), dtype=bool)
     boxed = np.zeros(len(times_s), dtype=bool)
@@ -60,7 +78,7 @@ def allowed(
 
 
 def demanded(regions: Sequence[Region], times_s: np.ndarray) -> np.ndarray:
-    """The times at which the melody must sound."""
+    """Which of `times_s` lie in a region of the kind `melody`, so that they must be voiced."""
     frames = np.zeros(len(times_s), dtype=bool)
     for region in regions:
         if region.kind == "melody":

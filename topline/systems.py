@@ -31,12 +31,22 @@ _Loader.add_implicit_resolver(
 
 
 def parse_yaml(text: str) -> Any:
-    """Read a config, or one setting's value."""
+    """Read a config, or one setting's value, as Hydra would.
+
+    >>> parse_yaml("[1e-3, null]")
+    [0.001, None]
+    """
     return yaml.load(text, _Loader)
 
 
 def system_names() -> list[str]:
-    """The built-in systems: the files in `conf/model`, less the variants for training."""
+    """The names of the built-in systems, in alphabetical order.
+
+    They are the files in `conf/model`, less those that only vary how a system is trained.
+
+    >>> "salience" in system_names()
+    True
+    """
     files = (file.name for file in _config_folder().iterdir())
     stems = (name.removesuffix(".yaml") for name in files if name.endswith(".yaml"))
     named = (stem for stem in stems if _config(stem).get("name") == stem)
@@ -44,10 +54,21 @@ def system_names() -> list[str]:
 
 
 def load_system(spec: str | Path | System, /, **settings: Any) -> System:
-    """Return the system that `spec` stands for: a name, a model file or a system itself.
+    """Build a system, whose `extract(audio, sample_rate)` returns a `Melody`.
 
-    `settings` are merged, block by block, over those that a model file keeps from its training,
-    and those over `conf/model/NAME.yaml`.
+    Args:
+        spec: One of `system_names()`, the path of a model file, or a system, which is returned.
+        **settings: Changes to the settings in `conf/model/NAME.yaml`, or to those that a model
+            file keeps from its training. A dict changes only the keys that it holds.
+
+    Raises:
+        UsageError: The name or a setting is wrong.
+        ToplineError: The model file cannot be used.
+
+    >>> import numpy as np
+    >>> system = load_system("salience", fmin_hz=80)
+    >>> system.extract(np.zeros(16000, np.float32), 16000).voiced.any().item()
+    False
     """
     if not isinstance(spec, str | Path):
         if not callable(getattr(spec, "extract", None)):
@@ -67,7 +88,11 @@ def load_system(spec: str | Path | System, /, **settings: Any) -> System:
 
 
 def system_settings(spec: str | Path, /, **settings: Any) -> dict[str, Any]:
-    """All the settings with which `load_system` would build the system."""
+    """All the settings with which `load_system` would build the system, as nested dicts.
+
+    >>> system_settings("svm", smoothing="none")["smoothing"]
+    'none'
+    """
     return _resolve(spec, settings)[1]
 
 

@@ -20,7 +20,11 @@ def shift_audio(audio: np.ndarray, semitones: float) -> np.ndarray:
 
 
 def shift_labels(f0_hz: np.ndarray, semitones: float) -> np.ndarray:
-    """The labels of `shift_audio`'s result, on the same grid."""
+    """The labels of `shift_audio`'s result: Hz, shape (frames,), with the same time between frames.
+
+    >>> shift_labels(np.array([100.0, 100.0, 0.0, 0.0, 0.0]), 12).round()
+    array([200.,   0.,   0.])
+    """
     f0_hz = np.asarray(f0_hz, dtype=np.float64)
     if semitones == 0:
         return f0_hz
@@ -34,6 +38,9 @@ def labels_at(f0_hz: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
     Pitch is interpolated within a note, and never across a leap, a rest (0) or an unknown (NaN).
     A position that is NaN or outside the labels gives NaN.
+
+    >>> labels_at(np.array([100.0, 102.0, 0.0]), np.array([0.5, 1.4, 5.0])).round()
+    array([101., 102.,  nan])
     """
     last = len(f0_hz) - 1
     inside = (positions > -0.5) & (positions < last + 0.5)

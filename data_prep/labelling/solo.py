@@ -40,7 +40,15 @@ class YinSettings:
 
 
 def label_solo(audio: np.ndarray, settings: YinSettings) -> np.ndarray:
-    """Labels every `settings.hop_s`: Hz, 0 in silence, NaN where loud but not clearly pitched."""
+    """Label mono audio at `SAMPLE_RATE_HZ`, with a frame every `settings.hop_s`.
+
+    Returns:
+        Shape (frames,): Hz, 0 in silence, and NaN where the audio is loud but has no clear pitch.
+
+    >>> tone = np.sin(2 * np.pi * 220 * np.arange(4000) / 8000)
+    >>> label_solo(np.pad(tone, (0, 4000)), YinSettings())[[25, 75]].round()
+    array([220.,   0.])
+    """
     f0_hz, periodicity = yin(
         audio,
         SAMPLE_RATE_HZ,
@@ -53,7 +61,7 @@ def label_solo(audio: np.ndarray, settings: YinSettings) -> np.ndarray:
 
 
 def solo_clip_labels(audio: np.ndarray, settings: YinSettings) -> np.ndarray:
-    """The same labels on the corpus's grid."""
+    """The labels of `label_solo`, every `LABEL_HOP_S` as a corpus stores them."""
     return labels_at(label_solo(audio, settings), label_times_s(len(audio)) / settings.hop_s)
 
 

@@ -28,6 +28,9 @@ def yin(
     """Track the pitch of one voice.
 
     Args:
+        audio: Mono, shape (samples,), at `sample_rate` Hz.
+        hop_s: The time between frames.
+        fmin_hz, fmax_hz: The range of pitches to look for.
         window_s: The span over which differences are summed; at least the longest period.
         threshold: The first dip of the normalised difference below this is the period (step 4).
 
@@ -35,6 +38,10 @@ def yin(
         `f0_hz` and `periodicity`, shape (frames,), frame i centred on i × `hop_s`. Periodicity
         is the periodic share of the frame's power, 1 − d′(period). Both are 0 in silence, and
         where the pitch lies outside the range.
+
+    >>> f0_hz, periodicity = yin(np.sin(2 * np.pi * 220 * np.arange(8000) / 8000), 8000)
+    >>> round(f0_hz[50]), round(periodicity[50])
+    (220, 1)
     """
     if not 0 < fmin_hz < fmax_hz <= sample_rate / 2 or hop_s <= 0:
         raise UsageError(

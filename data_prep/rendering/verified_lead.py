@@ -20,7 +20,7 @@ _MIN_AGREEMENT = 0.8
 _MIN_HEARD_SHARE = 0.5
 _MIN_PERIODICITY = 0.8
 _PITCH_RANGE_HZ = (25.0, 3600.0)
-# Below the lead's usual level, a held note has died away; above it, a released one still rings.
+# In dB under the lead's usual level: a held note has faded, and a released one stops ringing.
 _FADED_DB = 24.0
 _RINGING_DB = 15.0
 _SILENT_DB = -85.0
@@ -28,7 +28,7 @@ _SILENT_DB = -85.0
 
 @dataclass(frozen=True, eq=False)
 class RenderedLead:
-    """A lead as played, its dry audio and labels, and how far YIN agrees with the notes."""
+    """A lead's notes, its audio without effects, its labels, and the share that YIN confirms."""
 
     part: Part
     audio: np.ndarray
@@ -55,7 +55,12 @@ def render_lead(lead: Part, synthesizer: Synthesizer, *, duration_s: float) -> R
 
 
 def _checked_labels(part: Part, audio: np.ndarray) -> tuple[np.ndarray, float]:
-    """The written pitch, NaN where the sound belies it; and the share of it that YIN confirms."""
+    """Compare the written notes with YIN's reading of their audio.
+
+    Returns:
+        The written pitch in Hz, NaN where the audio contradicts it; and the share of the frames
+        in which YIN confirms it.
+    """
     times_s = label_times_s(len(audio))
     f0_hz = line_f0_hz(part, times_s)
     written = f0_hz > 0

@@ -1,1 +1,1 @@
-"""The kinds of material a corpus is made of. `base` has the interface, each other module a kind."""
+"""What a corpus can be made from. `base` has the interface, and each `data=` choice a module."""

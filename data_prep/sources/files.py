@@ -44,7 +44,7 @@ class FolderSource(Source):
 
     @property
     def root(self) -> Path:
-        """The folder, which exists."""
+        """The folder's absolute path. It is an error if there is no such folder."""
         root = dataset_folder(self.folder)
         if not root.is_dir():
             raise ToplineError(
@@ -64,14 +64,17 @@ class FolderSource(Source):
         return [(path.parent if all_alike else path).as_posix() for path in relative]
 
     def sample(self, songs: Iterable[NamedFiles], *, seed: int, wanted: str) -> list[Recipe]:
-        """Recipes for at most `max_songs`. `wanted` says what an empty folder should hold."""
+        """One recipe for each song, or for a seeded sample of `max_songs` of them.
+
+        `wanted` tells the error for an empty folder what the folder should hold.
+        """
         shuffled = sorted(songs, key=lambda song: stable_fraction("sample", seed, song[0]))
         if not shuffled:
             raise ToplineError(f"{self.folder}: holds no {wanted}; choose another folder")
         return [self._recipe(name, files) for name, files in sorted(shuffled[: self.max_songs])]
 
     def sample_files(self, paths: Sequence[Path], *, seed: int, wanted: str) -> list[Recipe]:
-        """The same, where each song is one file."""
+        """Like `sample`, where each song is one file."""
         songs = zip(self.names_of(paths), ((path,) for path in paths), strict=True)
         return self.sample(songs, seed=seed, wanted=wanted)
 
@@ -105,6 +108,6 @@ class FolderSource(Source):
 def excerpt_start_s(
     melody_times_s: np.ndarray, length_s: float, whole_s: float, rng: np.random.Generator
 ) -> float:
-    """The start of a stretch around one of the times at which the melody sounds."""
+    """Where to start an excerpt of `length_s`, so that it holds one of `melody_times_s`."""
     start_s = rng.choice(melody_times_s) - rng.uniform(0.2, 0.6) * length_s
     return float(max(min(start_s, whole_s - length_s), 0.0))

@@ -1,10 +1,13 @@
+import sys
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from topline.data_prep.labelling.yin import yin
 from topline.data_prep.lead.score import Score
+from topline.data_prep.rendering.fluid import load_fluidsynth
 from topline.data_prep.rendering.soundfonts import find_soundfont
 from topline.data_prep.rendering.synthesis import Synthesizer, shared_synthesizer
 from topline.data_prep.rendering.verified_lead import render_lead
@@ -127,3 +130,16 @@ def test_the_lead_is_mixed_at_the_level_asked():
     playing = np.repeat(example.f0_hz[:-1] != 0, 80)
     ratio = np.std(example.lead[playing]) / np.std(example.audio - example.lead)
     assert 20 * np.log10(ratio) == pytest.approx(6, abs=0.5)
+
+
+@pytest.mark.parametrize("impostor", ["fluidsynth/__init__.py", "fluidsynth.py"])
+def test_another_package_called_fluidsynth_gets_one_line(impostor, tmp_path, monkeypatch):
+    (tmp_path / impostor).parent.mkdir(exist_ok=True)
+    (tmp_path / impostor).write_text("")
+    monkeypatch.syspath_prepend(tmp_path)
+    with (
+        mock.patch.dict(sys.modules),
+        pytest.raises(ToplineError, match="pip uninstall fluidsynth"),
+    ):
+        sys.modules.pop("fluidsynth", None)
+        load_fluidsynth.__wrapped__()

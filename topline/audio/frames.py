@@ -30,7 +30,11 @@ def standardise(audio: np.ndarray, sample_rate: float, *, to_rate: int) -> np.nd
 
 
 def count_frames(samples: int, hop: int) -> int:
-    """How many frames have their centre within the audio."""
+    """How many frames, `hop` samples apart, have their centre within audio of so many samples.
+
+    >>> count_frames(8000, 80)
+    101
+    """
     return samples // hop + 1
 
 
@@ -43,7 +47,13 @@ def excerpt(audio: np.ndarray, start: int, stop: int) -> np.ndarray:
 
 
 def frame_range(audio: np.ndarray, frames: range, *, length: int, hop: int) -> np.ndarray:
-    """The given frames, shape (frames, length). Frame i is centred on sample i × `hop`."""
+    """A read-only view of some frames, shape (frames, length), with zeros outside the audio.
+
+    Frame i is centred on sample i × `hop`. `length` and `hop` are in samples.
+
+    >>> frame_range(np.arange(1, 7), range(2), length=4, hop=2).tolist()
+    [[0, 0, 1, 2], [1, 2, 3, 4]]
+    """
     start = frames.start * hop - length // 2
     samples = excerpt(audio, start, start + (len(frames) - 1) * hop + length)
     return sliding_window_view(samples, length)[::hop]

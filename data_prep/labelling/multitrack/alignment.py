@@ -21,8 +21,7 @@ _COARSE_FRAMES = 6  # label frames in one coarse frame, unless that would exceed
 _MAX_COARSE_CELLS = 30_000_000
 _COARSE_BEND_COST = 0.5
 _JUMP_COST = 2.5
-# What a coarse frame must match to be worth aligning, so that a passage without a partner is
-# jumped over.
+# Subtracted from every similarity, so that DTW jumps over a passage that only one file has.
 _CHANCE_SIMILARITY = 0.08
 _COARSE_SMOOTHING_S = 1.0
 _BAND_FRAMES = 25
@@ -50,7 +49,7 @@ class Alignment:
         speed: Seconds of stem for each second of mix.
         pitch_ratio: What to multiply the stem's frequencies by: `speed` if it was played at
             the wrong rate, as a record is, or 1 if it was stretched in time alone.
-        score: From 0 to 1, how well the singing matches; singing without a place counts as 0.
+        score: From 0 to 1, how well the singing matches; singing that the mix lacks counts as 0.
     """
 
     stem_times_s: np.ndarray
@@ -77,7 +76,10 @@ class Alignment:
 
 
 def align(mix: np.ndarray, stem: np.ndarray) -> Alignment:
-    """Align mono audio at `SAMPLE_RATE_HZ`, through any offset, drift and cuts in either."""
+    """Find where each frame of a mix lies in its stem, despite an offset, drift or cuts in either.
+
+    Both are mono, shape (samples,), at `SAMPLE_RATE_HZ`.
+    """
     mix_spectra = whitened_spectra(mix, label_times_s(len(mix)))
     best = _align_from(mix_spectra, stem, pitch_ratio=1.0)
     # A few notes would fit some speed by chance.
@@ -126,7 +128,7 @@ def _align_once(mix_spectra: np.ndarray, stem: np.ndarray, *, pitch_ratio: float
 
 
 def _drop_weak_stretches(stem_frames: np.ndarray, match: np.ndarray) -> None:
-    """Unplace what matches far worse than the rest: a passage without a partner, forced on one."""
+    """Set to NaN the stretches that match far worse than the rest: DTW forced them together."""
     sung = ~np.isnan(match)
     usual = match[sung].mean() if sung.any() else 0.0
     for start, stop in true_runs(~np.isnan(stem_frames)):
@@ -136,7 +138,7 @@ def _drop_weak_stretches(stem_frames: np.ndarray, match: np.ndarray) -> None:
 
 
 def _score(match: np.ndarray, sung_frames: float) -> float:
-    """The root of the typical block's match, less what warping gains by chance on so few frames.
+    """The square root of the median block's match, less what DTW gains by chance on so few frames.
 
     A wrong stem can match a few notes very well, but only the right one matches throughout.
     """
@@ -156,7 +158,7 @@ def _at(sounding: np.ndarray, frames: np.ndarray) -> np.ndarray:
 def _coarse_stretches(
     mix_spectra: np.ndarray, stem: np.ndarray, sounding: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each unbroken stretch: its mix frames, and roughly their stem frames."""
+    """For each stretch between cuts: its frames in the mix, and their rough places in the stem."""
     cells = len(mix_spectra) * len(sounding)
     size = max(_COARSE_FRAMES, math.ceil(math.sqrt(cells / _MAX_COARSE_CELLS)))
     stem_spectra = whitened_spectra(stem, label_times_s(len(stem))) * sounding[:, None]

@@ -59,9 +59,12 @@ def _trace_back(moves: np.ndarray, best_lies: np.ndarray) -> list[np.ndarray]:
 
 
 def warp_in_band(similarity: np.ndarray, *, bend_cost: float) -> np.ndarray:
-    """The best lag for each frame, given similarity of shape (frames, lags).
+    """The best lag for each frame, as an index into similarity of shape (frames, lags).
 
     The lag may change by one from frame to frame, at `bend_cost`.
+
+    >>> warp_in_band(np.eye(3), bend_cost=0.5)
+    array([0, 1, 2])
     """
     frame_count, lag_count = similarity.shape
     totals = np.full((frame_count, lag_count + 2), -np.inf, np.float32)
