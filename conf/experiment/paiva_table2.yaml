@@ -22,6 +22,36 @@ steps:
       - contest_metric_1
       - non_melodic_recall
       - non_melodic_precision
+  - title: As published, stage by stage
+    evaluate:
+      - >-
+        systems=[
+        {system: paiva_paper, name: paper_salient_notes,
+        smoothing: {enabled: false}, false_positives: {enabled: false}},
+        {system: paiva_paper, name: paper_melody_smoothing, false_positives: {enabled: false}},
+        {system: paiva_paper, name: paper_false_positives}]
+      - *dataset
+      - baselines=[]
+      - report=false
+      - segment_references=true
+    columns: *columns
+  - title: Up to smoothing, with Topline's notes and the paper's rules in the place of its own
+    evaluate:
+      - >-
+        systems=[
+        {system: paiva, name: any_octave, false_positives: {enabled: false},
+        smoothing: {min_octave_salience_ratio: 0, weight_by_duration: false}},
+        {system: paiva, name: edge_note, false_positives: {enabled: false}, smoothing: {anchor_s: 0}},
+        {system: paiva, name: restart, false_positives: {enabled: false},
+        smoothing: {restart_after_change: true}},
+        {system: paiva, name: all_three, false_positives: {enabled: false},
+        smoothing: {min_octave_salience_ratio: 0, weight_by_duration: false, anchor_s: 0,
+        restart_after_change: true}}]
+      - *dataset
+      - baselines=[]
+      - report=false
+      - segment_references=true
+    columns: *columns
   - title: The whole system less one stage
     evaluate:
       - >-

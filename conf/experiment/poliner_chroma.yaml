@@ -7,6 +7,7 @@ steps:
       - model=svm_chroma,svm
       - data=both
       - data.resampling.max_semitones=6
+      - model.train.solver.method=descent  # the default's algorithm, but faster
     evaluate:
       - systems=[@model]
       - +settings.svm.smoothing=none,median,hmm

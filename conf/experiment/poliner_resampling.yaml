@@ -9,6 +9,7 @@ steps:
       - model.train.curve_points=1
       - model.train.voicing_clips=10
       - scored_seconds=0
+      - model.train.solver.method=descent  # the default's algorithm, but faster
     evaluate:
       - systems=[@model]
       - +settings.svm.smoothing=none

@@ -10,7 +10,7 @@ fmax_hz: 2000.0  # ours
 min_note_s: 0.125
 max_onset_distance_s: 0.0625  # onsets or endings this close count as common
 min_salience_ratio: 0.4  # ours: weaker notes, relative to the usual leading note, are dropped
-passage_s: 30.0  # ours: a longer song is judged in equal parts of at most this
+passage_s: 30.0  # ours: a longer song is judged in equal parts of at most this; null for one part
 
 ear:  # Lyon's passive cochlea, with the constants of Slaney's implementation
   input_rms: 2.0  # ours: the level at which every recording meets the gain controls
@@ -73,6 +73,8 @@ smoothing:  # Algorithm 3
   max_interval_semitones: 7
   min_octave_salience_ratio: 0.9  # ours: a weaker octave is not a rival in octave correction
   anchor_s: 1.0  # ours: the allowed range centres on this much of a region; 0 for its edge note
+  weight_by_duration: true  # ours: in the mean pitch that octave correction aims at
+  restart_after_change: false  # ours: every region is judged before regions are drawn again
 
 false_positives:  # Algorithm 4
   enabled: true

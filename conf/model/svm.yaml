@@ -7,7 +7,7 @@ smoothing: hmm  # none (the paper), median or hmm
 median_frames: 11  # also smooths voicing, unless smoothing is none
 hmm_weight: 0.5  # of the margins, against the transitions' log probabilities
 voicing_threshold: 0.5
-fmin_hz: 8.0
+fmin_hz: 8.0  # this range is that of MIDI: every note that the model knows
 fmax_hz: 13000.0
 
 train:
@@ -23,10 +23,14 @@ train:
     degree: 2
     coef0: 1.0
   solver:
-    method: auto  # smo: scikit-learn's SVC; descent: linear, and scales; auto: descent if linear
+    # liblinear and smo are scikit-learn's LinearSVC and SVC; descent is a faster liblinear.
+    method: auto  # liblinear if the kernel is linear, and else smo
     c: 1.0
     smo_tolerance: 0.001
-    descent_tolerance: 0.1
+    descent_tolerance: 0.1  # of liblinear and descent
+    max_passes: 1000  # likewise; a machine that needs more gives a warning
+  estimator: null  # a scikit-learn classifier by _target_, to use instead of the SVMs; see mlp.yaml
+  jobs: ${jobs}  # processes that fit the SVMs; they do not change the model
   curve_points: 4  # on 1/27, 1/9, 1/3 and all of the frames
   scored_frames: 10000  # of each split, for the curve
   voicing_clips: 100

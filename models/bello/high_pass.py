@@ -6,10 +6,7 @@ import numpy as np
 from scipy.signal import ellip
 
 from topline.errors import UsageError
-from topline.settings import (
-    Count,
-    Positive,
-)
+from topline.settings import Count, Positive
 
 
 @dataclass(frozen=True)

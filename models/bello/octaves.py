@@ -4,14 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topline.models.signal.trajectories import (
-    Trajectory,
-    simultaneous,
-)
-from topline.settings import (
-    NonNegative,
-    Share,
-)
+from topline.models.signal.trajectories import Trajectory, simultaneous
+from topline.settings import NonNegative, Share
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from topline.models.signal.trajectories import (
-    Trajectory,
-    simultaneous,
-)
-from topline.settings import (
-    NonNegative,
-)
+from topline.models.signal.trajectories import Trajectory, simultaneous
+from topline.settings import NonNegative
 
 
 @dataclass(frozen=True)

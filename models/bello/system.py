@@ -21,11 +21,9 @@ from topline.models.signal.trajectories import (
     build_trajectories,
     melody_of_notes,
 )
-from topline.settings import (
-    NonNegative,
-    Positive,
-    parse_settings,
-)
+from topline.settings import NonNegative, Positive, parse_settings
+
+_REPORTED_CUTOFF_HZ = 130
 
 
 @dataclass(frozen=True)
@@ -53,6 +51,16 @@ class Bello:
         self.settings = parse_settings(BelloSettings, settings, name="bello")
         self.analysis_rate_hz = self.settings.analysis_rate_hz
         self._filter = design_high_pass(self.settings.high_pass, self.analysis_rate_hz)
+
+    @property
+    def departures(self) -> tuple[str, ...]:
+        """How these settings depart from the report. Empty if they are as published."""
+        settings = self.settings
+        departs = {
+            "another cut-off": settings.high_pass.cutoff_hz != _REPORTED_CUTOFF_HZ,
+            "weighted peaks": settings.candidates.are_weighted,
+        }
+        return tuple(filter(departs.get, departs))
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
         """Find the melody of a recording.

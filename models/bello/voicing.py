@@ -3,13 +3,8 @@
 from dataclasses import dataclass
 
 from topline.models.bello.periodicity import Periodicity
-from topline.models.signal.trajectories import (
-    Trajectory,
-)
-from topline.settings import (
-    NonNegative,
-    Share,
-)
+from topline.models.signal.trajectories import Trajectory
+from topline.settings import NonNegative, Share
 
 
 @dataclass(frozen=True)

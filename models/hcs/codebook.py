@@ -12,15 +12,17 @@ SYSTEM = "hcs"
 LAYOUT_VERSION = 1
 
 
-def codebook_file(codebook: np.ndarray, trained_on: dict[str, object]) -> ModelFile:
+def codebook_file(
+    codebook: np.ndarray, trained_on: dict[str, object], system: str = SYSTEM
+) -> ModelFile:
     """Wrap a codebook of shape (codewords, harmonics), and the settings of its spectra."""
     settings = {"layout": LAYOUT_VERSION, "spectra": trained_on}
-    return ModelFile(SYSTEM, settings, {"codebook": codebook.astype(np.float32)})
+    return ModelFile(system, settings, {"codebook": codebook.astype(np.float32)})
 
 
-def load_codebook(path: str | Path) -> np.ndarray:
+def load_codebook(path: str | Path, system: str = SYSTEM) -> np.ndarray:
     """Read a codebook, refusing a newer one, or one that holds no amplitudes."""
-    stored = ModelFile.load(path, system=SYSTEM)
+    stored = ModelFile.load(path, system=system)
     layout, codebook = stored.settings.get("layout"), stored.arrays.get("codebook", np.empty(0))
     if isinstance(layout, int) and layout > LAYOUT_VERSION:
         raise ToplineError(f"{path}: made by a newer Topline; upgrade Topline")

@@ -20,6 +20,15 @@ from topline.models.model_file import shipped_model_path
 from topline.pitch import midi_to_hz
 from topline.settings import Count, NonNegative, Positive, Whole, parse_settings
 
+_PUBLISHED = {
+    "neighbours": 7,
+    "candidates": 3,
+    "lines": 3,
+    "max_step_cents": 100,
+    "max_gap_s": 0.05,
+    "max_leap_cents": 1200,
+}
+
 
 @dataclass(frozen=True)
 class HcsSettings(SpectrumSettings):
@@ -50,11 +59,26 @@ class Hcs:
     `topline.systems.load_system("hcs")` fills them in.
     """
 
+    name = SYSTEM
+
     def __init__(self, *, model_file: str | Path | None = None, **settings: Any) -> None:
-        self.settings = given = parse_settings(HcsSettings, settings, name=SYSTEM)
+        self.settings = given = parse_settings(HcsSettings, settings, name=self.name)
         self.analysis_rate_hz = given.analysis_rate_hz
-        codebook = load_codebook(model_file or shipped_model_path(SYSTEM))
+        codebook = load_codebook(model_file or shipped_model_path(self.name), self.name)
         self._finder = CandidateFinder(codebook, given, step_cents=given.step_cents)
+
+    @property
+    def departures(self) -> tuple[str, ...]:
+        """How these settings depart from the paper. Empty if they are as published."""
+        settings = self.settings
+        constants = {name: getattr(settings, name) for name in _PUBLISHED}
+        departs = {
+            "high-pass": settings.emphasis.high_pass_hz > 0,
+            "whitening": settings.emphasis.whitening > 0,
+            "voicing": settings.voicing_threshold > 0,
+            "other constants": constants != _PUBLISHED,
+        }
+        return tuple(filter(departs.get, departs))
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
         """Find the melody of a recording.
@@ -102,3 +126,9 @@ class Hcs:
         window = self.settings.frames(self.settings.voicing_window_s) | 1
         amplitude = median_filter(np.sqrt(energy), window, mode="nearest")
         return amplitude / (amplitude.mean() or 1.0)
+
+
+class HcsPaper(Hcs):
+    """`Hcs` with the codebook learned on plain spectra. See `conf/model/hcs_paper.yaml`."""
+
+    name = "hcs_paper"

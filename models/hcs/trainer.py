@@ -16,8 +16,9 @@ from topline.audio.frames import block_ranges, standardise
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ, SPLITS, Clip, Corpus
 from topline.errors import ToplineError, ToplineWarning
 from topline.models.hcs.candidates import CandidateFinder
-from topline.models.hcs.codebook import codebook_file
+from topline.models.hcs.codebook import SYSTEM, codebook_file
 from topline.models.hcs.spectra import SpectrumSettings, magnitude_spectra
+from topline.models.live_curve import report_point
 from topline.models.training import LearningPoint, TrainingResult
 from topline.pitch import hz_to_midi
 from topline.settings import Count, Positive, parse_settings
@@ -50,6 +51,8 @@ class _Sample:
 class HcsTrainer:
     """Clusters harmonic amplitudes into codewords. See `conf/model/hcs.yaml`."""
 
+    system = SYSTEM
+
     def __init__(self, **settings: Any) -> None:
         self.settings = parse_settings(_Settings, settings, name="model.train")
 
@@ -75,7 +78,7 @@ class HcsTrainer:
             for split, sample in samples.items()
             if len(sample.amplitudes)
         }
-        model = codebook_file(codebook, asdict(settings.spectra))
+        model = codebook_file(codebook, asdict(settings.spectra), self.system)
         figures, tables = {"codewords": plot_codewords(codebook)}, {"codewords": codebook.tolist()}
         return TrainingResult(model, curve, metrics, figures, tables)
 
@@ -98,7 +101,14 @@ class HcsTrainer:
             seen = _Sample(train.amplitudes[:size], train.spectra[:size], train.midi[:size])
             errors = (_pitch_error(finder, sample) for sample in (seen, test, validation))
             curve.append(LearningPoint(size, *errors))
+            report_point(curve[-1])
         return codebook, curve
+
+
+class HcsPaperTrainer(HcsTrainer):
+    """The same training, for model files that run with the settings of `hcs_paper`."""
+
+    system = "hcs_paper"
 
 
 def harmonic_amplitudes(

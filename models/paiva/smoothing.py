@@ -22,6 +22,15 @@ class SmoothingSettings:
     max_interval_semitones: Count
     min_octave_salience_ratio: NonNegative
     anchor_s: NonNegative
+    weight_by_duration: Switch = True
+    restart_after_change: Switch = False
+
+    @property
+    def is_as_published(self) -> bool:
+        """Whether every step runs, by the paper's own rule."""
+        steps = self.correct_octaves, self.remove_leaps, self.fill_gaps, self.restart_after_change
+        ours = self.min_octave_salience_ratio, self.anchor_s, self.weight_by_duration
+        return all(steps) and not any(ours) and self.max_interval_semitones == 7
 
 
 def octaves_of(note: CandidateNote, pool: NotePool) -> list[CandidateNote]:
@@ -34,12 +43,16 @@ def octaves_of(note: CandidateNote, pool: NotePool) -> list[CandidateNote]:
 
 
 def correct_octaves(
-    melody: list[CandidateNote], pool: NotePool, *, min_salience_ratio: float
+    melody: list[CandidateNote],
+    pool: NotePool,
+    *,
+    min_salience_ratio: float,
+    by_duration: bool = True,
 ) -> list[CandidateNote]:
     """Step 1: move each note to its octave nearest the mean pitch of the notes that have none.
 
     Nearly every note has a weaker octave in a correlogram, so an octave counts only if it has
-    `min_salience_ratio` of the note's salience.
+    `min_salience_ratio` of the note's salience. `by_duration` weights the mean.
     """
     choices = []
     for note in melody:
@@ -53,14 +66,19 @@ def correct_octaves(
     certain = [note for note, *rivals in choices if not rivals]
     if not certain:
         return melody
-    centre = fmean([note.pitch for note in certain], [note.frames for note in certain])
+    centre = fmean(
+        [note.pitch for note in certain], [note.frames for note in certain] if by_duration else None
+    )
     return [min(notes, key=lambda note: abs(note.pitch - centre)) for notes in choices]
 
 
 class LeapRemover:
     """Steps 2 and 3: keep long smooth regions; join, transpose or delete their neighbours."""
 
-    def __init__(self, pool: NotePool, *, max_interval: int, anchor_frames: int) -> None:
+    def __init__(
+        self, pool: NotePool, *, max_interval: int, anchor_frames: int, restart: bool = False
+    ) -> None:
+        self._restart = restart
         self._pool, self._max_interval, self._anchor_frames = pool, max_interval, anchor_frames
         self._not_abrupt: set[CandidateNote] = set()
         self._substitutes: set[CandidateNote] = set()  # never moved again, so the loop ends
@@ -82,7 +100,11 @@ class LeapRemover:
         return regions
 
     def _judge_neighbours(self, regions: list[list[CandidateNote]]) -> None:
-        """Steps 2.2 to 2.4, in place: from the longest region down, each judged once."""
+        """Steps 2.2 to 2.4, in place: from the longest region down, each judged once.
+
+        With `restart`, the first deletion or substitution ends the pass, as in step 2.4.
+        """
+        before = regions.copy()
         lengths = [sum(note.frames for note in region) for region in regions]
         waiting = set(range(len(regions)))
         for index in sorted(waiting, key=lambda index: -lengths[index]):
@@ -97,6 +119,8 @@ class LeapRemover:
                 regions[index + 1], joined = self._judge(regions[index + 1], trusted[::-1])
                 self._not_abrupt.update(regions[index + 1][:1] if joined else [])
             waiting -= {index - 1, index, index + 1}
+            if self._restart and regions != before:
+                return
 
     def _judge(
         self, region: list[CandidateNote], trusted: list[CandidateNote]

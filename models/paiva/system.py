@@ -13,10 +13,7 @@ from topline.melody import Melody
 from topline.models.paiva import salience_segmentation, smoothing
 from topline.models.paiva.correlogram import FULL_SALIENCE, detect_pitches
 from topline.models.paiva.ear import Ear, EarSettings, design_cascade
-from topline.models.paiva.false_positives import (
-    FalsePositiveSettings,
-    eliminate_false_positives,
-)
+from topline.models.paiva.false_positives import FalsePositiveSettings, eliminate_false_positives
 from topline.models.paiva.ghost_octaves import GhostSettings, eliminate_ghosts
 from topline.models.paiva.notes import CandidateNote, NotePool, by_onset
 from topline.models.paiva.onsets import OnsetSettings, detect_onsets
@@ -56,7 +53,7 @@ class PaivaSettings(FrameSettings):
     min_note_s: Positive
     max_onset_distance_s: NonNegative
     min_salience_ratio: Share
-    passage_s: Positive
+    passage_s: Positive | None
     ear: EarSettings
     trajectories: ContinuationSettings
     frequency_segmentation: FrequencySegmentation
@@ -81,6 +78,20 @@ class Paiva:
         design_cascade(self.settings.ear, self.analysis_rate_hz)  # checks the settings early
         self._min_frames = self.settings.frames(self.settings.min_note_s)
         self._onset_tolerance = self.settings.max_onset_distance_s / self.settings.grid_s
+
+    @property
+    def departures(self) -> tuple[str, ...]:
+        """How these settings depart from the paper. Empty if they are as published."""
+        settings, rules = self.settings, self.settings.smoothing
+        stages = [block for block in vars(settings).values() if hasattr(block, "enabled")]
+        departs = {
+            "weighted peaks": settings.candidates.are_weighted,
+            "weak notes dropped": settings.min_salience_ratio > 0,
+            "other smoothing rules": not rules.is_as_published,
+            "passages": settings.passage_s is not None,
+            "stages left out": not all(stage.enabled for stage in stages),
+        }
+        return tuple(filter(departs.get, departs))
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
         """Find the melody of a recording.
@@ -191,13 +202,17 @@ class Paiva:
         for passage in self._passages(melody, total_frames):
             if rules.correct_octaves:
                 passage = smoothing.correct_octaves(
-                    passage, pool, min_salience_ratio=rules.min_octave_salience_ratio
+                    passage,
+                    pool,
+                    min_salience_ratio=rules.min_octave_salience_ratio,
+                    by_duration=rules.weight_by_duration,
                 )
             if rules.remove_leaps:
                 passage = smoothing.LeapRemover(
                     pool,
                     max_interval=rules.max_interval_semitones,
                     anchor_frames=self.settings.frames(rules.anchor_s),
+                    restart=rules.restart_after_change,
                 ).smooth(passage)
             smooth += passage
         if not rules.fill_gaps:
@@ -215,6 +230,7 @@ class Paiva:
         self, melody: list[CandidateNote], total_frames: int
     ) -> Iterator[list[CandidateNote]]:
         """Equal parts of a song. The paper's rules assume one register and level in an excerpt."""
-        parts = ceil(total_frames / self.settings.frames(self.settings.passage_s))
+        passage_s = self.settings.passage_s
+        parts = ceil(total_frames / self.settings.frames(passage_s)) if passage_s else 1
         for _, notes in groupby(melody, key=lambda note: note.start * parts // total_frames):
             yield list(notes)

@@ -5,11 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from topline.settings import (
-    NonNegative,
-    Share,
-    Whole,
-)
+from topline.settings import NonNegative, Share, Whole
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Stage 2: the equal-tempered frequency axis, and the band-pass on it."""
+"""Stage 2: the equal-tempered frequency axis, and the melody or bass band on it."""
 
 import numpy as np
 
@@ -11,6 +11,6 @@ def pitch_axis(low_hz: float, high_hz: float, bins_per_semitone: int) -> np.ndar
     return np.arange(np.ceil(low), np.floor(high) + 1) / bins_per_semitone
 
 
-def melody_band(axis_midi: np.ndarray, corners_hz: list[float]) -> np.ndarray:
+def band_pass(axis_midi: np.ndarray, corners_hz: list[float]) -> np.ndarray:
     """The band-pass: a trapezium over pitch, 0 at the outer corners and 1 between the inner."""
     return np.interp(axis_midi, hz_to_midi(corners_hz), [0, 1, 1, 0])

@@ -1,25 +1,31 @@
 """The `prefest` system: its settings, and its stages in order."""
 
-from dataclasses import dataclass
-from typing import Any
+import warnings
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
 from topline.audio.frames import standardise
-from topline.errors import UsageError
+from topline.errors import ToplineWarning, UsageError
 from topline.melody import Melody
 from topline.models.prefest.agents import AgentSettings, track_agents
-from topline.models.prefest.band_pass import melody_band, pitch_axis
+from topline.models.prefest.band_pass import band_pass, pitch_axis
 from topline.models.prefest.filterbank import FilterbankSettings, quantised_spectra
-from topline.models.prefest.tone_models import ToneModelSettings, fit_weights, tone_models
-from topline.pitch import midi_to_hz
-from topline.settings import (
-    Count,
-    NonNegative,
-    Positive,
-    Positives,
-    parse_settings,
+from topline.models.prefest.tone_models import (
+    PriorSettings,
+    ToneModelSettings,
+    fit_weights,
+    prior_weights,
+    tone_models,
 )
+from topline.models.signal.pitch_range import check_pitch_range
+from topline.pitch import midi_to_hz
+from topline.settings import Count, NonNegative, Positive, Positives, parse_settings
+
+_F0_RANGES_HZ = {"any": (100.0, 2000.0), "bass": (29.0, 262.0)}
+_REPORTED_WINDOW = 4096
+_HOP_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -28,8 +34,8 @@ class PrefestSettings:
 
     analysis_rate_hz: Count
     hop_s: Positive
-    fmin_hz: Positive
-    fmax_hz: Positive
+    fmin_hz: Positive | None
+    fmax_hz: Positive | None
     bins_per_semitone: Count
     melody_band_hz: Positives
     em_iterations: Count
@@ -37,16 +43,34 @@ class PrefestSettings:
     filterbank: FilterbankSettings
     tone_model: ToneModelSettings
     agents: AgentSettings
+    lead: Literal["any", "bass"] = "any"
+    bass_band_hz: Positives = field(default_factory=lambda: [16.0, 29.0, 262.0, 520.0])
+    prior: PriorSettings = field(default_factory=PriorSettings)
 
     def __post_init__(self) -> None:
-        band = self.melody_band_hz
-        if len(band) != 4 or np.any(np.diff(band) <= 0) or band[-1] < 2 * band[0]:
-            raise UsageError("prefest.melody_band_hz: give four rising corners, an octave wide")
-        if not self.fmin_hz * 2 ** (1 / 12) <= self.fmax_hz <= self.analysis_rate_hz / 2:
+        for name in ("melody_band_hz", "bass_band_hz"):
+            band = getattr(self, name)
+            if len(band) != 4 or np.any(np.diff(band) <= 0) or band[-1] < 2 * band[0]:
+                raise UsageError(
+                    f"prefest.{name} is {band}; give four rising frequencies that span an octave"
+                )
+        low_hz, high_hz = self.f0_range_hz
+        if not low_hz * 2 ** (1 / 12) <= high_hz <= self.analysis_rate_hz / 2:
             raise UsageError(
-                f"cannot search from {self.fmin_hz:g} to {self.fmax_hz:g} Hz; set fmin_hz at least "
+                f"cannot search from {low_hz:g} to {high_hz:g} Hz; set fmin_hz at least "
                 f"a semitone below fmax_hz, and that to at most {self.analysis_rate_hz // 2} Hz"
             )
+
+    @property
+    def band_hz(self) -> list[float]:
+        """The corners of the band that `lead` selects."""
+        return self.bass_band_hz if self.lead == "bass" else self.melody_band_hz
+
+    @property
+    def f0_range_hz(self) -> tuple[float, float]:
+        """`fmin_hz` and `fmax_hz`, each the usual one for `lead` if it is not set."""
+        low_hz, high_hz = _F0_RANGES_HZ[self.lead]
+        return self.fmin_hz or low_hz, self.fmax_hz or high_hz
 
 
 class Prefest:
@@ -62,11 +86,25 @@ class Prefest:
         slowest = 2 ** (given.filterbank.branches - 1)  # the hop is whole in every branch
         self._hop = max(round(given.hop_s * self.analysis_rate_hz / slowest), 1) * slowest
         self._longest_window = given.filterbank.window_length * slowest
-        low_hz, *_, high_hz = given.melody_band_hz
+        low_hz, *_, high_hz = given.band_hz
         self._axis_midi = pitch_axis(low_hz, high_hz, given.bins_per_semitone)
-        self._f0_midi = pitch_axis(given.fmin_hz, given.fmax_hz, given.bins_per_semitone)
-        self._band = melody_band(self._axis_midi, given.melody_band_hz)
+        self._f0_midi = pitch_axis(*given.f0_range_hz, given.bins_per_semitone)
+        self._band = band_pass(self._axis_midi, given.band_hz)
         self._models = tone_models(self._f0_midi, self._axis_midi, given.tone_model)
+        self._prior = prior_weights(self._f0_midi, given.prior)
+        self._warn_of_limits()
+
+    @property
+    def departures(self) -> tuple[str, ...]:
+        """How these settings depart from the report. Empty if they are as published."""
+        settings = self.settings
+        departs = {
+            "another window": settings.filterbank.window_length != _REPORTED_WINDOW,
+            "another pitch grid": settings.bins_per_semitone != 1,
+            "no prior": settings.prior.weight == 0,
+            "voicing": settings.voicing_threshold > 0,
+        }
+        return tuple(filter(departs.get, departs))
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
         """Find the melody of a recording.
@@ -99,6 +137,25 @@ class Prefest:
             np.minimum(strength, 1.0),
         )
 
+    def _warn_of_limits(self) -> None:
+        settings, hop_s = self.settings, self._hop / self.analysis_rate_hz
+        # An F0 needs a harmonic in the band, and two periods in the longest window.
+        lowest_hz = max(
+            settings.band_hz[0] / settings.tone_model.harmonics,
+            2 * self.analysis_rate_hz / self._longest_window,
+        )
+        highest_hz = min(
+            settings.band_hz[-1], settings.filterbank.passband * self.analysis_rate_hz / 2
+        )
+        check_pitch_range("prefest", settings.f0_range_hz, (lowest_hz, highest_hz))
+        if abs(hop_s / settings.hop_s - 1) > _HOP_TOLERANCE:
+            warnings.warn(
+                f"prefest.hop_s is {settings.hop_s:g}, but a hop must be a whole number of samples "
+                f"in every branch, so {hop_s:g} is used; set that",
+                ToplineWarning,
+                stacklevel=3,
+            )
+
     def _f0_probabilities(self, audio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each F0's probability, shape (frames, F0s), and the amplitude in the band, (frames,)."""
         probabilities, amplitudes = [], []
@@ -110,7 +167,9 @@ class Prefest:
             axis_midi=self._axis_midi,
         ):
             observed = spectra * self._band
-            weights = fit_weights(observed, self._models, iterations=self.settings.em_iterations)
+            weights = fit_weights(
+                observed, self._models, self._prior, iterations=self.settings.em_iterations
+            )
             probabilities.append(weights.astype(np.float32))
             amplitudes.append(observed.sum(axis=1))
         return np.concatenate(probabilities), np.concatenate(amplitudes)

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
-from topline.settings import (
-    Count,
-    Positive,
-)
+from topline.pitch import hz_to_midi
+from topline.settings import Count, NonNegative, Positive
 
 _TINY = 1e-30
 
@@ -20,6 +18,25 @@ class ToneModelSettings:
     harmonics: Count
     width_cents: Positive
     amplitude_spread: Positive
+
+
+@dataclass(frozen=True)
+class PriorSettings:
+    """The `prior` block of `conf/model/prefest.yaml`."""
+
+    weight: NonNegative = 0.0
+    centre_hz: Positive | None = None
+    width_semitones: Positive = 12.0
+
+
+def prior_weights(f0_midi: np.ndarray, settings: PriorSettings) -> np.ndarray:
+    """β w₀(F), shape (F0s,): a Gaussian over pitch, which sums to the prior's `weight`.
+
+    >>> prior_weights(np.array([57, 69, 81]), PriorSettings(1, 440, 12)).round(2).tolist()
+    [0.27, 0.45, 0.27]
+    """
+    centre = hz_to_midi(settings.centre_hz) if settings.centre_hz else f0_midi.mean()
+    return settings.weight * softmax(-0.5 * ((f0_midi - centre) / settings.width_semitones) ** 2)
 
 
 def tone_models(
@@ -37,13 +54,20 @@ def tone_models(
     return np.where(models > 1e-9, models, 0.0)  # the far tails would slow EM with denormals
 
 
-def fit_weights(observed: np.ndarray, models: np.ndarray, *, iterations: int) -> np.ndarray:
-    """EM for the mixture of tone models that best explains each spectrum: shape (frames, F0s).
+def fit_weights(
+    observed: np.ndarray, models: np.ndarray, prior: np.ndarray, *, iterations: int
+) -> np.ndarray:
+    """The maximum a posteriori mixture of tone models for each spectrum: shape (frames, F0s).
 
-    w(F) ← Σₓ p(x) w(F) p(x | F) / Σ_G w(G) p(x | G). A row sums to 1, or to 0 in silence.
+    Each EM step takes the most likely weights, w(F) ← Σₓ p(x) w(F) p(x | F) / Σ_G w(G) p(x | G),
+    and adds `prior`, as if that much more sound had been observed. A prior of zeros gives maximum
+    likelihood. A row sums to 1, or to 0 in silence.
     """
-    observed = observed / (observed.sum(axis=1, keepdims=True) + _TINY)
+    total = observed.sum(axis=1, keepdims=True)
+    observed, prior = observed / (total + _TINY), prior * (total > 0)
     weights = np.full((len(observed), len(models)), 1 / len(models))
     for _ in range(iterations):
+        # The step does not depend on the weights' scale, so they are normalised only at the end.
         weights *= (observed / (weights @ models + _TINY)) @ models.T
+        weights += prior
     return weights / (weights.sum(axis=1, keepdims=True) + _TINY)

@@ -22,6 +22,11 @@ class PeakSettings:
     background_share: Share
     octave_weight: Positive
 
+    @property
+    def are_weighted(self) -> bool:
+        """Whether a peak's salience is anything but its plain height."""
+        return (self.background_share, self.octave_weight) != (0, 1)
+
 
 class Autocorrelator:
     """Autocorrelates Hamming-windowed frames, up to the period of `fmin_hz`."""

@@ -1,4 +1,4 @@
-"""From a frame's features to its note: by the vote of every pair, or by 12 chroma machines."""
+"""From a frame's features to its note: by the vote of every pair, or by the best margin."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from topline.audio.frames import block_ranges
+from topline.models.svm.estimator import EstimatorBank
 from topline.models.svm.machines import Bank, pair_table
 
 Classes = Literal["notes", "chroma"]
@@ -29,7 +30,12 @@ class NoteClassifier:
     notes: np.ndarray
     centre: np.ndarray
     scale: np.ndarray
-    bank: Bank
+    bank: Bank | EstimatorBank
+
+    @property
+    def is_pairwise(self) -> bool:
+        """Whether the bank has a machine for each pair of classes, rather than for each class."""
+        return self.classes == "notes" and not isinstance(self.bank, EstimatorBank)
 
     def margins(self, features: np.ndarray) -> np.ndarray:
         """Every machine's decision value, shape (machines, frames)."""
@@ -38,10 +44,10 @@ class NoteClassifier:
     def votes(self, margins: np.ndarray) -> np.ndarray:
         """Scores whose first maximum is the paper's decision, shape (frames, classes).
 
-        The pairwise contests that each note wins, with ties settled as in libsvm; for chroma,
-        the margins themselves.
+        The pairwise contests that each note wins, with ties settled as in libsvm. With a
+        machine for each class, the margins themselves.
         """
-        if self.classes == "chroma":
+        if not self.is_pairwise:
             return margins.T
         wins = (margins > 0)[self._pairs] ^ self._is_second[:, :, None]
         return wins.sum(axis=1, dtype=np.uint8).T.astype(np.float32)
@@ -51,7 +57,7 @@ class NoteClassifier:
 
         Like the paper, we take a margin for a rough log posterior.
         """
-        if self.classes == "chroma":
+        if not self.is_pairwise:
             return margins.T
         evidence = np.full((len(self.notes), margins.shape[1]), np.inf, dtype=np.float32)
         for note, pairs in enumerate(self._pairs[:-1]):

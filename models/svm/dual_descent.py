@@ -1,26 +1,24 @@
-"""A linear SVM solver whose time grows in step with the number of frames.
+"""The `descent` solver: a faster way to fit the linear SVMs than scikit-learn's.
 
 Dual coordinate descent with shrinking, the method of liblinear, on dense float32 rows. liblinear
-itself copies each problem into sparse float64, four times the size, and its shared random state
-rules out threads.
+itself copies each problem into sparse float64, four times the size. docs/svm.md compares them.
 """
 
 import numba
 import numpy as np
 
-MAX_PASSES = 1000
 # The bias is the weight of one more, constant feature, of the size of a typical frame.
 _BIAS_FEATURE_SQUARED = 1.0
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def fit_hyperplane(
-    frames: np.ndarray, positives: int, c: float, tolerance: float, seed: int
-) -> tuple[np.ndarray, float]:
-    """Minimise ½|w|² + ½b² + c Σ max(0, 1 − y(w·x + b)), and return w and b.
+    frames: np.ndarray, positives: int, c: float, tolerance: float, max_passes: int, seed: int
+) -> tuple[np.ndarray, float, bool]:
+    """Minimise ½|w|² + ½b² + c Σ max(0, 1 − y(w·x + b)); return w, b and whether it converged.
 
     `frames` is float32 of shape (frames, size), with y = 1 for the first `positives` rows and −1
-    for the rest. It stops when the projected gradients span less than `tolerance`.
+    for the rest. It has converged when the projected gradients span less than `tolerance`.
     """
     np.random.seed(seed)  # noqa: NPY002 (numba's own generator, one a thread)
     count, size = frames.shape
@@ -28,7 +26,7 @@ def fit_hyperplane(
     alphas = np.zeros(count)
     order, active = np.arange(count), count
     last_low, last_high = -1e30, 1e30
-    for _ in range(MAX_PASSES):
+    for _ in range(max_passes):
         low, high = 1e30, -1e30
         began_with_all, position = active == count, 0
         while position < active:
@@ -54,11 +52,11 @@ def fit_hyperplane(
                 bias += step * _BIAS_FEATURE_SQUARED
         if max(high, 0.0) - min(low, 0.0) < tolerance:
             if began_with_all:
-                break
+                return weights, bias, True
             active, last_low, last_high = count, -1e30, 1e30
         else:
             last_low, last_high = (low if low < 0 else -1e30), (high if high > 0 else 1e30)
-    return weights, bias
+    return weights, bias, False
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

@@ -1,39 +1,57 @@
-"""Fit the banks of SVMs, with one of two solvers."""
+"""Fit the banks of SVMs: with scikit-learn's liblinear or SMO, or with our dual descent."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Literal
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC, LinearSVC
 
-from topline.errors import ToplineError, UsageError
+from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.models.svm.classifier import CHROMA_NOTES, Classes, NoteClassifier
 from topline.models.svm.frame_store import FrameStore
 from topline.models.svm.machines import Bank, Kernel, KernelBank, LinearBank, pair_table
-from topline.settings import Positive
+from topline.parallel import map_jobs
+from topline.settings import Count, Positive
 
 _KERNEL_CACHE_MB = 400
+# With fewer frames, starting the worker processes takes longer than the fitting.
+_PARALLEL_FROM_FRAMES = 10_000
+
+# A binary problem: how many frames of each note are positive, and how many negative.
+_Problem = tuple[dict[int, int], dict[int, int]]
 
 
 @dataclass(frozen=True)
 class Solver:
-    """How each binary SVM is fitted. Both methods minimise the hinge loss, weighted by `c`."""
+    """How each binary SVM is fitted. All methods minimise the hinge loss, weighted by `c`.
 
-    method: Literal["auto", "smo", "descent"]
+    `liblinear` and `descent` are one algorithm, and share `descent_tolerance` and `max_passes`.
+    """
+
+    method: Literal["auto", "liblinear", "smo", "descent"]
     c: Positive
     smo_tolerance: Positive
     descent_tolerance: Positive
+    max_passes: Count = 1000
 
-    def uses_smo(self, kernel: Kernel) -> bool:
-        """Whether scikit-learn does the work. Only it can fit a kernel that is not linear."""
-        if self.method == "descent" and kernel.name != "linear":
-            raise UsageError(f"the descent solver is linear; for {kernel.name}, choose smo or auto")
-        return self.method == "smo" or kernel.name != "linear"
+    def method_for(self, kernel: Kernel) -> str:
+        """The method that `auto` stands for. Only SMO can fit a kernel that is not linear."""
+        if self.method == "auto":
+            return "liblinear" if kernel.name == "linear" else "smo"
+        if self.method != "smo" and kernel.name != "linear":
+            raise UsageError(
+                f"the {self.method} solver fits only a linear kernel; for {kernel.name}, set "
+                "model.train.solver.method to smo or auto"
+            )
+        return self.method
 
     def svc(self, kernel: Kernel) -> SVC:
-        """An unfitted scikit-learn classifier with these settings."""
+        """scikit-learn's SMO classifier with these settings, unfitted."""
         return SVC(
             C=self.c,
             kernel=kernel.name,
@@ -44,24 +62,57 @@ class Solver:
             cache_size=_KERNEL_CACHE_MB,
         )
 
+    def linear_svc(self, seed: int) -> LinearSVC:
+        """scikit-learn's liblinear classifier with these settings, unfitted."""
+        return LinearSVC(
+            C=self.c,
+            loss="hinge",
+            dual=True,
+            tol=self.descent_tolerance,
+            max_iter=self.max_passes,
+            random_state=seed,
+        )
+
 
 def fit_classifier(
-    store: FrameStore, *, classes: Classes, kernel: Kernel, solver: Solver, seed: int
+    store: FrameStore,
+    *,
+    classes: Classes,
+    kernel: Kernel,
+    solver: Solver,
+    seed: int,
+    jobs: int | None = 1,
 ) -> NoteClassifier:
-    """Fit the N-way or the 12 chroma machines to the frames of a store."""
+    """Fit the N-way or the 12 chroma machines to the frames of a store.
+
+    The machines are shared among `jobs` processes (None: one a core), which does not change them.
+    Only N-way SMO runs in one process, as its machines share their support vectors.
+    """
     if classes == "chroma":
         rng = np.random.default_rng(seed)
         problems = [_chroma_problem(store, chroma, rng) for chroma in range(12)]
-        banks = [_fit_binary(store, *problem, kernel, solver, seed) for problem in problems]
-        return classifier_of(store, _stack(banks), classes="chroma")
-    if solver.uses_smo(kernel):
+    elif solver.method_for(kernel) == "smo":
         svc = solver.svc(kernel).fit(store.read(store.counts), store.labels())
         return classifier_of(store, bank_from_svc(svc, kernel), classes="notes")
-    banks = [
-        _fit_binary(store, dict([first]), dict([second]), kernel, solver, seed)
-        for first, second in combinations(store.counts.items(), 2)
-    ]
-    return classifier_of(store, _stack(banks), classes="notes")
+    else:
+        pairs = combinations(store.counts.items(), 2)
+        problems = [(dict([first]), dict([second])) for first, second in pairs]
+    size = len(store.counts) // 2 if classes == "notes" else 1  # one pair is too small a job
+    batches = map_jobs(
+        partial(_fit_batch, store, kernel, solver, seed),
+        [problems[start : start + size] for start in range(0, len(problems), size)],
+        jobs=jobs if len(store) >= _PARALLEL_FROM_FRAMES else 1,
+        description="Fitting SVMs",
+    )
+    banks, converged = zip(*(fitted for batch in batches for fitted in batch), strict=True)
+    if not all(converged):
+        warnings.warn(
+            f"{converged.count(False)} of {len(banks)} SVMs did not converge on {len(store):,} "
+            f"frames in {solver.max_passes} passes; raise model.train.solver.max_passes",
+            ToplineWarning,
+            stacklevel=2,
+        )
+    return classifier_of(store, _stack(banks), classes=classes)
 
 
 def classifier_of(store: FrameStore, bank: Bank, *, classes: Classes) -> NoteClassifier:
@@ -90,16 +141,18 @@ def fit_voicing(features: np.ndarray, voiced: np.ndarray, *, c: float) -> Linear
         always = np.array([1 if voiced.all() else -1], dtype=np.float32)
         return LinearBank(np.zeros((1, features.shape[1]), dtype=np.float32), always)
     mean, spread = features.mean(axis=0), features.std(axis=0) + 1e-6
-    svm = LinearSVC(C=c, dual=False).fit((features - mean) / spread, voiced)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        svm = LinearSVC(C=c, dual=False).fit((features - mean) / spread, voiced)
+    if svm.n_iter_ >= svm.max_iter:
+        message = "the voicing SVM did not converge; lower model.train.voicing_c"
+        warnings.warn(message, ToplineWarning, stacklevel=2)
     weights = svm.coef_ / spread
     return LinearBank(
         weights.astype(np.float32), (svm.intercept_ - weights @ mean).astype(np.float32)
     )
 
 
-def _chroma_problem(
-    store: FrameStore, chroma: int, rng: np.random.Generator
-) -> tuple[dict[int, int], dict[int, int]]:
+def _chroma_problem(store: FrameStore, chroma: int, rng: np.random.Generator) -> _Problem:
     """Every frame of one chroma, and as many drawn from the others, as counts for each note."""
     own = {note: count for note, count in store.counts.items() if note % 12 == chroma}
     others = {note: count for note, count in store.counts.items() if note % 12 != chroma}
@@ -113,24 +166,33 @@ def _chroma_problem(
     return own, {note: int(count) for note, count in zip(others, drawn, strict=True) if count}
 
 
-def _fit_binary(
-    store: FrameStore,
-    positives: dict[int, int],
-    negatives: dict[int, int],
-    kernel: Kernel,
-    solver: Solver,
-    seed: int,
-) -> Bank:
-    frames, positive_rows = store.read(positives | negatives), sum(positives.values())
-    if solver.uses_smo(kernel):
-        is_negative = np.arange(len(frames)) >= positive_rows
-        return bank_from_svc(solver.svc(kernel).fit(frames, is_negative), kernel)
-    from topline.models.svm.dual_descent import fit_hyperplane  # numba is slow to import
+def _fit_batch(
+    store: FrameStore, kernel: Kernel, solver: Solver, seed: int, problems: Sequence[_Problem]
+) -> list[tuple[Bank, bool]]:
+    return [_fit_binary(store, kernel, solver, seed, problem) for problem in problems]
 
-    weights, bias = fit_hyperplane(
-        frames, positive_rows, float(solver.c), float(solver.descent_tolerance), seed
-    )
-    return LinearBank(weights[None], np.array([bias], dtype=np.float32))
+
+def _fit_binary(
+    store: FrameStore, kernel: Kernel, solver: Solver, seed: int, problem: _Problem
+) -> tuple[Bank, bool]:
+    """One machine, and whether its solver converged."""
+    positives, negatives = problem
+    frames, positive_rows = store.read(positives | negatives), sum(positives.values())
+    is_negative = np.arange(len(frames)) >= positive_rows
+    match solver.method_for(kernel):
+        case "smo":  # it has no limit on its iterations
+            return bank_from_svc(solver.svc(kernel).fit(frames, is_negative), kernel), True
+        case "liblinear":
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                svm = solver.linear_svc(seed).fit(frames, is_negative)
+            weights, bias = -svm.coef_[0], -svm.intercept_[0]
+            converged = svm.n_iter_ < solver.max_passes
+        case _:
+            from topline.models.svm.dual_descent import fit_hyperplane  # numba is slow to import
+
+            limits = float(solver.c), float(solver.descent_tolerance), solver.max_passes
+            weights, bias, converged = fit_hyperplane(frames, positive_rows, *limits, seed)
+    return LinearBank(np.array([weights], np.float32), np.array([bias], np.float32)), converged
 
 
 def _stack(banks: Sequence[Bank]) -> Bank:

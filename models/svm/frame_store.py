@@ -50,8 +50,12 @@ class FrameStore:
             start += count
         return frames
 
+    def features(self) -> np.ndarray:
+        """Every frame in use, as it was before centring and scaling: shape (frames, size)."""
+        return self.read(self.counts) * np.float32(self.scale) + self.centre
+
     def labels(self) -> np.ndarray:
-        """The note of each row of `read(counts)`."""
+        """The note of each row of `read(counts)` and of `features()`."""
         return np.repeat(list(self.counts), list(self.counts.values()))
 
 

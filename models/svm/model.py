@@ -6,16 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from topline.errors import ToplineError
-from topline.models.model_file import ModelFile
+from topline.models.model_file import MAX_UNPACKED_BYTES, ModelFile
 from topline.models.svm.analysis import analyse
 from topline.models.svm.classifier import NoteClassifier
+from topline.models.svm.estimator import EstimatorBank
+from topline.models.svm.estimator_file import dump_estimator, load_estimator
 from topline.models.svm.features import RATE_HZ, FrontEnd
 from topline.models.svm.machines import Bank, Kernel, KernelBank, LinearBank
 from topline.settings import parse_settings
 
 SYSTEM = "svm"
 # Raise it whenever the arrays, or the features they were fitted to, change their meaning.
-LAYOUT_VERSION = 1
+# Layout 2 added `estimator`. A model without one is written as layout 1, which older releases read.
+LAYOUT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +30,11 @@ class SvmModel:
     voicing: LinearBank
     log_transitions: np.ndarray
 
-    def to_file(self) -> ModelFile:
-        """The model as settings and arrays."""
+    def to_file(self, system: str = SYSTEM) -> ModelFile:
+        """The model as settings and arrays, to be run by the system of that name."""
         classifier, bank = self.classifier, self.classifier.bank
         settings = {
-            "layout": LAYOUT_VERSION,
+            "layout": LAYOUT_VERSION if isinstance(bank, EstimatorBank) else 1,
             "features": asdict(self.front_end),
             "classes": classifier.classes,
             "kernel": asdict(bank.kernel) if isinstance(bank, KernelBank) else None,
@@ -43,30 +46,40 @@ class SvmModel:
             "voicing_weights": self.voicing.weights,
             "voicing_intercepts": self.voicing.intercepts,
             "log_transitions": self.log_transitions,
-            **{name: getattr(bank, name) for name in _array_names(type(bank))},
         }
-        return ModelFile(SYSTEM, settings, arrays)
+        if isinstance(bank, EstimatorBank):
+            arrays["estimator"] = dump_estimator(bank.estimator)
+        else:
+            arrays |= {name: getattr(bank, name) for name in _array_names(type(bank))}
+        if sum(array.nbytes for array in arrays.values()) > MAX_UNPACKED_BYTES:
+            raise ToplineError(
+                "the model takes over 2 GiB, the limit for a model file; train on fewer frames, "
+                "or limit the estimator's size, as with a forest's max_leaf_nodes"
+            )
+        return ModelFile(system, settings, arrays)
 
     @classmethod
-    def load(cls, path: str | Path) -> "SvmModel":
+    def load(cls, path: str | Path, system: str = SYSTEM) -> "SvmModel":
         """Read a model file, refusing one whose parts are missing or do not fit together."""
-        stored = ModelFile.load(path, system=SYSTEM)
+        stored = ModelFile.load(path, system=system)
         try:
             if stored.settings["layout"] > LAYOUT_VERSION:
                 raise ToplineError(f"{path}: made by a newer Topline; upgrade Topline")
-            model = cls._from_file(stored)
+            model = cls._from_file(stored, path)
             model._check()
-        except (KeyError, IndexError, TypeError, ValueError) as error:
+        except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
             raise ToplineError(
                 f"{path}: the model lacks a part, or its parts do not fit together; train it again"
             ) from error
         return model
 
     @classmethod
-    def _from_file(cls, stored: ModelFile) -> "SvmModel":
+    def _from_file(cls, stored: ModelFile, path: str | Path) -> "SvmModel":
         settings, arrays = stored.settings, stored.arrays
-        bank: Bank
-        if settings["kernel"]:
+        bank: Bank | EstimatorBank
+        if settings["layout"] > 1:
+            bank = EstimatorBank(load_estimator(arrays["estimator"], path=path))
+        elif settings["kernel"]:
             kernel = parse_settings(Kernel, settings["kernel"], name="kernel")
             bank = KernelBank(kernel, *(arrays[name] for name in _array_names(KernelBank)))
         else:

@@ -1,5 +1,6 @@
 """The `svm` system: its settings, and its stages in order."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -7,11 +8,14 @@ from typing import Any, Literal
 import numpy as np
 from scipy.ndimage import median_filter
 
-from topline.errors import UsageError
+from topline.errors import ToplineWarning, UsageError
 from topline.melody import Melody
 from topline.models.model_file import shipped_model_path
+from topline.models.signal.pitch_range import check_pitch_range
 from topline.models.svm.analysis import Analysis, analyse
+from topline.models.svm.estimator import EstimatorBank
 from topline.models.svm.features import HOP_S, RATE_HZ
+from topline.models.svm.machines import LinearBank
 from topline.models.svm.model import SYSTEM, SvmModel
 from topline.models.svm.smoothing import state_posteriors
 from topline.pitch import midi_to_hz
@@ -21,6 +25,8 @@ from topline.settings import Count, Positive, Share, parse_settings
 _MIN_DURATION_S = 0.064
 # A squared-hinge margin m estimates 2p − 1; this slope gives the logistic the same tangent at 0.
 _CONFIDENCE_SLOPE = 2.0
+# The range of MIDI. An `fmin_hz` or `fmax_hz` at or beyond it sets no limit.
+_UNLIMITED_HZ = (8.0, 13000.0)
 
 
 @dataclass(frozen=True)
@@ -40,15 +46,16 @@ class Svm:
     `topline.systems.load_system("svm")` fills them in.
     """
 
+    name = SYSTEM
     analysis_rate_hz = RATE_HZ
 
     def __init__(self, *, model_file: str | Path | None = None, **settings: Any) -> None:
-        self._settings = parse_settings(_Settings, settings, name=SYSTEM)
+        self._settings = parse_settings(_Settings, settings, name=self.name)
         if self._settings.median_frames % 2 == 0:
             raise UsageError(
                 f"svm.median_frames is {settings['median_frames']}; give an odd number"
             )
-        self._model = SvmModel.load(model_file or shipped_model_path(SYSTEM))
+        self._model = SvmModel.load(model_file or shipped_model_path(self.name), self.name)
         self._in_range = self._classes_in_range()
 
     @property
@@ -60,6 +67,19 @@ class Svm:
         [43, 96]
         """
         return self._model.classifier.notes
+
+    @property
+    def departures(self) -> tuple[str, ...]:
+        """How these settings depart from the paper. Empty if they are as published."""
+        bank, front_end = self._model.classifier.bank, self._model.front_end
+        other = bank.name if isinstance(bank, EstimatorBank) else "a kernel"
+        departs = {
+            other: not isinstance(bank, LinearBank),
+            "another front end": (front_end.window_samples, front_end.size) != (1024, 256),
+            "smoothing": self._settings.smoothing != "none",
+            "voicing": self._settings.voicing_threshold > 0,
+        }
+        return tuple(filter(departs.get, departs))
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
         """Find the melody of a recording.
@@ -124,6 +144,15 @@ class Svm:
 
     def _classes_in_range(self) -> slice:
         low, high = self._settings.fmin_hz, self._settings.fmax_hz
+        limits = (
+            low if low > _UNLIMITED_HZ[0] else None,
+            high if high < _UNLIMITED_HZ[1] else None,
+        )
+        if self._model.classifier.classes == "chroma":
+            if any(limits):
+                message = "a chroma model has no octaves, so fmin_hz and fmax_hz are ignored"
+                warnings.warn(f"{message}; leave them out", ToplineWarning, stacklevel=3)
+            return slice(None)
         notes_hz = midi_to_hz(self.notes)
         inside = np.flatnonzero((notes_hz >= low) & (notes_hz <= high))
         if len(inside) == 0:
@@ -131,4 +160,11 @@ class Svm:
                 f"svm knows no note from {low:g} to {high:g} Hz; let fmin_hz and fmax_hz take in "
                 f"some of {notes_hz[0]:.0f} to {notes_hz[-1]:.0f} Hz"
             )
+        check_pitch_range(f"this {self.name} model", limits, (notes_hz[0], notes_hz[-1]))
         return slice(inside[0], inside[-1] + 1)
+
+
+class SvmPaper(Svm):
+    """`Svm` with the model trained by the paper's recipe. See `conf/model/svm_paper.yaml`."""
+
+    name = "svm_paper"

@@ -13,19 +13,22 @@ from threadpoolctl import threadpool_limits
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, SPLITS, Clip, Corpus, Split
 from topline.data_prep.hashing import stable_digest
 from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.models.live_curve import report_point
 from topline.models.svm.analysis import analyse
 from topline.models.svm.classifier import Classes, NoteClassifier, class_notes
+from topline.models.svm.estimator_fitting import build_estimator, fit_estimator
 from topline.models.svm.features import HOP_S, FrontEnd
 from topline.models.svm.fitting import Solver, fit_classifier, fit_voicing
 from topline.models.svm.frame_store import FrameStore, open_store
 from topline.models.svm.machines import Kernel, LinearBank
-from topline.models.svm.model import LAYOUT_VERSION, SvmModel
+from topline.models.svm.model import SYSTEM, SvmModel
 from topline.models.svm.plots import plot_confusion, plot_posteriorgram
 from topline.models.svm.sampling import NO_NOTE, nearest_notes, sample_frames
 from topline.models.svm.smoothing import learn_transitions
 from topline.models.training import LearningPoint, TrainingResult
 from topline.settings import Count, Positive, parse_settings
 
+_FEATURES_FOLDER = "features-v1"  # raise the number when the features change their meaning
 _CURVE_RATIO = 3  # each point of the learning curve has this many times the frames of the last
 _PLOTTED_S = 20
 _HIGHEST_MIDI = 127
@@ -46,16 +49,28 @@ class _Settings:
     scored_frames: Count
     voicing_clips: Count
     voicing_c: Positive
+    estimator: dict[str, Any] | None = None
+    jobs: int | None = 1
 
 
 class SvmTrainer:
     """Fits the note classifier, the voicing SVM and the HMM. See `conf/model/svm.yaml`."""
 
+    system = SYSTEM
+
     def __init__(self, **settings: Any) -> None:
         self.settings = parsed = parse_settings(_Settings, settings, name="model.train")
         if not parsed.lowest_note < parsed.highest_note <= _HIGHEST_MIDI:
             raise UsageError("model.train: give MIDI notes with lowest_note below highest_note")
-        parsed.solver.uses_smo(parsed.kernel)  # refuses a mismatch before any data is prepared
+        parsed.solver.method_for(parsed.kernel)  # refuses a mismatch before any data is prepared
+        self._estimator = None
+        if parsed.estimator is not None:
+            if (parsed.kernel.name, parsed.solver.method, parsed.solver.c) != ("linear", "auto", 1):
+                raise UsageError(
+                    "model.train.kernel and model.train.solver have no effect on "
+                    "model.train.estimator; set the estimator's own parameters instead"
+                )
+            self._estimator = build_estimator(parsed.estimator)
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Train on the `train` split; the other two only measure."""
@@ -75,7 +90,7 @@ class SvmTrainer:
             metrics = {"training_frames": len(stores["train"]), "classes": len(classifier.notes)}
             figures = self._figures(corpus, stores, classifier)
         counts = {"frames_per_note": dict(stores["train"].counts)}
-        return TrainingResult(model.to_file(), curve, dict(metrics), figures, counts)
+        return TrainingResult(model.to_file(self.system), curve, dict(metrics), figures, counts)
 
     def frame_store(self, corpus: Corpus, split: Split, *, seed: int, work_dir: Path) -> FrameStore:
         """A split's features, cached beside the corpus so that the trials of a sweep share them."""
@@ -84,9 +99,23 @@ class SvmTrainer:
         notes = range(settings.lowest_note, settings.highest_note + 1)
         recipe = ([clip.key for clip in clips], asdict(settings.features), frames, str(notes), seed)
         cache = corpus.manifest.parents[1] if corpus.manifest else work_dir
-        folder = cache / f"features-v{LAYOUT_VERSION}" / stable_digest(*recipe)[:32]
+        folder = cache / _FEATURES_FOLDER / stable_digest(*recipe)[:32]
         blocks = sample_frames(clips, settings.features, frames=frames, notes=notes, seed=seed)
         return open_store(folder, blocks)
+
+    def fit_notes(self, store: FrameStore, *, seed: int) -> NoteClassifier:
+        """Fit the note classifier alone: the estimator if there is one, and else the SVMs."""
+        settings = self.settings
+        if self._estimator is not None:
+            return fit_estimator(store, self._estimator, classes=settings.classes, seed=seed)
+        return fit_classifier(
+            store,
+            classes=settings.classes,
+            kernel=settings.kernel,
+            solver=settings.solver,
+            seed=seed,
+            jobs=settings.jobs,
+        )
 
     def _fit_learning_curve(
         self, stores: dict[Split, FrameStore], seed: int
@@ -102,15 +131,10 @@ class SvmTrainer:
             part = whole.fraction(_CURVE_RATIO**-step)
             if step and not _can_fit(part, settings.classes):
                 continue
-            classifier = fit_classifier(
-                part,
-                classes=settings.classes,
-                kernel=settings.kernel,
-                solver=settings.solver,
-                seed=seed,
-            )
+            classifier = self.fit_notes(part, seed=seed)
             scored = (self._scored_part(part), stores["test"], stores["validation"])
             curve.append(LearningPoint(len(part), *(_error(classifier, each) for each in scored)))
+            report_point(curve[-1])
         return classifier, curve
 
     def _scored_part(self, store: FrameStore) -> FrameStore:
@@ -160,6 +184,12 @@ class SvmTrainer:
         }
 
 
+class SvmPaperTrainer(SvmTrainer):
+    """The same training, for model files that run with the settings of `svm_paper`."""
+
+    system = "svm_paper"
+
+
 def _can_fit(store: FrameStore, classes: Classes) -> bool:
     if classes == "chroma":
         return len({note % 12 for note in store.counts}) == 12
@@ -168,8 +198,7 @@ def _can_fit(store: FrameStore, classes: Classes) -> bool:
 
 def _classify(classifier: NoteClassifier, store: FrameStore) -> tuple[np.ndarray, np.ndarray]:
     """The true and the predicted class of each frame."""
-    features = store.read(store.counts) * np.float32(store.scale) + store.centre
-    return class_notes(store.labels(), classifier.classes), classifier.predict(features)
+    return class_notes(store.labels(), classifier.classes), classifier.predict(store.features())
 
 
 def _error(classifier: NoteClassifier, store: FrameStore) -> float:

@@ -1,10 +1,12 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.multiclass import OneVsOneClassifier
 from sklearn.svm import LinearSVC
 
-from topline.errors import ToplineError
+from topline.errors import ToplineError, ToplineWarning
 from topline.models.svm import fitting
 from topline.models.svm.dual_descent import fit_hyperplane
 from topline.models.svm.fitting import Solver, fit_classifier
@@ -12,7 +14,7 @@ from topline.models.svm.frame_store import FrameStore, open_store
 from topline.models.svm.machines import Kernel
 from topline.models.svm.sampling import even_shares
 
-SMO, DESCENT = (Solver(method, 1.0, 1e-3, 1e-2) for method in ("smo", "descent"))
+AUTO, SMO, DESCENT = (Solver(method, 1.0, 1e-3, 1e-2) for method in ("auto", "smo", "descent"))
 LINEAR = Kernel("linear", 1.0, 2, 1.0)
 
 
@@ -41,22 +43,47 @@ def test_descent_finds_liblinears_hyperplane():
     positives = int((labels == 60).sum())
     reference = LinearSVC(loss="hinge", tol=1e-6, max_iter=10**6, random_state=0)
     reference.fit(features, np.arange(len(labels)) < positives)
-    weights, bias = fit_hyperplane(features, positives, 1.0, 1e-4, 0)
+    weights, bias, converged = fit_hyperplane(features, positives, 1.0, 1e-4, 10**4, 0)
+    assert converged
     np.testing.assert_allclose(
         [*weights, bias], [*reference.coef_[0], *reference.intercept_], atol=2e-3
     )
 
 
-def test_descent_agrees_with_smo_and_reads_two_notes_at_a_time(tmp_path, monkeypatch):
+@pytest.mark.parametrize("solver", [AUTO, DESCENT])
+def test_linear_solvers_agree_with_smo_and_read_two_notes_at_a_time(solver, tmp_path, monkeypatch):
     notes = [50, 55, 60, 65, 70]
     store = open_store(tmp_path / "s", [blobs(notes, 2000)])
     exact = fit_classifier(store, classes="notes", kernel=LINEAR, solver=SMO, seed=0)
     asked, read = [], FrameStore.read
     monkeypatch.setattr(FrameStore, "read", lambda self, n: asked.append(len(n)) or read(self, n))
-    quick = fit_classifier(store, classes="notes", kernel=LINEAR, solver=DESCENT, seed=0)
+    quick = fit_classifier(store, classes="notes", kernel=LINEAR, solver=solver, seed=0)
     unseen, _ = blobs(notes, 2000, seed=1)
     assert asked == [2] * 10
     assert np.mean(quick.predict(unseen) == exact.predict(unseen)) > 0.98
+
+
+def test_the_default_solver_is_scikit_learns_in_any_number_of_processes(tmp_path, monkeypatch):
+    monkeypatch.setattr(fitting, "_PARALLEL_FROM_FRAMES", 0)
+    store = open_store(tmp_path / "s", [blobs([50, 55, 60, 65, 70])])
+    reference = OneVsOneClassifier(AUTO.linear_svc(3)).fit(store.read(store.counts), store.labels())
+    expected = -np.concatenate([svm.coef_ for svm in reference.estimators_]).astype(np.float32)
+    for jobs in (1, 2):
+        fitted = fit_classifier(
+            store, classes="notes", kernel=LINEAR, solver=AUTO, seed=3, jobs=jobs
+        )
+        np.testing.assert_array_equal(fitted.bank.weights, expected)
+
+
+@pytest.mark.parametrize("solver", [AUTO, DESCENT])
+def test_a_solver_that_stops_early_warns_once(solver, tmp_path):
+    store, hurried = (
+        open_store(tmp_path / "s", [blobs([60, 61, 62])]),
+        replace(solver, max_passes=1),
+    )
+    with pytest.warns(ToplineWarning, match="3 of 3 SVMs did not converge") as caught:
+        fit_classifier(store, classes="notes", kernel=LINEAR, solver=hurried, seed=0)
+    assert len(caught) == 1
 
 
 def test_evidence_is_the_margin_over_the_strongest_rival(tmp_path):

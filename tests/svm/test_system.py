@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from topline.api import extract
-from topline.errors import ToplineError, UsageError
+from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.models.model_file import ModelFile, shipped_model_path
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.systems import load_system
@@ -42,6 +42,24 @@ def test_chroma_posteriorgram_peaks_at_the_pitch_class(
     margins = load_system(tmp_path / "m.topline").posteriorgram(play([57, 69, 64])[0], 8000)
     assert margins.shape == (76, 12)
     assert margins[[12, 37, 62]].argmax(axis=1).tolist() == [9, 9, 4]
+
+
+def test_a_chroma_model_ignores_a_pitch_range_and_says_so(make_trainer, corpus, play, tmp_path):
+    trainer = make_trainer("model=svm_chroma", "model.train.curve_points=1")
+    trainer.fit(corpus, seed=0, work_dir=tmp_path).model.save(tmp_path / "m.topline")
+    with pytest.warns(ToplineWarning, match="no octaves"):
+        system = load_system(tmp_path / "m.topline", fmin_hz=400)
+    assert heard(system.extract(play(TUNE, seed=7)[0], 8000)) == [60, 64, 0, 0, 67, 69, 70]
+
+
+def test_the_papers_preset_trains_a_model_that_runs_as_published(
+    make_trainer, corpus, play, tmp_path
+):
+    trainer = make_trainer("model=svm_paper", "model.train.curve_points=1")
+    trainer.fit(corpus, seed=0, work_dir=tmp_path).model.save(tmp_path / "m.topline")
+    system = load_system(tmp_path / "m.topline")
+    assert system.departures == ()
+    assert system.extract(play(TUNE)[0], 8000).voiced.all()
 
 
 def test_smoothing_mends_a_noisy_note(model_path, play):

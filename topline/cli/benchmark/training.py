@@ -1,21 +1,36 @@
-"""The `training` part: the linear SVM at the paper's size and at ten times that."""
+"""The `training` part: the linear SVM at the paper's size and ten times that, and its solvers."""
 
 import re
+import time
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from sklearn.multiclass import OneVsOneClassifier
+from threadpoolctl import threadpool_limits
 
 from topline.cli.benchmark.bench import Bench, Findings
 from topline.cli.benchmark.usage import run_topline
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError
-from topline.files.tables import Table, decimal
+from topline.files.tables import Table, decimal, percent
 from topline.lab.configs import compose
 from topline.lab.corpora import corpus_for
-from topline.models.svm.fitting import bank_from_svc, classifier_of
+from topline.models.svm.fitting import fit_classifier
+from topline.models.svm.frame_store import FrameStore
+from topline.models.svm.trainer import SvmTrainer
 from topline.settings import instantiate
 
 _SCALE = 10
+_WARM_UP_SHARE = 0.02
 _COMPARED_TRAINING_FRAMES = 3000
+_SOLVERS = (
+    ("liblinear", 0.1),
+    ("descent", 0.1),
+    ("liblinear", 1e-3),
+    ("descent", 1e-3),
+    ("smo", 1e-3),
+)
 
 
 def training(bench: Bench) -> Findings:
@@ -36,7 +51,8 @@ def training(bench: Bench) -> Findings:
         _check_size(usage.output, frames)
         usages.append(usage)
         rows.append([f"{frames:,}", *(decimal(value, 0) for value in usage[:3])])
-    same_notes = _same_notes_percent(bench, corpus, overrides)
+    same_notes = _same_notes_percent(*_stores(bench, corpus, overrides, _COMPARED_TRAINING_FRAMES))
+    solvers = _solver_table(*_stores(bench, corpus, overrides, bench.paper_frames))
     title = "The whole `topline train model=svm` process, from a prepared corpus"
     table = Table(title, ["Frames", "Wall (s)", "CPU (s)", "Peak memory (MB)"], rows)
     figures = {
@@ -44,7 +60,7 @@ def training(bench: Bench) -> Findings:
         ("svm", "training memory growth"): usages[1].peak_mb / usages[0].peak_mb,
         ("svm", "same notes"): same_notes,
     }
-    return Findings([table], figures)
+    return Findings([table, solvers], figures)
 
 
 def _check_size(output: str, frames: int) -> None:
@@ -53,17 +69,54 @@ def _check_size(output: str, frames: int) -> None:
         raise ToplineError(f"research/karaoke_midi gives under {frames:,} frames; add MIDI songs")
 
 
-def _same_notes_percent(bench: Bench, corpus: Corpus, overrides: list[str]) -> float:
-    """The share of test frames on which the matrix product and `SVC.predict` name one note."""
-    config = compose("train", [*overrides, f"model.train.frames={_COMPARED_TRAINING_FRAMES}"])
+def _stores(
+    bench: Bench, corpus: Corpus, overrides: list[str], frames: int
+) -> tuple[SvmTrainer, FrameStore, np.ndarray, np.ndarray]:
+    """The default trainer, its training frames, and the test frames' features and notes."""
+    config = compose("train", [*overrides, f"model.train.frames={frames}", "jobs=1"])
     trainer = instantiate(config["model"]["train"])
-    kernel, solver = trainer.settings.kernel, trainer.settings.solver
     train, test = (
         trainer.frame_store(corpus, split, seed=0, work_dir=bench.work_dir)
         for split in ("train", "test")
     )
-    svc = solver.svc(kernel).fit(train.read(train.counts), train.labels())
-    classifier = classifier_of(train, bank_from_svc(svc, kernel), classes="notes")
-    features = test.read(test.counts) * np.float32(test.scale) + test.centre
-    expected = svc.predict((features - classifier.centre) / classifier.scale)
+    return trainer, train, test.features(), test.labels()
+
+
+def _same_notes_percent(
+    trainer: SvmTrainer, train: FrameStore, features: np.ndarray, _: np.ndarray
+) -> float:
+    """The share of test frames on which the default training and scikit-learn name one note."""
+    classifier = trainer.fit_notes(train, seed=0)
+    reference = OneVsOneClassifier(trainer.settings.solver.linear_svc(0))
+    reference.fit(train.read(train.counts), train.labels())
+    # Rounding leaves the votes alone, so that a tie goes to the lower note, as in libsvm.
+    votes = np.rint(reference.decision_function((features - classifier.centre) / classifier.scale))
+    expected = reference.classes_[votes.argmax(axis=1)]
     return 100 * float(np.mean(classifier.predict(features) == expected))
+
+
+def _solver_table(
+    trainer: SvmTrainer, train: FrameStore, features: np.ndarray, notes: np.ndarray
+) -> Table:
+    """Each solver's time on one core, its accuracy, and how often it agrees with the first."""
+    rows, predictions, kernel = [], [], trainer.settings.kernel
+    for method, tolerance in _SOLVERS:
+        tolerances = {"smo_tolerance": tolerance, "descent_tolerance": tolerance}
+        solver = replace(trainer.settings.solver, method=method, max_passes=10**5, **tolerances)
+        fit = partial(fit_classifier, classes="notes", kernel=kernel, solver=solver, seed=0)
+        with threadpool_limits(1):
+            fit(train.fraction(_WARM_UP_SHARE))  # numba compiles on the first call
+            started = time.process_time()
+            classifier = fit(train)
+            cpu_s = time.process_time() - started
+        predictions.append(classifier.predict(features))
+        shares = (percent(np.mean(predictions[-1] == each)) for each in (notes, predictions[0]))
+        rows.append([method, f"{tolerance:g}", decimal(cpu_s, 1), *shares])
+    header = [
+        "Solver",
+        "Tolerance",
+        "CPU (s)",
+        "Test frames right (%)",
+        "Same note as the first (%)",
+    ]
+    return Table(f"The note SVMs alone, on {len(train):,} frames", header, rows)
