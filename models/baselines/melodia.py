@@ -1,12 +1,27 @@
 """Melodia (Salamon and Gómez, 2012) through Essentia, which is AGPL and so only an extra."""
 
+from dataclasses import dataclass
 from types import ModuleType
+from typing import Annotated, Any
 
 import numpy as np
 
 from topline.audio import resample
 from topline.errors import UsageError, import_extra
 from topline.melody import Melody
+from topline.settings import Count, Positive, Range, parse_settings, require
+
+
+@dataclass(frozen=True)
+class _Settings:
+    frame_size: Count = 2048
+    hop_size: Count = 128
+    fmin_hz: Positive = 80.0
+    fmax_hz: Positive = 20000.0
+    voicing_tolerance: Annotated[float, Range(ge=-1, le=1.4)] = 0.2
+
+    def __post_init__(self) -> None:
+        require(self, "fmin_hz", self.fmin_hz < self.fmax_hz, f"under fmax_hz ({self.fmax_hz:g})")
 
 
 class Melodia:
@@ -14,26 +29,15 @@ class Melodia:
 
     analysis_rate_hz = 44100
 
-    def __init__(
-        self,
-        *,
-        frame_size: int = 2048,
-        hop_size: int = 128,
-        fmin_hz: float = 80.0,
-        fmax_hz: float = 20000.0,
-        voicing_tolerance: float = 0.2,
-    ) -> None:
-        if not 0 < fmin_hz < fmax_hz:
-            raise UsageError("melodia needs fmin_hz above 0 and below fmax_hz")
+    def __init__(self, **settings: Any) -> None:
+        self.settings = given = parse_settings(_Settings, settings, name="melodia")
         import_extra("essentia", extra="melodia").log.infoActive = False
-        self.frame_size = frame_size
-        self.hop_size = hop_size
         self._parameters = {
-            "frameSize": frame_size,
-            "hopSize": hop_size,
-            "minFrequency": fmin_hz,
-            "maxFrequency": fmax_hz,
-            "voicingTolerance": voicing_tolerance,
+            "frameSize": given.frame_size,
+            "hopSize": given.hop_size,
+            "minFrequency": given.fmin_hz,
+            "maxFrequency": given.fmax_hz,
+            "voicingTolerance": given.voicing_tolerance,
             "sampleRate": self.analysis_rate_hz,
             "guessUnvoiced": True,
         }
@@ -48,9 +52,10 @@ class Melodia:
         return import_extra("essentia.standard", extra="melodia")
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
+        """Find the melody of mono `audio` at `sample_rate` Hz. Unvoiced frames keep a guess."""
         audio = resample(audio, sample_rate, self.analysis_rate_hz)
-        hop_s = self.hop_size / self.analysis_rate_hz
-        if len(audio) < self.frame_size or not audio.any():
+        hop_s = self.settings.hop_size / self.analysis_rate_hz
+        if len(audio) < self.settings.frame_size or not audio.any():
             return Melody.silent(len(audio) / self.analysis_rate_hz, hop_s=hop_s)
         essentia = self._essentia()
         filtered = essentia.EqualLoudness(sampleRate=self.analysis_rate_hz)(audio)

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Annotated, Any
 
 import librosa
 import numpy as np
@@ -11,8 +12,8 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from topline.audio import resample
-from topline.errors import UsageError
 from topline.melody import Melody
+from topline.settings import Positive, Range, parse_settings, require
 
 # The Viterbi tables grow with length, so long audio is tracked in overlapping pieces.
 _CHUNK_FRAMES = 6000
@@ -33,33 +34,33 @@ def _librosa_pyin() -> Callable[..., Any]:
         return librosa.pyin
 
 
+@dataclass(frozen=True)
+class _Settings:
+    fmin_hz: Positive = 65.0
+    fmax_hz: Annotated[float, Range(gt=0, le=8000)] = 1320.0
+    frame_s: Positive = 0.064
+    hop_s: Annotated[float, Range(ge=0.001, le=0.025)] = 0.01
+    resolution_semitones: Annotated[float, Range(ge=0.01, le=1)] = 0.2
+
+    def __post_init__(self) -> None:
+        wide, two_periods_s = self.fmax_hz >= 2 * self.fmin_hz, 2 / self.fmin_hz
+        require(self, "fmax_hz", wide, f"an octave or more above fmin_hz ({self.fmin_hz:g})")
+        allowed = f"two periods of fmin_hz or more, such as {1.05 * two_periods_s:.3f}"
+        require(self, "frame_s", self.frame_s >= two_periods_s, allowed)
+
+
 class Pyin:
-    """Probabilistic YIN. `resolution_semitones` is the spacing of its pitch states."""
+    """Probabilistic YIN, with the settings of `conf/model/pyin.yaml`."""
 
     analysis_rate_hz = 16000
 
-    def __init__(
-        self,
-        *,
-        fmin_hz: float = 65.0,
-        fmax_hz: float = 1320.0,
-        frame_s: float = 0.064,
-        hop_s: float = 0.01,
-        resolution_semitones: float = 0.2,
-    ) -> None:
-        if not 0 < 2 * fmin_hz <= fmax_hz <= self.analysis_rate_hz / 2:
-            raise UsageError("pyin needs fmax_hz an octave or more above fmin_hz, and at most 8000")
-        if frame_s * fmin_hz < 2:
-            raise UsageError(f"pyin needs two periods a frame; set frame_s={2.1 / fmin_hz:.3f}")
-        if not (0.001 <= hop_s <= 0.025 and 0.01 <= resolution_semitones <= 1):
-            raise UsageError("pyin needs hop_s in 0.001-0.025 and resolution_semitones in 0.01-1")
-        self.fmin_hz = fmin_hz
-        self.fmax_hz = fmax_hz
-        self.frame_length = round(frame_s * self.analysis_rate_hz)
-        self.hop_length = round(hop_s * self.analysis_rate_hz)
-        self.resolution_semitones = resolution_semitones
+    def __init__(self, **settings: Any) -> None:
+        self.settings = parse_settings(_Settings, settings, name="pyin")
+        self.frame_length = round(self.settings.frame_s * self.analysis_rate_hz)
+        self.hop_length = round(self.settings.hop_s * self.analysis_rate_hz)
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
+        """Find the melody of mono `audio` at `sample_rate` Hz. Unvoiced frames keep a guess."""
         audio = resample(audio, sample_rate, self.analysis_rate_hz)
         hop_s = self.hop_length / self.analysis_rate_hz
         if len(audio) < self.frame_length or not audio.any():
@@ -75,12 +76,12 @@ class Pyin:
         start, stop = first_frame - margin, first_frame + _CHUNK_FRAMES + _MARGIN_FRAMES
         tracks = _librosa_pyin()(
             audio[start * self.hop_length : stop * self.hop_length],
-            fmin=self.fmin_hz,
-            fmax=self.fmax_hz,
+            fmin=self.settings.fmin_hz,
+            fmax=self.settings.fmax_hz,
             sr=self.analysis_rate_hz,
             frame_length=self.frame_length,
             hop_length=self.hop_length,
-            resolution=self.resolution_semitones,
+            resolution=self.settings.resolution_semitones,
             fill_na=None,  # keeps the pitch guess of unvoiced frames
         )
         return np.array(tracks)[:, margin : margin + _CHUNK_FRAMES]

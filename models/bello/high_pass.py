@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import ellip
 
-from topline.errors import UsageError
 from topline.settings import Count, Positive
 
 
@@ -21,10 +20,5 @@ class HighPassSettings:
 
 def design_high_pass(settings: HighPassSettings, sample_rate: int) -> np.ndarray:
     """The elliptic filter that removes the bass line, as second-order sections."""
-    if settings.cutoff_hz >= sample_rate / 2 or settings.ripple_db >= settings.attenuation_db:
-        raise UsageError(
-            f"bello.high_pass: give a cutoff_hz under {sample_rate / 2:g} and a ripple_db under "
-            "attenuation_db"
-        )
     shape = settings.order, settings.ripple_db, settings.attenuation_db
     return ellip(*shape, settings.cutoff_hz, "highpass", fs=sample_rate, output="sos")

@@ -21,7 +21,7 @@ from topline.models.signal.trajectories import (
     build_trajectories,
     melody_of_notes,
 )
-from topline.settings import NonNegative, Positive, parse_settings
+from topline.settings import NonNegative, Positive, parse_settings, require
 
 _REPORTED_CUTOFF_HZ = 130
 
@@ -38,6 +38,13 @@ class BelloSettings(FrameSettings):
     voicing: VoicingSettings
     octaves: OctaveSettings
     path: PathSettings
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        half_rate_hz, high_pass = self.analysis_rate_hz / 2, self.high_pass
+        fits = high_pass.cutoff_hz < half_rate_hz and high_pass.ripple_db < high_pass.attenuation_db
+        allowed = f"a cutoff_hz below {half_rate_hz:g}, and a ripple_db below attenuation_db"
+        require(self, "high_pass", fits, allowed)
 
 
 class Bello:

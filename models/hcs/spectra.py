@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from topline.audio.frames import frame_range
+from topline.audio.frames import frame_range, hann, spectra
 from topline.models.signal.frames import FrameSettings
 from topline.settings import NonNegative, Positive, Share
 
@@ -51,16 +50,15 @@ def magnitude_spectra(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return |S(ω, l)| at unit area (equation 4), shape (frames, bins), and each frame's energy."""
     length, emphasis = settings.length, settings.emphasis
-    window = np.hanning(length + 1)[:-1].astype(np.float32)
-    windowed = frame_range(audio, frames, length=length, hop=settings.hop) * window
-    spectra = np.abs(scipy.fft.rfft(windowed, ZERO_PADDING * length))
+    samples = frame_range(audio, frames, length=length, hop=settings.hop)
+    magnitudes = np.abs(spectra(samples, hann(length), fft_size=ZERO_PADDING * length))
     if emphasis.high_pass_hz:
         hz = np.arange(settings.bins) * settings.bin_hz
-        spectra *= hz / np.hypot(hz, emphasis.high_pass_hz)
-    power = np.square(spectra)
+        magnitudes *= hz / np.hypot(hz, emphasis.high_pass_hz)
+    power = np.square(magnitudes)
     if emphasis.whitening:
         reach = min(round(emphasis.whitening_width_hz / settings.bin_hz / 2), settings.bins)
         envelope = uniform_filter1d(power, 2 * reach + 1, axis=1)
         floor = _ENVELOPE_FLOOR * envelope.max(axis=1, keepdims=True) + _TINY
-        spectra /= np.maximum(envelope, floor) ** (emphasis.whitening / 2)
-    return spectra / (spectra.sum(axis=1, keepdims=True) + _TINY), power.sum(axis=1)
+        magnitudes /= np.maximum(envelope, floor) ** (emphasis.whitening / 2)
+    return magnitudes / (magnitudes.sum(axis=1, keepdims=True) + _TINY), power.sum(axis=1)

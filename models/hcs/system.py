@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from topline.audio.frames import standardise
-from topline.errors import UsageError
 from topline.melody import Melody
 from topline.models.hcs.candidates import CandidateFinder
 from topline.models.hcs.codebook import SYSTEM, load_codebook
@@ -18,7 +17,7 @@ from topline.models.hcs.smoothing import smooth_line
 from topline.models.hcs.spectra import SpectrumSettings
 from topline.models.model_file import shipped_model_path
 from topline.pitch import midi_to_hz
-from topline.settings import Count, NonNegative, Positive, Whole, parse_settings
+from topline.settings import Count, NonNegative, Positive, Range, Whole, parse_settings
 
 _PUBLISHED = {
     "neighbours": 7,
@@ -34,22 +33,17 @@ _PUBLISHED = {
 class HcsSettings(SpectrumSettings):
     """`conf/model/hcs.yaml`, which explains each setting."""
 
-    step_cents: Positive
+    step_cents: Annotated[float, Range(ge=1, le=100)]
     neighbours: Whole
     candidates: Count
     lines: Count
-    max_step_cents: Positive
+    max_step_cents: Annotated[float, Range(ge=1, le=100)]
     max_gap_s: NonNegative
     max_leap_cents: Positive
     leap_cost_s: NonNegative
     max_spurious_s: NonNegative
     voicing_threshold: NonNegative
     voicing_window_s: Positive
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not 1 <= self.step_cents <= 100:
-            raise UsageError(f"hcs.step_cents is {self.step_cents:g}; give a number from 1 to 100")
 
 
 class Hcs:

@@ -1,12 +1,13 @@
 """Lyon's passive cochlea: a cascade of resonators, rectifiers and coupled gain controls."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numba
 import numpy as np
 
 from topline.errors import UsageError
-from topline.settings import NonNegative, Positive, Positives, Switch
+from topline.settings import NonNegative, Positive, Positives, Range, Switch, require
 
 _FRONT_STAGES = 2
 _MAX_ATTENUATION = 0.9999
@@ -19,8 +20,8 @@ class EarSettings:
     """The `ear` block of `conf/model/paiva.yaml`."""
 
     input_rms: Positive
-    quality: Positive
-    step_factor: Positive
+    quality: Annotated[float, Range(gt=0.5)]
+    step_factor: Annotated[float, Range(gt=0, le=1)]
     break_hz: Positive
     zero_offset: NonNegative
     sharpness: Positive
@@ -31,10 +32,8 @@ class EarSettings:
     channel_difference: Switch
 
     def __post_init__(self) -> None:
-        if len(self.gain_targets) != len(self.gain_times_s):
-            raise UsageError("paiva.ear: give as many gain_times_s as gain_targets")
-        if self.quality <= 0.5 or self.step_factor > 1:
-            raise UsageError("paiva.ear: give a quality above 0.5 and a step_factor of at most 1")
+        same = len(self.gain_targets) == len(self.gain_times_s)
+        require(self, "gain_times_s", same, "one for each of the gain_targets")
 
 
 class Ear:

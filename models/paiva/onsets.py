@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from scipy.signal import find_peaks
 
-from topline.audio.frames import frame_blocks
+from topline.audio.frames import frame_blocks, spectra
 from topline.models.signal.frames import FrameSettings
 from topline.settings import Count, NonNegative, Positive, Switch
 
@@ -32,7 +31,7 @@ def detect_onsets(audio: np.ndarray, grid: FrameSettings, settings: OnsetSetting
     window = np.hanning(length).astype(np.float32)
     energy = np.concatenate(
         [
-            np.add.reduceat(np.abs(scipy.fft.rfft(frames * window)) ** 2, first_bins, axis=1)
+            np.add.reduceat(np.abs(spectra(frames, window)) ** 2, first_bins, axis=1)
             for frames in frame_blocks(audio, length=length, hop=hop)
         ]
     )

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-import scipy.fft
 
 from topline.audio import resample
-from topline.audio.frames import block_ranges, count_frames, frame_range
-from topline.errors import UsageError
+from topline.audio.frames import block_ranges, count_frames, frame_range, hann, spectra
 from topline.pitch import hz_to_midi
-from topline.settings import Count, Share
+from topline.settings import Count, Range, require
 
 
 @dataclass(frozen=True)
@@ -19,15 +18,12 @@ class FilterbankSettings:
 
     branches: Count
     fft_size: Count
-    window_length: Count
-    passband: Share
+    window_length: Annotated[int, Range(ge=16)]
+    passband: Annotated[float, Range(ge=0.5, le=1)]
 
     def __post_init__(self) -> None:
-        if not 16 <= self.window_length <= self.fft_size or self.passband < 0.5:
-            raise UsageError(
-                "prefest.filterbank: give a window_length from 16 up to fft_size, and a passband "
-                "of at least 0.5"
-            )
+        fits = self.window_length <= self.fft_size
+        require(self, "window_length", fits, f"at most fft_size ({self.fft_size})")
 
 
 def quantised_spectra(
@@ -46,20 +42,20 @@ def quantised_spectra(
     branches = [audio]
     for _ in range(1, settings.branches):
         branches.append(resample(branches[-1], 2, 1))
-    window = np.hanning(settings.window_length + 1)[:-1].astype(np.float32)
+    window = hann(settings.window_length)
     top = int(settings.passband * settings.fft_size / 2)
     for frames in block_ranges(count_frames(len(audio), hop)):
-        spectra = np.zeros((len(frames), len(axis_midi)))
+        quantised = np.zeros((len(frames), len(axis_midi)))
         for depth, branch in enumerate(branches):
-            windowed = frame_range(branch, frames, length=len(window), hop=hop >> depth) * window
-            magnitudes = np.abs(scipy.fft.rfft(windowed, settings.fft_size))
+            samples = frame_range(branch, frames, length=len(window), hop=hop >> depth)
+            magnitudes = np.abs(spectra(samples, window, fft_size=settings.fft_size))
             bottom = top // 2 if depth < settings.branches - 1 else 1
             rows, bins, amplitudes = _spectral_peaks(magnitudes, bottom, top)
             midi = hz_to_midi(bins * sample_rate / 2**depth / settings.fft_size)
             columns = np.rint((midi - axis_midi[0]) / (axis_midi[1] - axis_midi[0])).astype(int)
             inside = (columns >= 0) & (columns < len(axis_midi))
-            np.add.at(spectra, (rows[inside], columns[inside]), amplitudes[inside])
-        yield spectra
+            np.add.at(quantised, (rows[inside], columns[inside]), amplitudes[inside])
+        yield quantised
 
 
 def _spectral_peaks(

@@ -2,12 +2,13 @@
 
 import warnings
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
 
 from topline.audio.frames import standardise
-from topline.errors import ToplineWarning, UsageError
+from topline.errors import ToplineWarning
 from topline.melody import Melody
 from topline.models.prefest.agents import AgentSettings, track_agents
 from topline.models.prefest.band_pass import band_pass, pitch_axis
@@ -19,9 +20,9 @@ from topline.models.prefest.tone_models import (
     prior_weights,
     tone_models,
 )
-from topline.models.signal.pitch_range import check_pitch_range
+from topline.models.signal.pitch_range import require_pitch_range, warn_beyond_reach
 from topline.pitch import midi_to_hz
-from topline.settings import Count, NonNegative, Positive, Positives, parse_settings
+from topline.settings import Count, NonNegative, Positive, Positives, parse_settings, require
 
 _F0_RANGES_HZ = {"any": (100.0, 2000.0), "bass": (29.0, 262.0)}
 _REPORTED_WINDOW = 4096
@@ -50,16 +51,11 @@ class PrefestSettings:
     def __post_init__(self) -> None:
         for name in ("melody_band_hz", "bass_band_hz"):
             band = getattr(self, name)
-            if len(band) != 4 or np.any(np.diff(band) <= 0) or band[-1] < 2 * band[0]:
-                raise UsageError(
-                    f"prefest.{name} is {band}; give four rising frequencies that span an octave"
-                )
+            rises = len(band) == 4 and min(np.diff(band)) > 0 and band[-1] >= 2 * band[0]
+            require(self, name, rises, "four rising frequencies that span an octave")
         low_hz, high_hz = self.f0_range_hz
-        if not low_hz * 2 ** (1 / 12) <= high_hz <= self.analysis_rate_hz / 2:
-            raise UsageError(
-                f"cannot search from {low_hz:g} to {high_hz:g} Hz; set fmin_hz at least "
-                f"a semitone below fmax_hz, and that to at most {self.analysis_rate_hz // 2} Hz"
-            )
+        asked = SimpleNamespace(fmin_hz=low_hz, fmax_hz=high_hz)
+        require_pitch_range(asked, 1, self.analysis_rate_hz / 2)
 
     @property
     def band_hz(self) -> list[float]:
@@ -147,7 +143,7 @@ class Prefest:
         highest_hz = min(
             settings.band_hz[-1], settings.filterbank.passband * self.analysis_rate_hz / 2
         )
-        check_pitch_range("prefest", settings.f0_range_hz, (lowest_hz, highest_hz))
+        warn_beyond_reach("prefest", settings.f0_range_hz, (lowest_hz, highest_hz))
         if abs(hop_s / settings.hop_s - 1) > _HOP_TOLERANCE:
             warnings.warn(
                 f"prefest.hop_s is {settings.hop_s:g}, but a hop must be a whole number of samples "

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from topline.audio.frames import spectra
 from topline.models.signal.frames import FrameSettings
 from topline.models.signal.peaks import Candidates, highest_peaks
 from topline.pitch import hz_to_midi
@@ -44,15 +45,13 @@ class Autocorrelator:
         self.taper = taper / taper[0]
 
     def summary(self, frames: np.ndarray) -> np.ndarray:
-        """Sum the channels' autocorrelations: (channels, frames, length) to (frames, lags).
+        """Sum the channels' ACFs: float32 (channels, frames, length) to (frames, lags).
 
         The transform is linear, so the power spectra are summed and inverted once.
         """
-        padded = np.zeros((frames.shape[1], self._fft_size), dtype=np.float32)
         squares = np.zeros((frames.shape[1], self._fft_size + 2), dtype=np.float32)
         for channel in frames:
-            np.multiply(channel, self._window, out=padded[:, : len(self._window)])
-            parts = scipy.fft.rfft(padded).view(np.float32)
+            parts = spectra(channel, self._window, fft_size=self._fft_size).view(np.float32)
             squares += np.square(parts, out=parts)
         power = squares[:, ::2] + squares[:, 1::2]
         return scipy.fft.irfft(power, self._fft_size * _LAGS_PER_SAMPLE)[:, : self._lags]

@@ -1,10 +1,9 @@
 """The frame grid and the pitch range of a system that analyses audio frame by frame."""
 
-import math
 from dataclasses import dataclass
 
-from topline.errors import UsageError
-from topline.settings import Count, Positive
+from topline.models.signal.pitch_range import require_pitch_range
+from topline.settings import Count, Positive, require
 
 
 @dataclass(frozen=True)
@@ -18,16 +17,9 @@ class FrameSettings:
     fmax_hz: Positive
 
     def __post_init__(self) -> None:
-        if not 1 <= self.hop <= self.length:
-            raise UsageError(f"hop_s is {self.hop_s:g}; give a time from one sample up to frame_s")
+        require(self, "hop_s", 1 <= self.hop <= self.length, "a time from one sample up to frame_s")
         # A frame must hold two periods, and a period four samples.
-        lowest_hz, highest_hz = 2 / self.frame_s, self.analysis_rate_hz / 4
-        too_narrow = self.fmax_hz < self.fmin_hz * 2 ** (1 / 12)
-        if too_narrow or self.fmin_hz < lowest_hz or self.fmax_hz > highest_hz:
-            raise UsageError(
-                f"cannot search from {self.fmin_hz:g} to {self.fmax_hz:g} Hz; set fmin_hz at least "
-                f"a semitone below fmax_hz, within {math.ceil(lowest_hz)} to {int(highest_hz)} Hz"
-            )
+        require_pitch_range(self, 2 / self.frame_s, self.analysis_rate_hz / 4)
 
     @property
     def length(self) -> int:

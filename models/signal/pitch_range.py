@@ -1,13 +1,24 @@
-"""Say so when a system cannot search the whole pitch range that was asked for."""
+"""Check `fmin_hz` and `fmax_hz` against the pitches that a system can find."""
 
+import math
 import warnings
+from typing import Any
 
 from topline.errors import ToplineWarning, UsageError
+from topline.settings import require
 
 _SEMITONE = 2 ** (1 / 12)
 
 
-def check_pitch_range(
+def require_pitch_range(settings: Any, lowest_hz: float, highest_hz: float) -> None:
+    """Refuse a block whose `fmin_hz` and `fmax_hz` are out of bounds, or under a semitone apart."""
+    low_hz, high_hz = settings.fmin_hz, settings.fmax_hz
+    require(settings, "fmax_hz", high_hz <= highest_hz, f"at most {int(highest_hz)} Hz")
+    allowed = f"at least {math.ceil(lowest_hz)} Hz, and a semitone below fmax_hz ({high_hz:g})"
+    require(settings, "fmin_hz", lowest_hz <= low_hz <= high_hz / _SEMITONE, allowed)
+
+
+def warn_beyond_reach(
     system: str,
     asked_hz: tuple[float | None, float | None],
     possible_hz: tuple[float, float],
@@ -22,7 +33,7 @@ def check_pitch_range(
     Raises:
         UsageError: The two ranges have nothing in common.
 
-    >>> check_pitch_range("svm", (110, None), (98, 2093))
+    >>> warn_beyond_reach("svm", (110, None), (98, 2093))
     """
     (low_hz, high_hz), (lowest_hz, highest_hz) = asked_hz, possible_hz
     limit = f"{system} finds pitches only from {lowest_hz:.0f} to {highest_hz:.0f} Hz"

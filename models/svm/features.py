@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
-from topline.audio.frames import count_frames, frame_range, standardise
-from topline.errors import UsageError
-from topline.settings import Count, NonNegative
+from topline.audio.frames import count_frames, frame_range, hann, spectra, standardise
+from topline.settings import Count, NonNegative, Range, require
 
 RATE_HZ = 8000
 HOP_SAMPLES = 80
@@ -35,20 +34,19 @@ class Spectrogram:
         audio = standardise(audio, sample_rate, to_rate=RATE_HZ)
         every_frame = range(count_frames(len(audio), HOP_SAMPLES))
         self._frames = frame_range(audio, every_frame, length=window_samples, hop=HOP_SAMPLES)
-        window = np.hanning(window_samples + 1)[:-1].astype(np.float32)
+        window = hann(window_samples)
         energy = np.einsum("ft,ft,t->f", self._frames, self._frames, window**2)
         peak = float(energy.max()) or 1.0
         self.energy = energy / peak
         # By Parseval, the positive frequencies hold half of a frame's energy.
-        self._window = window / np.float32(np.sqrt(peak / 2))
+        self._window = window / np.float32(np.sqrt(peak * window_samples / 2))
 
     def __len__(self) -> int:
         return len(self._frames)
 
     def magnitudes(self, frames: slice | np.ndarray) -> np.ndarray:
         """Float32, shape (frames, window_samples / 2 + 1)."""
-        # Without a norm, NumPy works in double precision, which takes several times as long.
-        return np.abs(np.fft.rfft(self._frames[frames] * self._window, norm="ortho"))
+        return np.abs(spectra(self._frames[frames], self._window))
 
 
 @dataclass(frozen=True)
@@ -63,18 +61,18 @@ class FrontEnd:
     """
 
     normalisation: Normalisation
-    window_samples: Count
+    window_samples: Annotated[int, Range(ge=256, le=8192)]
     size: Count
     local_window: Count
     lifter_exponent: NonNegative
 
     def __post_init__(self) -> None:
-        if self.window_samples % 2 or not 256 <= self.window_samples <= 8192:
-            raise UsageError("features.window_samples must be even, from 256 to 8192")
-        if self.size > self.window_samples // 2:
-            raise UsageError(f"features.size is {self.size}; give at most half of window_samples")
-        if self.local_window < 3 or self.local_window % 2 == 0:
-            raise UsageError(f"features.local_window is {self.local_window}; give 3, 5, 7 …")
+        half, is_odd = divmod(self.window_samples, 2)
+        require(self, "window_samples", not is_odd, "an even number")
+        require(self, "size", self.size <= half, f"at most half of window_samples ({half})")
+        require(
+            self, "local_window", self.local_window % 2 == 1 and self.local_window > 1, "3, 5, 7 …"
+        )
 
     def spectrogram(self, audio: np.ndarray, sample_rate: int) -> Spectrogram:
         """The spectrogram of mono audio at any rate."""
@@ -100,8 +98,8 @@ class FrontEnd:
                 lifter = np.arange(self.size, dtype=np.float32) ** self.lifter_exponent
                 return self._cepstrum(magnitudes) * lifter
 
-    def _short_lags(self, spectra: np.ndarray) -> np.ndarray:
-        return np.fft.irfft(spectra, norm="ortho")[:, : self.size]
+    def _short_lags(self, values: np.ndarray) -> np.ndarray:
+        return np.fft.irfft(values, norm="ortho")[:, : self.size]
 
     def _cepstrum(self, magnitudes: np.ndarray) -> np.ndarray:
         return self._short_lags(np.log(magnitudes + MAGNITUDE_FLOOR))

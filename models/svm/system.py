@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter
 from topline.errors import ToplineWarning, UsageError
 from topline.melody import Melody
 from topline.models.model_file import shipped_model_path
-from topline.models.signal.pitch_range import check_pitch_range
+from topline.models.signal.pitch_range import warn_beyond_reach
 from topline.models.svm.analysis import Analysis, analyse
 from topline.models.svm.estimator import EstimatorBank
 from topline.models.svm.features import HOP_S, RATE_HZ
@@ -19,7 +19,7 @@ from topline.models.svm.machines import LinearBank
 from topline.models.svm.model import SYSTEM, SvmModel
 from topline.models.svm.smoothing import state_posteriors
 from topline.pitch import midi_to_hz
-from topline.settings import Count, Positive, Share, parse_settings
+from topline.settings import Count, Positive, Share, parse_settings, require
 
 # Shorter audio than half a window is too short to have a pitch.
 _MIN_DURATION_S = 0.064
@@ -38,6 +38,9 @@ class _Settings:
     fmin_hz: Positive
     fmax_hz: Positive
 
+    def __post_init__(self) -> None:
+        require(self, "median_frames", self.median_frames % 2 == 1, "an odd number")
+
 
 class Svm:
     """Classifies each 10 ms frame as a note, and as melody or not.
@@ -51,10 +54,6 @@ class Svm:
 
     def __init__(self, *, model_file: str | Path | None = None, **settings: Any) -> None:
         self._settings = parse_settings(_Settings, settings, name=self.name)
-        if self._settings.median_frames % 2 == 0:
-            raise UsageError(
-                f"svm.median_frames is {settings['median_frames']}; give an odd number"
-            )
         self._model = SvmModel.load(model_file or shipped_model_path(self.name), self.name)
         self._in_range = self._classes_in_range()
 
@@ -160,7 +159,7 @@ class Svm:
                 f"svm knows no note from {low:g} to {high:g} Hz; let fmin_hz and fmax_hz take in "
                 f"some of {notes_hz[0]:.0f} to {notes_hz[-1]:.0f} Hz"
             )
-        check_pitch_range(f"this {self.name} model", limits, (notes_hz[0], notes_hz[-1]))
+        warn_beyond_reach(f"this {self.name} model", limits, (notes_hz[0], notes_hz[-1]))
         return slice(inside[0], inside[-1] + 1)
 
 

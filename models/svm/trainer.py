@@ -26,12 +26,11 @@ from topline.models.svm.plots import plot_confusion, plot_posteriorgram
 from topline.models.svm.sampling import NO_NOTE, nearest_notes, sample_frames
 from topline.models.svm.smoothing import learn_transitions
 from topline.models.training import LearningPoint, TrainingResult
-from topline.settings import Count, Positive, parse_settings
+from topline.settings import Count, MidiNote, Positive, parse_settings, require
 
 _FEATURES_FOLDER = "features-v1"  # raise the number when the features change their meaning
 _CURVE_RATIO = 3  # each point of the learning curve has this many times the frames of the last
 _PLOTTED_S = 20
-_HIGHEST_MIDI = 127
 _VOICING_FRAMES_PER_CLIP = 1500
 _VOICING_STRIDE = 3  # frames overlap by 92%, so their neighbours add little
 
@@ -40,8 +39,8 @@ _VOICING_STRIDE = 3  # frames overlap by 92%, so their neighbours add little
 class _Settings:
     features: FrontEnd
     classes: Classes
-    lowest_note: Count
-    highest_note: Count
+    lowest_note: MidiNote
+    highest_note: MidiNote
     frames: Count
     kernel: Kernel
     solver: Solver
@@ -52,6 +51,10 @@ class _Settings:
     estimator: dict[str, Any] | None = None
     jobs: int | None = 1
 
+    def __post_init__(self) -> None:
+        is_lower = self.lowest_note < self.highest_note
+        require(self, "lowest_note", is_lower, f"a note below highest_note ({self.highest_note})")
+
 
 class SvmTrainer:
     """Fits the note classifier, the voicing SVM and the HMM. See `conf/model/svm.yaml`."""
@@ -60,8 +63,6 @@ class SvmTrainer:
 
     def __init__(self, **settings: Any) -> None:
         self.settings = parsed = parse_settings(_Settings, settings, name="model.train")
-        if not parsed.lowest_note < parsed.highest_note <= _HIGHEST_MIDI:
-            raise UsageError("model.train: give MIDI notes with lowest_note below highest_note")
         parsed.solver.method_for(parsed.kernel)  # refuses a mismatch before any data is prepared
         self._estimator = None
         if parsed.estimator is not None:
