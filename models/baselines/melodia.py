@@ -9,7 +9,10 @@ import numpy as np
 from topline.audio import resample
 from topline.errors import UsageError, import_extra
 from topline.melody import Melody
+from topline.models.signal.pitch_range import warn_beyond_reach
 from topline.settings import Count, Positive, Range, parse_settings, require
+
+_SALIENCE_RANGE_HZ = (55.0, 1760.0)  # five octaves, whatever the settings
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Melodia:
 
     def __init__(self, **settings: Any) -> None:
         self.settings = given = parse_settings(_Settings, settings, name="melodia")
+        fmax_hz = given.fmax_hz if given.fmax_hz < _Settings.fmax_hz else None  # Essentia's default
+        warn_beyond_reach("melodia", (given.fmin_hz, fmax_hz), _SALIENCE_RANGE_HZ)
         import_extra("essentia", extra="melodia").log.infoActive = False
         self._parameters = {
             "frameSize": given.frame_size,
