@@ -12,7 +12,7 @@ steps:
     train:
       - model=svm_paper
       - data=open
-      - data.midi.max_songs=200
+      - data.midi.max_songs=80
       - data.resampling.max_semitones=6
       - data.resampling.shifts_per_clip=2
       - model.train.curve_points=1

@@ -8,3 +8,4 @@ train:
     max_leaf_nodes: 1500  # each node stores a share for every note, so this bounds the model's size
     min_samples_leaf: 2
     max_features: sqrt
+    max_samples: 0.3  # of the frames, for each tree: neighbouring frames are much alike
