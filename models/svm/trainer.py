@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, SPLITS, Clip, Corpus, Split
-from topline.data_prep.hashing import stable_digest
 from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.files.digests import stable_digest
 from topline.models.live_curve import report_point
 from topline.models.svm.analysis import analyse
 from topline.models.svm.classifier import Classes, NoteClassifier, class_notes

@@ -49,7 +49,9 @@ def test_blocks_are_the_samples_of_read_audio(tmp_path_factory, gains, offsets, 
 def test_only_a_wrong_polarity_costs_a_second_pass(gains, offset, passes):
     calls = []
     drift = np.linspace(0, offset, 40 * 8000)[:, None]
-    array_recording(np.outer(tones(8000, 40), gains) + offset + drift, 8000).feed(calls.append, 8000)
+    array_recording(np.outer(tones(8000, 40), gains) + offset + drift, 8000).feed(
+        calls.append, 8000
+    )
     assert len(calls) == passes
 
 
