@@ -15,7 +15,7 @@ from topline.midi.song import SongNote
 def with_rests(sheet: Sheet, rng: np.random.Generator) -> Sheet:
     """Silence stretches of the melody, as between phrases, but never all of it."""
     melody = sheet.melody
-    for _ in range(rng.integers(1 + sheet.duration_s // 6)):
+    for _ in range(rng.integers(1 + int(sheet.duration_s) // 6)):
         length_s = rng.uniform(0.4, 3.5)
         start_s = rng.uniform(-1, sheet.duration_s - 1)
         melody = [n for n in melody if not start_s < n.onset_s < start_s + length_s] or melody

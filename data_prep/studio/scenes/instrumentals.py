@@ -79,7 +79,7 @@ def tutti(stage: Stage) -> Scene:
         sheet = phrased(with_rests(sheet, rng), legato_s=rng.uniform(0.2, 1.5), hold=1.0, rng=rng)
         sheet = phrased(sheet, legato_s=0, hold=pick(rng, (1, 1, 1, 0.9, 0.6)), rng=rng)
         take = stage.play(sheet.melody, section)
-        return take and (sheet, take)
+        return (sheet, take) if take else None
 
     sheet, take = first_success(attempt)
     company = stage.silence()
@@ -140,7 +140,7 @@ def _perform(
         sheet = with_runs(sheet, pick(rng, (0, 0, 0.2, 0.6)), rng)
         sheet = phrased(sheet, legato_s=0, hold=pick(rng, (1, 1, 1, 0.9, 0.8, 0.55)), rng=rng)
         take = stage.play(sheet.melody, instrument)
-        return take and (sheet, instrument, take)
+        return (sheet, instrument, take) if take else None
 
     return first_success(attempt)
 

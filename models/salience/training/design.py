@@ -28,7 +28,7 @@ class Design:
     front_end: FrontEnd
     leads: tuple[str, ...]
     channels: dict[str, int]
-    biases: dict[str, Any] = field(default_factory=dict)
+    biases: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: SalienceModel) -> "Design":
@@ -72,7 +72,7 @@ class Design:
             stored = values.half() if values.ndim > 1 else values
             arrays[PARAMETER_PREFIX + name] = stored.contiguous().numpy()
         neutral = {"sung": 0.0, "played": 0.0}
-        settings = {
+        settings: dict[str, Any] = {
             "features": self.front_end.to_stored(),
             "network": dict(self.channels),
             "leads": list(self.leads),

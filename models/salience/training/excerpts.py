@@ -115,9 +115,9 @@ class Excerpts:
 
         mix = self._mixed(lead, backing.audio, clip, rng) if varied else lead + backing.audio
         mix = resample(mix, STUDIO_RATE_HZ, self._front_end.sample_rate_hz)
-        targets = np.array([self._in_range(lines[name]) for name in self._leads]).swapaxes(0, 1)
-        sung = np.broadcast_to(sung, targets[0].shape)
-        return Batch(self._front_end.spectra(mix, frames=frames), *targets, sung)
+        midi, voicing, onset = np.stack([self._in_range(lines[name]) for name in self._leads], 1)
+        sung = np.broadcast_to(sung, midi.shape)
+        return Batch(self._front_end.spectra(mix, frames=frames), midi, voicing, onset, sung)
 
     def _choose(self, pools: Sequence[str], rng: np.random.Generator) -> StoredClip:
         """A clip from the first of `pools` that has any."""

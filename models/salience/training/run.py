@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from topline.data_prep.corpus import SPLITS, Clip, Corpus
+from topline.data_prep.corpus import SPLITS, Clip, Corpus, Split
 from topline.models.live_curve import report_point
 from topline.models.salience.spectra import FRAME_S
 from topline.models.salience.training import checkpoints, hardware
@@ -24,6 +24,8 @@ from topline.models.training import LearningPoint
 from topline.progress import progress
 
 _SCORED_AT_ONCE = 4
+# A small batch's statistics tell the network about its excerpts. It must learn to do without.
+_FREE_NORMS_SHARE = 0.7
 
 
 class Run:
@@ -83,6 +85,7 @@ class Run:
         )
         counted = steps if team.rank else progress(steps, "Training", done=done)
         for step, batch in zip(counted, batches, strict=True):
+            _set_training(shared, fixed_norms=step >= _FREE_NORMS_SHARE * settings.steps)
             optimiser.step(self._loss(shared, batch), step)
             if team.rank == 0 and step + 1 in scored_steps:
                 curve.append(self._point(step + 1, samples))
@@ -103,7 +106,7 @@ class Run:
         lines = torch.arange(len(self._design.leads), device=device)
         half = hardware.has_fast_bfloat16(device)
         with torch.autocast(device.type, torch.bfloat16, enabled=half):
-            outputs = network.train()(inputs.bfloat16() if half else inputs, lines)
+            outputs = network(inputs.bfloat16() if half else inputs, lines)
         return melody_loss(outputs, targets, self._design.leads, self._design.front_end.bin_midi)
 
     def _sample(self, clips: Sequence[Clip], *, as_they_are: bool) -> list[Batch]:
@@ -123,8 +126,15 @@ class Run:
         errors = frame_errors(self._network, sample, self._design.front_end.bin_midi)
         return dict(zip(self._design.leads, errors.tolist(), strict=True))
 
-    def _point(self, steps: int, samples: dict[str, list[Batch]]) -> LearningPoint:
+    def _point(self, steps: int, samples: dict[Split, list[Batch]]) -> LearningPoint:
         lead = self._settings.lead
         errors = {split: self._errors(sample)[lead] for split, sample in samples.items()}
         size = steps * self._settings.batch_size * self.frames
         return LearningPoint(size, errors["train"], errors["test"], errors["validation"])
+
+
+def _set_training(network: nn.Module, *, fixed_norms: bool) -> None:
+    """With `fixed_norms`, batch norms use their stored statistics, as they do in extraction."""
+    for layer in network.train().modules():
+        if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
+            layer.train(not fixed_norms)
