@@ -26,6 +26,6 @@ def map_arrays(path: Path) -> dict[str, np.ndarray]:
             np.lib.format.read_magic(stream)
             shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(stream)
             values = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
-            order = "F" if is_fortran else "C"
-            arrays[member.filename.removesuffix(".npy")] = values.reshape(shape, order=order)
+            name = member.filename.removesuffix(".npy")
+            arrays[name] = values.reshape(shape, order="F" if is_fortran else "C")
     return arrays

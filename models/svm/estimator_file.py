@@ -6,7 +6,7 @@ import os
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -154,6 +154,7 @@ def _parts(value: Any, features: int, seen: set[int]) -> Iterator[tuple[Any, int
     seen.add(id(value))
     features = getattr(value, "__dict__", {}).get("n_features_in_", features)
     yield value, features
+    inside: Iterable[Any]
     if isinstance(value, np.ndarray):
         inside = value.flat if value.dtype == object else ()
     elif isinstance(value, list | tuple):

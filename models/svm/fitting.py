@@ -22,6 +22,7 @@ _KERNEL_CACHE_MB = 400
 # With fewer frames, starting the worker processes takes longer than the fitting.
 _PARALLEL_FROM_FRAMES = 10_000
 
+Method = Literal["auto", "liblinear", "smo", "descent"]
 # A binary problem: how many frames of each note are positive, and how many negative.
 _Problem = tuple[dict[int, int], dict[int, int]]
 
@@ -33,7 +34,7 @@ class Solver:
     `liblinear` and `descent` are one algorithm, and share `descent_tolerance` and `max_passes`.
     """
 
-    method: Literal["auto", "liblinear", "smo", "descent"]
+    method: Method
     c: Positive
     smo_tolerance: Positive
     descent_tolerance: Positive

@@ -103,13 +103,13 @@ def _recordings(args: argparse.Namespace) -> Iterator[Recording]:
         for clip in find_clips(folder, recursive=folder in args.paths).clips
     }
     for task in plan_tasks(found, args.output, ["csv"]):
-        output = task.outputs["csv"]
+        audio, output = Path(task.source), task.outputs["csv"]
         yield Recording(
-            audio=task.source,
-            title=str(found[task.source]),
+            audio=audio,
+            title=str(found[audio]),
             stem=output.with_name(output.name.removesuffix(FORMAT_SUFFIXES["csv"])),
             annotator=getpass.getuser() if args.annotator is None else args.annotator,
-            references=(*given, *beside.get(task.source, ())),
+            references=(*given, *beside.get(audio, ())),
             start_from=args.reference,
             compared=args.compare,
         )

@@ -114,7 +114,7 @@ class Song:
         *,
         references: bool,
         formats: Sequence[str] = (),
-        **midi: bool,
+        **midi: Any,
     ) -> list[Path]:
         """Write the references and formats of `topline extract`, and return their paths.
 

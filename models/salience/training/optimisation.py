@@ -48,7 +48,7 @@ class _Muon(torch.optim.Muon):
     PyTorch's always works in bfloat16, which doubles a step's time on a CPU that emulates it.
     """
 
-    def step(self, closure: None = None) -> None:
+    def step(self) -> None:  # type: ignore[override]
         (group,) = self.param_groups
         a, b, c = group["ns_coefficients"]
         for weight in (each for each in group["params"] if each.grad is not None):

@@ -16,7 +16,7 @@ from topline.errors import ToplineError
 from topline.files.tables import Table, decimal, percent
 from topline.lab.configs import compose
 from topline.lab.corpora import corpus_for
-from topline.models.svm.fitting import fit_classifier
+from topline.models.svm.fitting import Method, fit_classifier
 from topline.models.svm.frame_store import FrameStore
 from topline.models.svm.trainer import SvmTrainer
 from topline.settings import instantiate
@@ -24,7 +24,7 @@ from topline.settings import instantiate
 _SCALE = 10
 _WARM_UP_SHARE = 0.02
 _COMPARED_TRAINING_FRAMES = 3000
-_SOLVERS = (
+_SOLVERS: tuple[tuple[Method, float], ...] = (
     ("liblinear", 0.1),
     ("descent", 0.1),
     ("liblinear", 1e-3),

@@ -28,7 +28,7 @@ class Block(NamedTuple):
 def standard_input(channels: int) -> Generator[Block, None, None]:
     """Little-endian 16-bit samples, as soon as they arrive."""
     frame_bytes, rest, is_first = 2 * channels, b"", True
-    while arrived := sys.stdin.buffer.read1(_READ_BYTES):  # type: ignore[attr-defined]
+    while arrived := sys.stdin.buffer.read1(_READ_BYTES):  # type: ignore[union-attr]
         if is_first and arrived.startswith((b"RIFF", b"OggS", b"fLaC", b"ID3\x03", b"ID3\x04")):
             raise ToplineError(
                 "standard input: this is an audio file, not bare samples; use topline extract -, "
