@@ -167,6 +167,15 @@ def test_a_sampler_plays_other_pitches_for_longer_than_it_was_recorded(tmp_path,
     np.testing.assert_allclose(hz_to_midi(heard_hz[[20, 180, 250]]), [67, 67, 72], atol=0.05)
 
 
+def test_a_sampler_leaves_out_notes_whose_pitch_is_missing_or_off_by_octaves(tmp_path):
+    # This maker calls middle C "C3". The highest note was measured two octaves low.
+    rows = {"C0": "nan", "C3": 60.1, "Fs3": 66, "A4": 80.9, "C7": 84.3}
+    listed = "".join(f"piano/{name}.wav,{midi}\n" for name, midi in rows.items())
+    (tmp_path / "index.csv").write_text(f"file,measured_midi\n{listed}")
+    (piano,) = find_samplers(str(tmp_path))
+    assert piano.midi == (60.1, 66, 80.9)
+
+
 def test_a_drummer_follows_the_sheets_beats(tmp_path):
     performance = pretty_midi.PrettyMIDI(initial_tempo=100)
     performance.instruments.append(pretty_midi.Instrument(0, is_drum=True))

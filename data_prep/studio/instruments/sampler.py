@@ -1,6 +1,7 @@
 """Play a part on recordings of an instrument's single notes."""
 
 import csv
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
@@ -44,6 +45,7 @@ _FAMILIES: dict[str, tuple[tuple[int, ...], bool]] = {
 _STORED_RATE_HZ = 2 * STUDIO_RATE_HZ
 _MAX_STRETCH_SEMITONES = 5
 _SLUR_S = 0.02
+_NOTE_NAME = re.compile(r"([A-G])([s#]?)(\d)")
 
 
 @dataclass(frozen=True)
@@ -117,12 +119,28 @@ def find_samplers(folder: str) -> list[Sampler]:
         raise ToplineError(
             f"{index}: cannot read the list of notes; give the columns file and measured_midi"
         ) from error
+    notes = {name: kept for name, listed in notes.items() if (kept := _credible(listed))}
     families = {name: _family(name) for name in notes}
     return [
         Sampler(name, tuple(p for p, _ in notes[name]), tuple(m for _, m in notes[name]), *family)
         for name, family in sorted(families.items())
         if family
     ]
+
+
+def _credible(notes: list[tuple[Path, float]]) -> list[tuple[Path, float]]:
+    """Leave out notes whose pitch is missing, or fits their name otherwise than most do.
+
+    Measuring slips by octaves at an instrument's extremes, and makers number octaves differently.
+    """
+    notes = [(path, midi) for path, midi in notes if np.isfinite(midi)]
+    offsets = {
+        path: midi - 12 * int(name[3]) - "C D EF G A B".index(name[1]) - bool(name[2])
+        for path, midi in notes
+        if (name := _NOTE_NAME.match(path.name))
+    }
+    usual = np.median(list(offsets.values())) if offsets else 0
+    return [(path, midi) for path, midi in notes if abs(offsets.get(path, usual) - usual) < 1.5]
 
 
 def _family(name: str) -> tuple[tuple[int, ...], bool] | None:
