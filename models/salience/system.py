@@ -85,7 +85,7 @@ class SalienceSystem:
             settings["fmax_hz"] = None
         self.settings = given = parse_settings(SalienceSettings, settings, name="salience")
         self._model = model = load_model(model_file)
-        self.model_path, self.front_end = Path(model.path), model.front_end
+        self.front_end = model.front_end
         self.analysis_rate_hz = model.front_end.sample_rate_hz
         self.leads, self.bin_midi = model.leads, model.front_end.bin_midi
         self.lead = self.leads[model.line_index(given.lead)]

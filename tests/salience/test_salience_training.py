@@ -22,11 +22,11 @@ from topline.pitch import hz_to_midi, midi_to_hz
 
 torch = pytest.importorskip("torch", reason="training needs the salience extra")
 
+from topline.models.neural.optimiser import Optimiser  # noqa: E402
 from topline.models.salience.training import export, trainer  # noqa: E402
 from topline.models.salience.training.design import Design  # noqa: E402
 from topline.models.salience.training.excerpts import Excerpts  # noqa: E402
 from topline.models.salience.training.network import FRONT_ENDS  # noqa: E402
-from topline.models.salience.training.optimisation import Optimiser  # noqa: E402
 from topline.models.salience.training.settings import Augmentation  # noqa: E402
 
 FRONT_END = FRONT_ENDS[16000]

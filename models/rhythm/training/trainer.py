@@ -14,10 +14,12 @@ from torch.nn import functional
 
 from topline.data_prep.corpus import SPLITS, Corpus
 from topline.errors import ToplineError
-from topline.files.atomic import atomic_path
 from topline.models.live_curve import report_point
 from topline.models.model_file import ModelFile
+from topline.models.neural import checkpoints, hardware
+from topline.models.neural.optimiser import Optimiser
 from topline.models.rhythm import inference, spectra
+from topline.models.rhythm.spectra import SLOW_HOP
 from topline.models.rhythm.training.excerpts import UNKNOWN_KEY, Batch, Labelled, draw_batch
 from topline.models.rhythm.training.network import RhythmNetwork
 from topline.models.rhythm.training.scores import score_clips
@@ -27,7 +29,6 @@ from topline.notation.beat_tracking import HOP_S
 from topline.progress import progress
 from topline.settings import Count, NonNegative, Positive, parse_settings
 
-_CHECKPOINT_VERSION = 1
 _CHECKPOINT_STEPS = 250
 _CURVE_POINTS, _CURVE_CLIPS = 8, 60
 _PARAMETER_PREFIX = "parameter."
@@ -56,6 +57,7 @@ class RhythmTrainer:
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Train, going on from the checkpoint in `work_dir` if there is one."""
+        hardware.keep_freed_memory()
         torch.manual_seed(seed)
         network = self._first_network()
         clips: dict[str, list[Labelled]] = {
@@ -68,7 +70,7 @@ class RhythmTrainer:
             else clip
             for clip in clips["train"]
         ]
-        curve = self._optimise(network, pool, clips, seed, work_dir / "checkpoint.pt")
+        curve = self._optimise(network, pool, clips, seed, work_dir / checkpoints.NAME)
 
         graph = _export(network, pool[0])
         metrics = {
@@ -108,45 +110,33 @@ class RhythmTrainer:
         pool: list[Labelled],
         clips: Mapping[str, list[Labelled]],
         seed: int,
-        checkpoint: Path,
+        path: Path,
     ) -> list[LearningPoint]:
-        """Muon for the weight matrices and AdamW for the rest; the rate holds, then falls to 0."""
-        matrices = [weights for weights in network.parameters() if weights.ndim == 2]
-        optimisers = (
-            torch.optim.Muon(
-                matrices, weight_decay=self.settings.weight_decay, adjust_lr_fn="match_rms_adamw"
-            ),
-            torch.optim.AdamW([p for p in network.parameters() if p.ndim < 2], weight_decay=0),
+        settings = self.settings
+        optimiser = Optimiser(
+            network,
+            learning_rate=settings.learning_rate,
+            weight_decay=settings.weight_decay,
+            steps=settings.steps,
         )
-        done, curve = _restore(checkpoint, network, *optimisers)
+        checkpoint = checkpoints.read_checkpoint(path)
+        done, curve = checkpoints.restore(checkpoint, network, optimiser, path=path)
         chances = self._chances(pool)
         voices = [clip for clip in pool if clip.kind in ("solo", "speech")]
-        frames = (
-            max(round(self.settings.excerpt_s / HOP_S / spectra.SLOW_HOP), 1) * spectra.SLOW_HOP
-        )
-        for step in progress(range(done, self.settings.steps), "Training", done=done):
-            rng = np.random.default_rng(
-                [seed, step]
-            )  # so that a resumed run equals an unbroken one
-            chosen = [
-                pool[index] for index in rng.choice(len(pool), self.settings.batch_size, p=chances)
-            ]
-            network.zero_grad()
-            _loss(network, draw_batch(chosen, voices, frames, rng)).backward()
-            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-            share = min((step + 1) / 50, 1.0, 1.6 * (1 - step / self.settings.steps))
-            for optimiser in optimisers:
-                optimiser.param_groups[0]["lr"] = self.settings.learning_rate * share
-                optimiser.step()
-            if (
-                step + 1
-            ) * _CURVE_POINTS // self.settings.steps > step * _CURVE_POINTS // self.settings.steps:
-                curve.append(
-                    _curve_point(network, clips, (step + 1) * self.settings.batch_size * frames)
-                )
+        frames = max(round(settings.excerpt_s / HOP_S / SLOW_HOP), 1) * SLOW_HOP
+        points = range(1, _CURVE_POINTS + 1)
+        scored_steps = {math.ceil(settings.steps * point / _CURVE_POINTS) for point in points}
+        for step in progress(range(done, settings.steps), "Training", done=done):
+            # A seed for each step makes a resumed run equal an unbroken one.
+            rng = np.random.default_rng([seed, step])
+            chosen = [pool[i] for i in rng.choice(len(pool), settings.batch_size, p=chances)]
+            optimiser.step(_loss(network, draw_batch(chosen, voices, frames, rng)), step)
+            if step + 1 in scored_steps:
+                size = (step + 1) * settings.batch_size * frames
+                curve.append(_curve_point(network, clips, size))
                 report_point(curve[-1])
-            if (step + 1) % _CHECKPOINT_STEPS == 0 or step + 1 == self.settings.steps:
-                _save(checkpoint, step + 1, curve, network, *optimisers)
+            if (step + 1) % _CHECKPOINT_STEPS == 0 or step + 1 == settings.steps:
+                checkpoints.save(path, network, optimiser, step + 1, curve)
         return curve
 
     def _chances(self, pool: list[Labelled]) -> np.ndarray:
@@ -170,7 +160,7 @@ class RhythmTrainer:
 
 def _loss(network: RhythmNetwork, batch: Batch) -> torch.Tensor:
     bands, semitones, targets, weights, keys = map(torch.as_tensor, batch)
-    with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
+    with torch.autocast("cpu", torch.bfloat16, enabled=hardware.has_fast_bfloat16(bands.device)):
         flags, key_logits = network(bands, semitones)
     weights = weights * torch.tensor(_FLAG_WEIGHTS)
     flag_loss = functional.binary_cross_entropy_with_logits(flags.float(), targets, weights)
@@ -197,33 +187,6 @@ def _curve_point(
         some = clips[split][:: len(clips[split]) // _CURVE_CLIPS + 1]
         errors.append(1 - score_clips(_forward(network), some).get("beat_f_measure", math.nan))
     return LearningPoint(frames, *errors)
-
-
-_Stateful = torch.nn.Module | torch.optim.Optimizer
-
-
-def _save(path: Path, step: int, curve: list[LearningPoint], *parts: _Stateful) -> None:
-    states, points = [part.state_dict() for part in parts], [vars(point) for point in curve]
-    state = {"version": _CHECKPOINT_VERSION, "step": step, "curve": points, "parts": states}
-    with atomic_path(path) as partial, partial.open("wb") as stream:
-        torch.save(state, stream)
-
-
-def _restore(path: Path, *parts: _Stateful) -> tuple[int, list[LearningPoint]]:
-    """Load the checkpoint, if there is one, into `parts`. Return its step and its curve."""
-    if not path.exists():
-        return 0, []
-    try:
-        state = torch.load(path, weights_only=True)
-        if state["version"] > _CHECKPOINT_VERSION:
-            raise ValueError("a newer version")
-        for part, stored in zip(parts, state["parts"], strict=True):
-            part.load_state_dict(stored)
-    except Exception as error:  # torch.load has no one class of fault
-        raise ToplineError(
-            f"{path}: damaged, or from a newer Topline; delete it to start again"
-        ) from error
-    return state["step"], [LearningPoint(**point) for point in state["curve"]]
 
 
 def _export(network: RhythmNetwork, example: Labelled) -> bytes:

@@ -11,13 +11,14 @@ from torch import nn
 
 from topline.data_prep.corpus import SPLITS, Clip, Corpus, Split
 from topline.models.live_curve import report_point
+from topline.models.neural import checkpoints, hardware
+from topline.models.neural.optimiser import Optimiser
 from topline.models.salience.spectra import FRAME_S
-from topline.models.salience.training import checkpoints, hardware
 from topline.models.salience.training.design import Design
 from topline.models.salience.training.distributed import Team
 from topline.models.salience.training.excerpts import Batch, Excerpts
 from topline.models.salience.training.loader import load_batches
-from topline.models.salience.training.optimisation import Optimiser, melody_loss
+from topline.models.salience.training.loss import melody_loss
 from topline.models.salience.training.scoring import frame_errors
 from topline.models.salience.training.settings import TrainingSettings
 from topline.models.training import LearningPoint
@@ -75,6 +76,7 @@ class Run:
         )
         done, curve = checkpoints.restore(checkpoint, self._network, optimiser, path=path)
         samples = {split: self._sample(corpus.split(split), as_they_are=True) for split in SPLITS}
+        version = 1 if self._design.has_one_line else checkpoints.FORMAT_VERSION
         points = range(1, settings.curve_points + 1)
         scored_steps = {math.ceil(settings.steps * i / settings.curve_points) for i in points}
 
@@ -92,7 +94,7 @@ class Run:
                 report_point(curve[-1])
             is_due = (step + 1) % settings.checkpoint_steps == 0 or step + 1 == settings.steps
             if team.rank == 0 and is_due:
-                checkpoints.save(path, self._design, self._network, optimiser, step + 1, curve)
+                checkpoints.save(path, self._network, optimiser, step + 1, curve, version=version)
         return curve
 
     def remixed_errors(self, clips: Sequence[Clip]) -> dict[str, float]:

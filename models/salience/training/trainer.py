@@ -10,7 +10,7 @@ import torch
 
 from topline.data_prep.corpus import Clip, Corpus
 from topline.errors import UsageError
-from topline.models.salience.training import checkpoints, hardware
+from topline.models.neural import checkpoints, hardware
 from topline.models.salience.training.design import Design
 from topline.models.salience.training.distributed import Team
 from topline.models.salience.training.export import export_onnx

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
-import platformdirs
 
 from topline import __version__
 from topline.audio.reader import open_recording
@@ -20,15 +19,15 @@ from topline.cores import available_cores
 from topline.editor.analysis import stores
 from topline.editor.notices import collected_warnings
 from topline.errors import ToplineError
+from topline.files.cache_folder import cache_root
 from topline.files.digests import file_sha256
 from topline.melody import Melody
-from topline.models.salience.system import HOP_S, Activations, SalienceSystem
+from topline.models.salience.system import HOP_S, SILENT_PEAK, Activations, SalienceSystem
 
 CACHE_BYTES = 2_000_000_000
 _FOLDER = "editor-v1"
 # Browsers play only some rates, and a higher one would only take room.
 _PLAYED_RATES_HZ = (8000, 48000)
-_SILENT_PEAK = 1e-7
 _TRACKED = np.dtype([("hz", "<f4"), ("confidence", "<f4")])
 
 # Told the seconds analysed so far, and the recording's length where that is known.
@@ -70,8 +69,7 @@ def analyse(path: Path, system: SalienceSystem, identity: str, progress: Progres
     """
     audio_sha256 = file_sha256(path)
     key = repr((audio_sha256, identity, __version__))
-    root = Path(os.environ.get("TOPLINE_CACHE") or platformdirs.user_cache_dir("topline"))
-    entry = root / _FOLDER / hashlib.sha256(key.encode()).hexdigest()[:32]
+    entry = cache_root() / _FOLDER / hashlib.sha256(key.encode()).hexdigest()[:32]
     with suppress(OSError, msgspec.MsgspecError):  # missing or damaged, so made again
         return _open(entry, system, audio_sha256)
     try:
@@ -150,7 +148,7 @@ def _store(
         melody = system.track(analysed())
     tracked = np.zeros(len(Melody.silent(samples / rate_hz, hop_s=HOP_S).times), _TRACKED)
     shortest_s = 2 * system.front_end.reach_samples / system.analysis_rate_hz
-    if peak > _SILENT_PEAK and samples / rate_hz >= shortest_s:
+    if peak > SILENT_PEAK and samples / rate_hz >= shortest_s:
         tracked["hz"] = melody.signed_frequencies[: len(tracked)]
         tracked["confidence"] = melody.confidence[: len(tracked)]
     (entry / "tracked").write_bytes(tracked.tobytes())

@@ -29,7 +29,7 @@ def share_cores(
 
     Where either number is None, it follows from this process's share of the cores.
     """
-    _keep_freed_memory()
+    keep_freed_memory()
     # torchrun sets OMP_NUM_THREADS to 1, which says nothing of the machine.
     cores = available_cores() if processes == 1 else max(granted_cores() // processes, 1)
     if workers is None:
@@ -47,7 +47,7 @@ def has_fast_bfloat16(device: torch.device) -> bool:
     return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Stop glibc from returning every large tensor to the system: that doubles a step's time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold = -1, -3

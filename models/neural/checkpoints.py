@@ -11,27 +11,27 @@ from torch import nn
 
 from topline.errors import ToplineError
 from topline.files.atomic import atomic_path
-from topline.models.salience.training.design import Design
-from topline.models.salience.training.optimisation import Optimiser
+from topline.models.neural.optimiser import Optimiser
 from topline.models.training import LearningPoint
 
 NAME = "checkpoint.pt"
-# Version 1 holds the network that has one line, and is still written for that network.
+# Version 1 holds the salience network that has one line, and is still written for that network.
 FORMAT_VERSION = 2
 _DAMAGE = (pickle.UnpicklingError, EOFError, KeyError, OSError, RuntimeError, TypeError, ValueError)
 
 
 def save(
     path: Path,
-    design: Design,
     network: nn.Module,
     optimiser: Optimiser,
     step: int,
     curve: list[LearningPoint],
+    *,
+    version: int = FORMAT_VERSION,
 ) -> None:
     """Keep all that is needed to go on after `step` steps."""
     state = {
-        "version": 1 if design.has_one_line else FORMAT_VERSION,
+        "version": version,
         "network": network.state_dict(),
         "optimiser": optimiser.state(),
         "step": step,

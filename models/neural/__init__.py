@@ -1,0 +1,1 @@
+"""What the trainers of the networks share. Every module here needs PyTorch."""
