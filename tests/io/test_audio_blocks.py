@@ -30,7 +30,7 @@ def joined(blocks):
 @settings(seeded, max_examples=12)
 @given(
     gains=st.sampled_from([(1,), (1, 1), (1, -1), (0, 1), (1, -1, 0)]),
-    offsets=st.sampled_from([(0, 0), (0.2, 0.2), (0, 0.2)]),
+    offsets=st.sampled_from([(0, 0), (0.2, 0.2), (0, 0.5)]),
     in_thread=st.booleans(),
 )
 def test_blocks_are_the_samples_of_read_audio(tmp_path_factory, gains, offsets, in_thread):

@@ -29,9 +29,9 @@ def test_regions_are_read_however_they_were_saved(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("1,2,100,200\n4,3,100,200\n", "line 2: 4 to 3 s"),
-        ("1,2,300,200\n", "300 to 200 Hz"),
-        ("1,2,100,200,absnet\n", "'absnet' is no kind"),
+        ("1,2,100,200\n4,3,100,200\n", "line 2: start_s is 4.*before end_s"),
+        ("1,2,300,200\n", "fmin_hz is 300.*below fmax_hz"),
+        ("1,2,100,200,absnet\n", "kind is 'absnet'; give one of melody"),
         ("1,2,A3,A4\n", "cannot read"),
         ("#REF!,2,100,200\n3,4,100,200\n", "line 1: cannot read"),
         ("0:01,0:02,100,200\n3,4,100,200\n", "line 1: cannot read"),

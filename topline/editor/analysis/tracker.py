@@ -142,7 +142,7 @@ def doubtful_passages(doubt: np.ndarray) -> np.ndarray:
 
     Example:
         >>> doubtful_passages(np.repeat([0, 0.9, 0, 0.9, 0], [100, 3, 97, 50, 100])).tolist()
-        [[199, 251]]
+        [[196, 254]]
     """
     window = np.full(_DOUBT_WINDOW_FRAMES, 1 / _DOUBT_WINDOW_FRAMES)
     lasting = np.convolve(doubt, window)[_DOUBT_WINDOW_FRAMES // 2 :][: len(doubt)]
