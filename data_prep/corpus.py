@@ -28,6 +28,11 @@ class Clip:
         source: The kind of material, such as `midi`, `multitrack`, `solo` or `annotated`.
         shift_semitones: How far it was resampled; 0 for the original.
         source_sha256: The digest of the file it was made from (of the mix, for a pair).
+
+    >>> np.savez("clip.npz", audio=np.zeros(8000), f0_hz=np.full(101, 220.0))
+    >>> octave_up = Clip(Path("clip.npz"), "song", "train", "solo", shift_semitones=12)
+    >>> octave_up.audio().shape, round(float(octave_up.f0_hz()[0]))
+    ((4000,), 440)
     """
 
     path: Path
@@ -87,6 +92,10 @@ class Corpus:
     """Clips, and a fingerprint of the content and settings that made them.
 
     `manifest` is the JSON file that lists each clip with its details, and each skipped song.
+
+    >>> clips = tuple(Clip(Path("clip.npz"), f"{split} song", split, "midi") for split in SPLITS)
+    >>> [clip.song for clip in Corpus(clips, fingerprint="0").split("test")]
+    ['test song']
     """
 
     clips: tuple[Clip, ...]

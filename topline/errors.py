@@ -5,15 +5,33 @@ from types import ModuleType
 
 
 class ToplineError(Exception):
-    """An input could not be used. The command line exits with status 1."""
+    """An input could not be used. The command line exits with status 1.
+
+    >>> import topline
+    >>> topline.extract("gone.mp3")
+    Traceback (most recent call last):
+    topline.errors.ToplineError: gone.mp3: cannot read (No such file or directory); check the path
+    """
 
 
 class UsageError(ToplineError, ValueError):
-    """An argument or a setting is wrong. The command line exits with status 2."""
+    """An argument or a setting is wrong. The command line exits with status 2.
+
+    >>> import topline
+    >>> topline.extract("song.mp3", voicing_threshold=2)
+    Traceback (most recent call last):
+    topline.errors.UsageError: salience.voicing_threshold is 2; give a number from 0 to 1
+    """
 
 
 class ToplineWarning(UserWarning):
-    """An input was used, but something about it deserves a look."""
+    """An input was used, but something about it deserves a look.
+
+    To have each one raised as an error:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", ToplineWarning)
+    """
 
 
 def import_extra(module: str, *, extra: str) -> ModuleType:

@@ -62,7 +62,11 @@ def iter_jobs(
     cluster: str | None = None,
     description: str,
 ) -> Iterator[Result]:
-    """Like `map_jobs`, but yield each result in order as it arrives."""
+    """Like `map_jobs`, but yield each result in order as it arrives.
+
+    >>> next(iter_jobs(len, ["do", "sol"], jobs=1, description="Counting"))
+    2
+    """
     items = list(items)
     processes = min(process_count(jobs), len(items))
     if cluster and items:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from numpy.typing import ArrayLike
 
@@ -12,10 +12,11 @@ from topline.melody import Melody
 from topline.models.salience.live import LiveTracker
 from topline.models.salience.system import SalienceSystem
 from topline.notation.live_notes import LiveNotes, NoteEvent
+from topline.settings import Range, check_setting
 from topline.systems import DEFAULT_SYSTEM, load_system
 
 DEFAULT_LATENCY_S = 0.25
-_LATENCY_RANGE_S = (0.06, 5.0)
+_Latency = Annotated[float, Range(ge=0.06, le=5)]
 # Events that nobody asks for are forgotten, so that memory stays constant.
 _KEPT_EVENTS = 10_000
 
@@ -51,9 +52,7 @@ class Stream:
         system: str | Path = DEFAULT_SYSTEM,
         **settings: Any,
     ) -> None:
-        shortest_s, longest_s = _LATENCY_RANGE_S
-        if not isinstance(latency_s, int | float) or not shortest_s <= latency_s <= longest_s:
-            raise UsageError(f"latency_s is {latency_s!r}; give {shortest_s:g} to {longest_s:g}")
+        check_setting("latency_s", latency_s, _Latency)
         tracker = load_system(system, **settings)
         if not isinstance(tracker, SalienceSystem):
             raise UsageError(f"{system} needs the whole recording; stream with a salience model")

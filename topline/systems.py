@@ -159,20 +159,5 @@ def _merge(
         default = defaults.get(key)
         if default and isinstance(default, Mapping) and isinstance(value, Mapping):
             value = _merge(default, value, owner=f"{owner}.{key}")
-        elif None not in (_kind(default), _kind(value)) and _kind(default) != _kind(value):
-            raise UsageError(f"{owner}.{key} cannot be {value!r}; give {_kind(default)}")
         merged[key] = value
     return merged
-
-
-def _kind(value: Any) -> str | None:
-    if value != value:
-        return "NaN"
-    kinds: dict[str, Any] = {
-        "true or false": bool,
-        "a number": int | float,
-        "a word": str,
-        "a list": list | tuple,
-        "a block of settings": Mapping,
-    }
-    return next((kind for kind, types in kinds.items() if isinstance(value, types)), None)

@@ -27,6 +27,9 @@ class Recipe:
         settings: All else that tells it from the source's other clips, as JSON values.
         split: Fixes its split.
         kind: Overrides the source's `kind`.
+
+    >>> Recipe(name="take 2", song="Amen", files=(Path("amen.wav"),), settings={"take": 2}).song
+    'Amen'
     """
 
     name: str
@@ -41,10 +44,19 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Example:
-    """A clip as made: the arrays that `Clip` describes, and what a user may want to look at.
+    """A clip as a source makes it.
 
-    `details` go into the manifest; `attachments` are files, by ending, kept beside the clip.
-    `extras` are further arrays for one trainer's use, stored as given; `Clip.extra` reads them.
+    Attributes:
+        audio: The mix, mono at 8 kHz, shape (samples,).
+        f0_hz: A label every 10 ms, shape (frames,): Hz, 0 for no melody, NaN for unknown.
+        lead: The melody alone, like `audio`, if the source has it.
+        onsets_s: When the melody's notes start, if that is known.
+        details: JSON values for the manifest.
+        attachments: Files to keep beside the clip, by their ending.
+        extras: Further arrays for one trainer's use; `Clip.extra` reads them.
+
+    >>> Example(audio=np.zeros(8000), f0_hz=np.zeros(101)).lead is None
+    True
     """
 
     audio: np.ndarray
@@ -57,7 +69,13 @@ class Example:
 
 
 class UnsuitableError(ToplineError):
-    """A song was read, but would give bad labels. The verdict is cached like a clip."""
+    """A song was read, but would give bad labels. The verdict is cached like a clip.
+
+    `details` and `attachments` are kept as those of an `Example` are.
+
+    >>> UnsuitableError("two lines are equally like a tune", details={"margin": 0.1}).details
+    {'margin': 0.1}
+    """
 
     def __init__(
         self,
@@ -80,6 +98,18 @@ class Source(ABC):
 
     Attributes:
         split: Put all its clips in this split.
+
+    >>> class Tone(Source):
+    ...     kind = "tone"
+    ...
+    ...     def recipes(self, *, seed):
+    ...         return [Recipe(name="A3", song="A3", settings={"hz": 220})]
+    ...
+    ...     def make(self, recipe, *, rng):
+    ...         hz = recipe.settings["hz"]
+    ...         return Example(np.sin(2 * np.pi * hz * np.arange(8000) / 8000), np.full(101, hz))
+    >>> Tone().make(Tone().recipes(seed=0)[0], rng=None).audio.shape
+    (8000,)
     """
 
     kind: ClassVar[str]

@@ -4,6 +4,7 @@ kinds:
   corpora    prepared clips
   features   the frames on which classifiers train
   estimates  each system's pitch tracks, kept by `topline evaluate`
+  editor     the sound and salience of songs opened by `topline edit`, but never your edits
   work       checkpoints of trainings, in runs/work of the current folder
 """
 

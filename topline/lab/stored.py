@@ -1,4 +1,4 @@
-"""List and delete what Topline stores to save time: corpora, features, estimates and checkpoints.
+"""List and delete what Topline stores to save time: corpora, analyses and checkpoints.
 
 Runs, models and results cannot be computed again, and are never touched.
 """
@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from topline.errors import ToplineError, ToplineWarning
 
-KINDS = ("corpora", "features", "estimates", "work")
+KINDS = ("corpora", "features", "estimates", "editor", "work")
 
 _NAME_LENGTH = 12
 
@@ -55,6 +55,7 @@ def find_items(cache: Path, work: Path) -> list[Item]:
         *(item for folder in cache.glob("corpus-v[0-9]*") for item in _corpora(folder)),
         *_folders("features", cache.glob("corpus-v[0-9]*/features-v[0-9]*/*")),
         *_folders("estimates", cache.glob("estimates-v[0-9]*/*")),
+        *_folders("editor", cache.glob("editor-v[0-9]*/*")),
         *_folders("work", work.glob("*")),
     ]
     return sorted(items, key=lambda item: (KINDS.index(item.kind), -item.last_used_s))
@@ -139,7 +140,7 @@ def _folders(kind: str, folders: Iterable[Path]) -> Iterator[Item]:
             continue
         sizes, last_used_s = _measure(path for path in folder.rglob("*") if path.is_file())
         if sizes:
-            name = folder.name[:_NAME_LENGTH] if kind == "features" else folder.name
+            name = folder.name[:_NAME_LENGTH] if kind in ("features", "editor") else folder.name
             content = f"{len(sizes)} file{'s' * (len(sizes) > 1)}"
             yield Item(kind, name, content, sizes, last_used_s, folder)
 

@@ -22,7 +22,17 @@ _TUNING_FRAMES = 2000
 
 
 class NoteEvent(NamedTuple):
-    """A note starts or ends at `time` (s). `midi` is the note meant, `frequency` (Hz) as heard."""
+    """A note starts or ends.
+
+    Attributes:
+        time: In seconds from the stream's start.
+        is_on: True for a start, False for an end.
+        midi: The note meant, as a MIDI number.
+        frequency: The pitch heard, in Hz.
+
+    >>> NoteEvent(1.5, True, 69, 441.0).is_on
+    True
+    """
 
     time: float
     is_on: bool

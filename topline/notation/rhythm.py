@@ -15,7 +15,7 @@ _MAX_COUNT = 12
 
 @dataclass(frozen=True)
 class Metre:
-    """A time signature. In 6/8, 9/8 and 12/8 a beat is a dotted crotchet.
+    """A time signature, `count` over `unit`. In 6/8, 9/8 and 12/8 a beat is a dotted crotchet.
 
     >>> metre = Metre.parse("6/8")
     >>> metre.beats, metre.crotchets_per_beat

@@ -64,7 +64,16 @@ def write_musicxml(
 
 
 def write_svg(melody: Melody, path: str | Path, *, rhythm: Rhythm, title: str = "") -> None:
-    """Engrave the score of `write_musicxml` as one tall page. This needs the `svg` extra."""
+    """Engrave the score of `write_musicxml` as one tall page. This needs the `svg` extra.
+
+    The arguments are those of `write_musicxml`.
+
+    >>> from topline.notation.rhythm import Metre
+    >>> waltz = Rhythm(np.arange(3) / 2, np.array([1, 2, 3]), Metre(3, 4), None)
+    >>> write_svg(Melody.silent(1.5), "song.svg", rhythm=waltz)
+    >>> Path("song.svg").read_text(encoding="utf-8")[:4]
+    '<svg'
+    """
     _write_text(engrave(musicxml_text(notate(melody, rhythm), title=title)), path)
 
 

@@ -45,9 +45,19 @@ class Evaluation:
     Attributes:
         labels: The systems, as entered.
         clips: Each clip that at least one system was scored on.
+        failures: Each clip that could not be read, or on which a system failed.
         trained_on: For each model that was trained on some of the clips, their names.
         test_clips: The names of the clips from `test_dataset`.
+        segment_references, tolerance_cents, rank_by: As given to `evaluate`.
         departures: For each system from a paper, how it differs from the published one, if at all.
+
+    >>> import pathlib, soundfile
+    >>> from topline.lab.evaluation import evaluate
+    >>> soundfile.write("song.wav", [0.1, -0.1] * 4000, 8000)
+    >>> _ = pathlib.Path("songREF.txt").write_text("0.0 1000\\n0.5 0\\n1.0 0\\n")
+    >>> evaluation = evaluate(["constant"], ".")
+    >>> evaluation.labels, evaluation.scores["constant"]["voicing_false_alarm"]
+    (['constant'], 1.0)
     """
 
     labels: list[str]
