@@ -52,7 +52,7 @@ def produce(
         lows = np.clip(np.log2(rng.uniform(150, 300) / _EQUALISER_HZ), 0, 1)
         behind *= _curve(rng.uniform(0, 12) * lows, fft_length)
     spectrum += behind
-    spectrum *= _curve(_equaliser_db(1.5, rng) + _band_limits_db(rng), fft_length)
+    spectrum *= _curve(_equaliser_db(1.5, rng), fft_length)
     mix = scipy.fft.irfft(spectrum, fft_length)[: len(lead)]
     if rng.random() < 0.35:
         mix = _compressed(mix, rng)
@@ -60,10 +60,10 @@ def produce(
     if rng.random() < 0.12:
         ceiling = level * np.float32(rng.uniform(1.5, 4))
         mix = ceiling * np.tanh(mix / ceiling)
-    if rng.random() < 0.2:
-        return mix
-    hiss = uniform_filter1d(rng.random(len(mix), np.float32) - 0.5, int(rng.integers(1, 16)))
-    return mix + level * gain(rng.uniform(-60, -8)) * hiss
+    if rng.random() < 0.8:
+        hiss = uniform_filter1d(rng.random(len(mix), np.float32) - 0.5, int(rng.integers(1, 16)))
+        mix = mix + level * gain(rng.uniform(-60, -8)) * hiss
+    return _at_a_low_rate(mix, rng) if rng.random() < 0.12 else mix
 
 
 def with_level_changes(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -137,9 +137,11 @@ def _equaliser_db(spread_db: float, rng: np.random.Generator) -> np.ndarray:
     return bands_db
 
 
-def _band_limits_db(rng: np.random.Generator) -> np.ndarray:
-    """Now and then, the band of a telephone or of a file at a low rate."""
-    return -70.0 * (rng.random() < 0.08) * (_EQUALISER_HZ > 4000)
+def _at_a_low_rate(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """What is left of the sound on a telephone, or in a file saved at a low rate."""
+    rate_hz = pick(rng, (8000, 8000, 11025))
+    narrow = resample(resample(audio, STUDIO_RATE_HZ, rate_hz), rate_hz, STUDIO_RATE_HZ)
+    return np.resize(narrow, len(audio))
 
 
 def _coloured(
