@@ -23,7 +23,7 @@ _MAX_LIFT = 50.0
 _BANDS = 8
 _HARMONIC_BINS = np.round(12 * BINS_PER_SEMITONE * np.log2([1, 2, 3, 4])).astype(int)
 # So many frames fit in the processor's cache.
-_BLOCK_FRAMES = 100
+_BLOCK_FRAMES = 128
 
 
 @dataclass(frozen=True)
