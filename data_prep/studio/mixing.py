@@ -14,6 +14,7 @@ from topline.data_prep.studio.signals import (
     log_uniform,
     pick,
     to_samples,
+    wander,
 )
 
 _ROOMS = 48
@@ -74,6 +75,12 @@ def with_level_changes(audio: np.ndarray, rng: np.random.Generator) -> np.ndarra
     fade_frames = int(pick(rng, (1, 1, 5, 30, 200)))
     level_db = uniform_filter1d(-rng.uniform(6, 28) * is_down, fade_frames)
     return audio * to_samples(gain(level_db), len(audio))
+
+
+def with_dips(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Let a voice sink into the band for a word or a phrase, as an uncompressed one does."""
+    curve = wander(rng, len(audio) // HOP_SAMPLES + 1, log_uniform(rng, 12, 80))
+    return audio * to_samples(gain(-rng.uniform(2, 7) * np.clip(curve, -0.2, 2)), len(audio))
 
 
 def overdriven(audio: np.ndarray, drive: float) -> np.ndarray:
