@@ -24,7 +24,9 @@ LOAD_ERRORS = (
 )
 # The columns of a frame's row that follow its pitch bins.
 VOICING, ONSET, SUNG, LOUDNESS_DB = range(-4, 0)
-OVERLAP_FRAMES = 100
+OVERLAP_FRAMES = 64
+# A shorter last chunk reaches back, to have context.
+_MIN_LAST_FRAMES = 400
 # At a chunk's edges the network lacks context, so they count for nothing.
 _FADE_IN = np.clip(np.linspace(-0.25, 1.25, OVERLAP_FRAMES, dtype=np.float32), 0, 1)[:, None]
 
@@ -121,8 +123,7 @@ def cut_chunks(blocks: Iterable[np.ndarray], front_end: FrontEnd, frames: int) -
             held, dropped = [audio[spent:]], dropped + spent
             first += frames - OVERLAP_FRAMES
     audio, total = np.concatenate(held), heard // hop + 2
-    # The last chunk reaches back, to have as much context as the others.
-    length = max(total - first, min(frames, total))
+    length = max(total - first, min(frames, _MIN_LAST_FRAMES, total))
     start = total - length
     length += -length % front_end.frame_multiple
     yield Chunk(

@@ -13,7 +13,7 @@ from topline.models.salience.training import one_line_network
 from topline.models.salience.training.network import SalienceNetwork
 from topline.models.salience.weights import GRAPH, PARAMETER_PREFIX, SalienceModel
 
-_CHUNK_FRAMES = 1024
+_CHUNK_FRAMES = 1008  # With 1024, the rows of a map collide in the processor's cache.
 
 
 @dataclass(frozen=True)

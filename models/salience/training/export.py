@@ -111,6 +111,16 @@ class _Calibration(quantization.CalibrationDataReader):
         return next(self._feeds, None)
 
 
+def _one_scale_for_the_stack(
+    nodes: Sequence[onnx.NodeProto], examples: Sequence[np.ndarray]
+) -> dict[str, list[dict[str, np.ndarray]]]:
+    """With the spectra's own scale, their harmonic stack is copied and not rounded again."""
+    lowest, highest = np.array(-1, np.float32), np.array(max(map(np.max, examples)), np.float32)
+    stack = max(nodes, key=lambda node: len(node.input))
+    padded = next(node for node in nodes if node.op_type == "Pad" and "/stack/" in node.name)
+    return {node.output[0]: [{"rmin": lowest, "rmax": highest}] for node in (padded, stack)}
+
+
 def _quantise(graph: bytes, examples: Sequence[np.ndarray]) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         exact, prepared, quantised = (Path(folder, f"{name}.onnx") for name in "abc")
@@ -118,17 +128,18 @@ def _quantise(graph: bytes, examples: Sequence[np.ndarray]) -> bytes:
         logging.disable(logging.WARNING)
         try:
             quantization.quant_pre_process(exact, prepared, skip_symbolic_shape=True)
-            names = [node.name for node in onnx.load(prepared).graph.node]
+            nodes = onnx.load(prepared).graph.node
             quantization.quantize_static(
                 prepared,
                 quantised,
                 _Calibration(graph, examples),
                 op_types_to_quantize=_QUANTISED_OPERATORS,
-                nodes_to_exclude=[name for name in names if name.startswith("/readout/")],
+                nodes_to_exclude=[n.name for n in nodes if n.name.startswith("/readout/")],
                 per_channel=True,
                 # Seven-bit weights cannot overflow on processors without VNNI.
                 reduce_range=True,
                 activation_type=quantization.QuantType.QUInt8,
+                extra_options={"TensorQuantOverrides": _one_scale_for_the_stack(nodes, examples)},
             )
         finally:
             logging.disable(logging.NOTSET)
