@@ -5,11 +5,13 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from topline.models.neural.hardware import has_fast_bfloat16
+
 _WARM_UP_STEPS = 100
 
 
 class _Muon(torch.optim.Muon):
-    """Muon in full precision, with steps as large as AdamW's.
+    """Muon, with steps as large as AdamW's.
 
     PyTorch's always works in bfloat16, which doubles a step's time on a CPU that emulates it.
     """
@@ -23,6 +25,7 @@ class _Muon(torch.optim.Muon):
             is_tall = weight.shape[0] > weight.shape[1]
             update = weight.grad.lerp(mean, group["momentum"])
             update = (update.T if is_tall else update) / update.norm().clamp(min=group["eps"])
+            update = update.bfloat16() if has_fast_bfloat16(update.device) else update
             for _ in range(group["ns_steps"]):  # Newton–Schulz brings the singular values near 1.
                 gram = update @ update.T
                 update = a * update + (b * gram + c * gram @ gram) @ update
