@@ -101,6 +101,19 @@ def chorused(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return result
 
 
+def harmonised(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Add a softer copy at a fixed interval, from two sliding delays as in a harmoniser pedal."""
+    speed = 2 ** (pick(rng, (7, 7, 7, 7, 5, 4, 4, 3, 9, -3, -5)) / 12)
+    samples = np.arange(len(audio))
+    reach = rng.uniform(0.04, 0.08) * STUDIO_RATE_HZ
+    level, result = gain(rng.uniform(-14, -6)), audio.copy()
+    for start in (0.0, 0.5):
+        place = (start + samples * (speed - 1) / reach) % 1
+        tap = np.interp(samples + reach * (place - 0.5), samples, audio)
+        result += level * np.sin(np.pi * place) * tap
+    return result
+
+
 def _echoed(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     delay = min(round(rng.uniform(0.08, 0.45) * STUDIO_RATE_HZ), len(audio))
     return audio + gain(rng.uniform(-20, -8)) * np.pad(audio, (delay, 0))[: len(audio)]

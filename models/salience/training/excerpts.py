@@ -10,7 +10,7 @@ import scipy.fft
 from topline.audio import resample
 from topline.audio.mp3 import mp3_round_trip
 from topline.data_prep.corpus import Clip
-from topline.data_prep.studio.mixing import produce, with_dips, with_level_changes
+from topline.data_prep.studio.mixing import harmonised, produce, with_dips, with_level_changes
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, gain, pick
 from topline.models.salience.spectra import FRAME_S, FrontEnd
 from topline.models.salience.training.settings import Augmentation
@@ -21,6 +21,8 @@ from topline.pitch import hz_to_midi
 _MAX_BACKING_SHIFT_SEMITONES = 4
 _STEPS_PER_SEMITONE = 3
 _UNEVEN_SINGER_SHARE = 0.5
+# Of leads over a backing, and of lone ones, which with a harmony are easily taken for a choir.
+_HARMONISED_SHARE, _HARMONISED_ALONE_SHARE = 0.04, 0.3
 # A lone line above this is no bass line; below it, that is a matter of taste.
 _HIGHEST_BASS_MIDI = 60
 
@@ -108,9 +110,12 @@ class Excerpts:
         if varied and clip.is_swappable and rng.random() < varied.no_lead_share:
             lead, is_near, sung = 0 * lead, np.zeros(frames, bool), np.nan * sung
             lines = dict.fromkeys(lines, Targets.filled(frames, 0))
-        is_a_singer = clip.is_swappable and np.nansum(lines["voice"].voicing) > 0
-        if varied and is_a_singer and rng.random() < _UNEVEN_SINGER_SHARE:
-            lead = with_dips(lead, rng)
+        if varied and clip.is_swappable:
+            if np.nansum(lines["voice"].voicing) > 0 and rng.random() < _UNEVEN_SINGER_SHARE:
+                lead = with_dips(lead, rng)
+            share = _HARMONISED_SHARE if backing.audio.any() else _HARMONISED_ALONE_SHARE
+            if rng.random() < share:
+                lead, lines["top"] = harmonised(lead, rng), Targets.filled(frames, np.nan)
         lines["bass"] = backing.bass
         if not clip.is_voiceless_music:
             lines["any"] = lines["any"].only_where(is_near | (not backing.may_lead))
