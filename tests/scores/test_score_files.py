@@ -96,6 +96,17 @@ def test_the_page_shows_every_note(play, tmp_path):
     assert len(ElementTree.parse(path).findall(".//*[@class='note']")) == len(TUNE)
 
 
+def test_a_page_that_opens_with_a_long_rest_keeps_its_tempo_and_one_clef(play, tmp_path):
+    pytest.importorskip("verovio")
+    melody, rhythm = play([20, 21, 22, 23], midi=[48, 50, 52, 48])
+    write_svg(melody, path := tmp_path / "a.svg", rhythm=rhythm)
+    page = ElementTree.parse(path)
+    counts = [
+        len(page.findall(f".//*[@class='{name}']")) for name in ("multiRest", "tempo", "clef")
+    ]
+    assert counts == [1, 1, 1]
+
+
 @pytest.mark.parametrize("start_s", [0, 0.1, 0.37, 3.3])
 @pytest.mark.parametrize(("metre", "first_place"), [("4/4", 1), ("3/4", 3), ("6/8", 2)])
 def test_quantised_midi_is_on_the_grid_and_in_time(play, tmp_path, start_s, metre, first_place):

@@ -242,14 +242,13 @@ def _finish(root: ElementTree.Element, title: str) -> None:
     runs: list[list[ElementTree.Element]] = [[]]
     for measure in root.iter("measure"):
         is_empty = measure.find("note/rest[@measure='yes']") is not None
+        # Verovio loses the tempo, and repeats the clef, in a marked bar that opens a long rest.
         is_marked = any(measure.find(tag) is not None for tag in ("attributes", "direction"))
-        if is_marked or not is_empty:
-            runs.append([])
-        if is_empty:
+        if is_empty and not is_marked:
             runs[-1].append(measure)
+        else:
+            runs.append([])
     for run in runs:
         if len(run) > 1:
-            if run[0].find("attributes") is None:
-                run[0].insert(0, ElementTree.Element("attributes"))
             style = f"<measure-style><multiple-rest>{len(run)}</multiple-rest></measure-style>"
-            run[0].findall("attributes")[0].append(ElementTree.fromstring(style))
+            run[0].insert(0, ElementTree.fromstring(f"<attributes>{style}</attributes>"))
