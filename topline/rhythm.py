@@ -158,14 +158,15 @@ def _key(heard: inference.Activations, tuning: float, notes: list[Note], alone: 
     midi = np.array([note.midi for note in notes])
     lengths_s = np.array([min(note.offset - note.onset, 1.0) for note in notes])
     # Near a quarter tone from A = 440 Hz, the notes and the spectra may be named a semitone apart.
-    flat = np.nan_to_num(hz_to_midi([note.frequency for note in notes]) - midi)
-    scores = np.roll(heard.keys.reshape(2, 12), round(tuning - np.median(flat)), axis=1).ravel()
-    trust = min(lengths_s.sum() / 10, 1)
-    fits = key_fits(midi, lengths_s)
+    # A band's tuning is then the surer one; a lone tune's is that of its notes.
+    sharp = np.nan_to_num(hz_to_midi([note.frequency for note in notes]) - midi)
+    apart = round(np.median(sharp) - tuning)
     if alone:
-        scores = scores / 2 + 3 * NOTE_KEY_WEIGHT * fits + (np.arange(24) % 12 == midi[-1] % 12)
-        return Key.from_index(int(scores.argmax()))
-    return Key.from_index(int((scores + trust * NOTE_KEY_WEIGHT * fits).argmax()))
+        scores = np.roll(heard.keys.reshape(2, 12), -apart, axis=1).ravel() / 2
+        scores += 3 * NOTE_KEY_WEIGHT * key_fits(midi, lengths_s)
+        return Key.from_index(int((scores + (np.arange(24) % 12 == midi[-1] % 12)).argmax()))
+    fits = min(lengths_s.sum() / 10, 1) * key_fits(midi + apart, lengths_s)
+    return Key.from_index(int((heard.keys + NOTE_KEY_WEIGHT * fits).argmax()))
 
 
 def _is_compound(heard: inference.Activations, sounding: np.ndarray) -> bool:

@@ -1,8 +1,12 @@
+import numpy as np
 import pytest
 
 from topline.errors import UsageError
+from topline.melody import Melody
 from topline.notation.key import Key
-from topline.notation.rhythm import Metre
+from topline.notation.rhythm import Metre, Rhythm
+from topline.notation.score import notate
+from topline.pitch import midi_to_hz
 
 
 def spelled(key, *midi):
@@ -53,3 +57,12 @@ def test_every_spelling_sounds_as_its_note_and_a_scale_uses_each_letter(index):
             assert 12 * (octave + 1) + "C D EF G A B".index(letter) + sharps == midi
     degrees = (0, 2, 3, 5, 7, 8, 11) if key.minor else (0, 2, 4, 5, 7, 9, 11)
     assert len({key.spell(60 + key.tonic + degree).letter for degree in degrees}) == 7
+
+
+@pytest.mark.parametrize(("key", "first"), [("C major", 60), ("Db major", 61)])
+def test_a_tune_a_quarter_tone_off_is_written_in_the_key_of_its_band(key, first):
+    scale = np.array([0, 2, 4, 5, 7, 9, 11, 12])
+    hz = np.repeat(midi_to_hz(60.45 + scale), 50)
+    rhythm = Rhythm(np.arange(9) / 2, np.arange(9) % 4 + 1, Metre(), Key.parse(key))
+    score = notate(Melody.from_signed(np.arange(len(hz)) / 100, hz), rhythm)
+    assert [placed.note.midi for placed in score.notes] == (first + scale).tolist()

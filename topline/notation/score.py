@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from topline.melody import Melody, Note
-from topline.notation.key import Key
+from topline.notation.key import Key, key_fits
 from topline.notation.quantising import TICKS_PER_BEAT, Placed, quantise
 from topline.notation.rhythm import Rhythm
 from topline.notation.tuning import tuning_curve
 from topline.pitch import hz_to_midi
 
 MIN_LEAN_SEMITONES = 0.2
+_MIN_AMBIGUOUS_SEMITONES = 0.2
 # With no beat, the usual note is written as about a quaver at a tempo within this range.
 _FREE_TEMPO_RANGE_BPM = (60, 160)
 
@@ -66,7 +67,7 @@ def notate(melody: Melody, rhythm: Rhythm) -> Score:
     """
     notes = [note for note in melody.notes() if 0 <= note.midi <= 127]
     if rhythm.key and notes:
-        notes = named_in_key(notes, rhythm.key)
+        notes = named_in_key(_nearer_the_key(notes, rhythm.key), rhythm.key)
     free = not rhythm.steady
     if free:
         rhythm = _marking_time(notes, float(melody.times.max(initial=0)), rhythm)
@@ -93,6 +94,17 @@ def named_in_key(notes: list[Note], key: Key) -> list[Note]:
         else note
         for note, lean in zip(notes, leans, strict=True)
     ]
+
+
+def _nearer_the_key(notes: list[Note], key: Key) -> list[Note]:
+    """A tune that lies about a quarter tone off has two sets of names; take the key's."""
+    midi = np.array([note.midi for note in notes])
+    sharp = np.median(np.nan_to_num(hz_to_midi([note.frequency for note in notes]) - midi))
+    other = np.clip(midi + int(np.sign(sharp)), 0, 127)
+    as_named, as_other = (key_fits(each, np.ones(len(midi)))[key.index] for each in (midi, other))
+    if abs(sharp) < _MIN_AMBIGUOUS_SEMITONES or as_named >= as_other:
+        return notes
+    return [replace(note, midi=int(name)) for note, name in zip(notes, other, strict=True)]
 
 
 def _marking_time(notes: list[Note], duration_s: float, rhythm: Rhythm) -> Rhythm:
