@@ -16,12 +16,13 @@ from topline.spans import true_runs
 
 MIN_NOTE_S = 0.06
 # A new step must remove this much misfit, in semitone-seconds. It takes more where a system that
-# reports onsets heard none. For other systems, it takes less at a clean jump, as in a trill.
+# reports onsets heard none. For other systems, it takes less in a quick row of clean jumps.
 STEP_COST = 0.06
 UNHEARD_STEP_COST = 0.14
 JUMP_COST = 0.02
 JUMP_FLATNESS = 0.15
 _FLAT_S, _JUMP_S = 0.03, 0.04
+_ROW_REACH_S, _MIN_ROW_JUMPS = 0.25, 3
 _MAX_MISFIT_SEMITONES = 1.0
 _LEVELS_PER_SEMITONE = 4
 _MIN_STEP_SEMITONES = 0.6
@@ -79,13 +80,16 @@ def _syllables(melody: Melody, midi: np.ndarray, hop_s: float, min_note_s: float
 
 
 def _is_jump(midi: np.ndarray, hop_s: float) -> np.ndarray:
-    """Whether, around each frame, the pitch passes quickly from one level to another."""
+    """Whether, around each frame, the pitch jumps between levels again and again, as in a trill."""
     flat, half = _frames(_FLAT_S, hop_s) + 1, _frames(_JUMP_S / 2, hop_s)
     padded = np.pad(midi, flat + half - 1, "edge")
     ranges, apart = window_maxima(padded, flat) + window_maxima(-padded, flat), flat + 2 * half - 2
     sizes = np.abs(padded[apart + flat // 2 :][: len(midi)] - padded[flat // 2 :][: len(midi)])
     wobble = np.maximum(ranges[: len(midi)], ranges[apart:][: len(midi)])
-    return (sizes > _MIN_STEP_SEMITONES) & (wobble < JUMP_FLATNESS * np.minimum(sizes, 2))
+    jumps = (sizes > _MIN_STEP_SEMITONES) & (wobble < JUMP_FLATNESS * np.minimum(sizes, 2))
+    starts, frames = true_runs(jumps)[:, 0], np.arange(len(midi))
+    first, last = (np.searchsorted(starts, frames + way * _ROW_REACH_S / hop_s) for way in (-1, 1))
+    return jumps & (last - first >= _MIN_ROW_JUMPS)
 
 
 def _level_steps(midi: np.ndarray, syllables: np.ndarray, step_costs: np.ndarray) -> np.ndarray:
