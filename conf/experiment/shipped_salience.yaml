@@ -1,20 +1,28 @@
 description: Rebuild the salience weights that ship, from open and generated data.
 
+first: runs/salience-teacher.topline
+
 steps:
-  - title: Training
+  - title: Training from scratch
     train:
       - model=salience
       - data=studio
-      - data.studio.scenes.tones=0
-      - model.train.steps=18000
-      - model.train.threads=1
-      - output=runs/salience-before-polish.topline
-  - title: Polishing, with plain tones, on excerpts as long as extraction's chunks
+      - &scenes data.studio.scenes_per_song=3
+      - &batch model.train.batch_size=6
+      - &excerpt model.train.excerpt_s=7.68
+      - model.train.steps=7000
+      - output='${experiment.first}'
+  - title: Training on, with the labels that the first model gives to real recordings
     train:
       - model=salience
       - data=studio
-      - model.train.start_from=runs/salience-before-polish.topline
-      - model.train.steps=600
-      - model.train.excerpt_s=12
-      - model.train.threads=1
+      - *scenes
+      - *batch
+      - *excerpt
+      - seed=1
+      - model.train.start_from='${experiment.first}'
+      - model.train.teacher='${experiment.first}'
+      - model.train.fine_tuning_rate=2.5e-3
+      - model.train.steps=8000
+      - '+model.train.biases={any:{sung:-0.3,played:1.0},voice:{sung:1.0,played:-3.0}}'
       - output=models/weights/salience.topline

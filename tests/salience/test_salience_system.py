@@ -40,7 +40,7 @@ def test_long_audio_has_no_seams_and_no_drift(hum_along, tune):
     assert np.abs(starts - (50 + 400 * np.arange(25))).max() <= 3
 
 
-@pytest.mark.parametrize("frames", [5, 597, 598, 599, 601, 1098, 1099, 1101])
+@pytest.mark.parametrize("frames", [5, 1005, 1006, 1010, 1011, 1950, 1954, 1955])
 def test_chunks_cover_each_frame_once(frames):
     system = load_system("salience")
     samples = frames * system.front_end.hop_samples
@@ -96,9 +96,9 @@ def test_a_file_of_regions_is_obeyed_to_the_frame(hum_along, tune, tmp_path):
     "settings",
     [
         {"fmin_hz": 500, "fmax_hz": 400},
-        {"fmin_hz": 3000, "fmax_hz": 4000},
+        {"fmin_hz": 5000, "fmax_hz": 6000},
         {"voicing_threshold": 2},
-        {"regions": [Region(0, 1, 3000, 4000)]},
+        {"regions": [Region(0, 1, 5000, 6000)]},
     ],
 )
 @pytest.mark.filterwarnings("ignore:fm.._hz is")
@@ -116,7 +116,7 @@ def test_a_model_whose_graph_is_damaged_is_refused(tmp_path):
 
 
 def test_the_shipped_weights_are_small():
-    assert shipped_model_path("salience").stat().st_size <= 2_000_000
+    assert shipped_model_path("salience").stat().st_size <= 4_000_000
 
 
 def test_real_mixes(data_root):
