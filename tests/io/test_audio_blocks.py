@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import topline
@@ -33,6 +33,7 @@ def joined(blocks):
     offsets=st.sampled_from([(0, 0), (0.2, 0.2), (0, 0.5)]),
     in_thread=st.booleans(),
 )
+@example(gains=(1, -1), offsets=(0, 0.5), in_thread=False)
 def test_blocks_are_the_samples_of_read_audio(tmp_path_factory, gains, offsets, in_thread):
     path = tmp_path_factory.getbasetemp() / "a.wav"
     offset = np.outer(np.repeat(offsets, 33 * 9000), np.abs(gains))

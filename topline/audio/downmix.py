@@ -27,8 +27,6 @@ class Downmix:
         self.signs = signs
         self.broken_samples = 0
         self.lowest, self.highest = np.inf, -np.inf
-        self._sampled = 0
-        self._sums = np.zeros(len(signs))
         self._products = np.zeros((len(signs), len(signs)))
 
     def mix(self, block: np.ndarray) -> np.ndarray:
@@ -49,14 +47,13 @@ class Downmix:
         """Add a block without broken samples to the evidence for `best_signs`."""
         if len(block) > 1:
             sample = np.array(block[:, ::_COVARIANCE_STRIDE], dtype=np.float64, order="C")
-            self._sampled += sample.shape[1]
-            self._sums += sample.sum(axis=1)
+            # Block by block, so that an offset which changes does not pass for a shared sound.
+            sample -= sample.mean(axis=1, keepdims=True)
             self._products += np.vecdot(sample[:, None], sample)
 
     def best_signs(self) -> Signs:
         """Invert the channels that oppose the loudest, and leave out the silent ones."""
-        covariance = self._products - np.outer(self._sums, self._sums) / max(self._sampled, 1)
-        power = np.maximum(np.diag(covariance), 0)
+        covariance, power = self._products, np.diag(self._products)
         loudest = int(power.argmax())
         opposed = covariance[loudest] < _OPPOSED_CORRELATION * np.sqrt(power * power[loudest])
         signs = np.where(opposed, -1, 1) * (power >= _SILENT_CHANNEL_POWER * power[loudest])

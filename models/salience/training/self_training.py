@@ -54,8 +54,8 @@ def _labels(listener: Listener, teacher: SalienceModel, clip: StoredClip) -> dic
             for lead, heard in zip(leads, hear("backing", leads), strict=True)
         }
     if "foreground" in clip.arrays and "any.onsets_s" not in clip.arrays:
-        is_sung = bool((clip.arrays["voice.f0_hz"] > 0).any()) and "voice" in teacher.leads
-        (heard,) = hear("foreground", ["voice" if is_sung else "any"])
+        is_sung = bool((clip.arrays["voice.f0_hz"] > 0).any())
+        (heard,) = hear("foreground", ["any"])
         onsets_s = (
             FRAME_S * find_peaks(heard[:, ONSET], _ONSET_THRESHOLD, distance=_MIN_NOTE_FRAMES)[0]
         )
