@@ -50,10 +50,13 @@ def note_f1(truth, melody):
 
 @pytest.mark.parametrize(("lead", "program"), [("top", VIOLIN), ("bass", BASSOON)])
 def test_the_outer_parts_of_a_quartet_are_followed(lead, program):
-    melody = track(played(*(part(*each, 0.8) for each in CHORALE.items())), lead=lead)
-    middles = 70 + 80 * np.arange(8)
-    assert melody.voiced[middles].all()
-    assert np.sum(np.round(hz_to_midi(melody.frequencies[middles])) == CHORALE[program]) >= 7
+    middles, right = 70 + 80 * np.arange(8), []
+    for shift in (-3, 0, 2, 5):
+        parts = (part(each, np.add(pitches, shift), 0.8) for each, pitches in CHORALE.items())
+        melody = track(played(*parts), lead=lead)
+        heard = np.round(hz_to_midi(melody.frequencies[middles])) - shift
+        right.append(melody.voiced[middles] & (heard == CHORALE[program]))
+    assert np.mean(right) > 0.85
 
 
 def test_an_instrument_is_melody_but_no_voice():
