@@ -18,7 +18,7 @@ from topline.notation import note_beats
 from topline.notation.beat_tracking import HOP_S, METRE_COSTS, TEMPO_RANGE_BPM, track_bars
 from topline.notation.key import Key, key_fits
 from topline.notation.rhythm import Metre, Rhythm
-from topline.pitch import hz_to_midi
+from topline.notation.tuning import sharpness_semitones
 from topline.spans import true_runs
 from topline.writers.midi import check_tempo
 
@@ -159,8 +159,7 @@ def _key(heard: inference.Activations, tuning: float, notes: list[Note], alone: 
     lengths_s = np.array([min(note.offset - note.onset, 1.0) for note in notes])
     # Near a quarter tone from A = 440 Hz, the notes and the spectra may be named a semitone apart.
     # A band's tuning is then the surer one; a lone tune's is that of its notes.
-    sharp = np.nan_to_num(hz_to_midi([note.frequency for note in notes]) - midi)
-    apart = round(np.median(sharp) - tuning)
+    apart = round(np.median(np.nan_to_num(sharpness_semitones(notes))) - tuning)
     if alone:
         scores = np.roll(heard.keys.reshape(2, 12), -apart, axis=1).ravel() / 2
         scores += 3 * NOTE_KEY_WEIGHT * key_fits(midi, lengths_s)

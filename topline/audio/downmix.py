@@ -27,7 +27,7 @@ class Downmix:
         self.signs = signs
         self.broken_samples = 0
         self.lowest, self.highest = np.inf, -np.inf
-        self._products = np.zeros((len(signs), len(signs)))
+        self._covariance = np.zeros((len(signs), len(signs)))
 
     def mix(self, block: np.ndarray) -> np.ndarray:
         """The mono form of a float32 block of shape (channels, frames), which is not empty."""
@@ -49,13 +49,13 @@ class Downmix:
             sample = np.array(block[:, ::_COVARIANCE_STRIDE], dtype=np.float64, order="C")
             # Block by block, so that an offset which changes does not pass for a shared sound.
             sample -= sample.mean(axis=1, keepdims=True)
-            self._products += np.vecdot(sample[:, None], sample)
+            self._covariance += np.vecdot(sample[:, None], sample)
 
     def best_signs(self) -> Signs:
         """Invert the channels that oppose the loudest, and leave out the silent ones."""
-        covariance, power = self._products, np.diag(self._products)
+        power = np.diag(self._covariance)
         loudest = int(power.argmax())
-        opposed = covariance[loudest] < _OPPOSED_CORRELATION * np.sqrt(power * power[loudest])
+        opposed = self._covariance[loudest] < _OPPOSED_CORRELATION * np.sqrt(power * power[loudest])
         signs = np.where(opposed, -1, 1) * (power >= _SILENT_CHANNEL_POWER * power[loudest])
         signs *= signs[np.flatnonzero(signs)[0]]  # the first channel keeps its polarity
         return tuple(signs.tolist())

@@ -11,8 +11,7 @@ from topline.melody import Melody, Note
 from topline.notation.key import Key, key_fits
 from topline.notation.quantising import TICKS_PER_BEAT, Placed, quantise
 from topline.notation.rhythm import Rhythm
-from topline.notation.tuning import tuning_curve
-from topline.pitch import hz_to_midi
+from topline.notation.tuning import sharpness_semitones, tuning_curve
 
 MIN_LEAN_SEMITONES = 0.2
 _MIN_AMBIGUOUS_SEMITONES = 0.2
@@ -83,7 +82,7 @@ def named_in_key(notes: list[Note], key: Key) -> list[Note]:
     >>> [note.midi for note in named_in_key(sung, Key())]
     [60, 64, 66, 67]
     """
-    sharp = hz_to_midi([note.frequency for note in notes]) - [note.midi for note in notes]
+    sharp = sharpness_semitones(notes)
     spans_s = np.array([(note.onset, note.offset) for note in notes])
     leans = np.nan_to_num(sharp - tuning_curve(np.nan_to_num(sharp), *spans_s.T))
     # A pitch that is exactly tempered, or far from its name, was chosen by a person.
@@ -98,11 +97,13 @@ def named_in_key(notes: list[Note], key: Key) -> list[Note]:
 
 def _nearer_the_key(notes: list[Note], key: Key) -> list[Note]:
     """A tune that lies about a quarter tone off has two sets of names; take the key's."""
+    sharp = np.median(np.nan_to_num(sharpness_semitones(notes)))
+    if abs(sharp) < _MIN_AMBIGUOUS_SEMITONES:
+        return notes
     midi = np.array([note.midi for note in notes])
-    sharp = np.median(np.nan_to_num(hz_to_midi([note.frequency for note in notes]) - midi))
     other = np.clip(midi + int(np.sign(sharp)), 0, 127)
     as_named, as_other = (key_fits(each, np.ones(len(midi)))[key.index] for each in (midi, other))
-    if abs(sharp) < _MIN_AMBIGUOUS_SEMITONES or as_named >= as_other:
+    if as_named >= as_other:
         return notes
     return [replace(note, midi=int(name)) for note, name in zip(notes, other, strict=True)]
 

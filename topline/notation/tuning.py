@@ -30,6 +30,15 @@ def tuning_semitones(notes: Sequence[Note]) -> float:
     return _fixed(_votes(midi, np.array([note.offset - note.onset for note in notes])))
 
 
+def sharpness_semitones(notes: Sequence[Note]) -> np.ndarray:
+    """How far each note was heard above its name, shape (notes,); NaN if it has no frequency.
+
+    >>> sharpness_semitones([Note(0, 1, 69, 432.0)]).round(2).tolist()
+    [-0.32]
+    """
+    return hz_to_midi([note.frequency for note in notes]) - [note.midi for note in notes]
+
+
 def tuning_curve(midi: np.ndarray, onsets_s: np.ndarray, offsets_s: np.ndarray) -> np.ndarray:
     """The tuning at each note, in semitones above A = 440 Hz. All shapes are (notes,).
 

@@ -107,10 +107,10 @@ class Excerpts:
         lines = {name: clip.targets(name, cut) for name in ("any", "voice", "top")}
         backing = self._backing(clip, cut, lines, rng)
         is_near, sung = clip.surroundings(cut)
-        if varied and clip.is_swappable and rng.random() < varied.no_lead_share:
-            lead, is_near, sung = 0 * lead, np.zeros(frames, bool), np.nan * sung
-            lines = dict.fromkeys(lines, Targets.filled(frames, 0))
         if varied and clip.is_swappable:
+            if rng.random() < varied.no_lead_share:
+                lead, is_near, sung = 0 * lead, np.zeros(frames, bool), np.nan * sung
+                lines = dict.fromkeys(lines, Targets.filled(frames, 0))
             if np.nansum(lines["voice"].voicing) > 0 and rng.random() < _UNEVEN_SINGER_SHARE:
                 lead = with_dips(lead, rng)
             share = _HARMONISED_SHARE if backing.audio.any() else _HARMONISED_ALONE_SHARE
