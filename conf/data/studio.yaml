@@ -57,18 +57,18 @@ studio:
     - Rafael_Krux
   soundfonts: {FluidR3_GM: 4, MuseScore_General: 3, sf_GMbank: 2, OPL-3: 0.7}
   scenes:
-    sung: 31
-    revoiced: 9
-    recorded: 13
-    rapped: 4
-    played: 17
+    sung: 27
+    revoiced: 13
+    recorded: 16
+    rapped: 3
+    played: 18
     soloist: 1.5
-    extreme: 3.5
+    extreme: 2.5
     tutti: 1.5
     ensemble: 5
-    choir: 5
-    piano: 5
-    tones: 3
+    choir: 4
+    piano: 4
+    tones: 2.5
     no_melody: 1.5
   scene_s: 20
   scenes_per_song: 4

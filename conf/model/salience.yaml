@@ -37,6 +37,9 @@ train:
     solo_share: 0.07  # of leads that get no backing
     no_lead_share: 0.03  # of backings that are heard without their lead
     voiceless_share: 0.08  # of excerpts that are real music alone
+    dip_share: 0.5  # of singers who sink into the band now and then
+    harmony_share: 0.04  # of accompanied leads that get a softer copy at an interval
+    solo_harmony_share: 0.3  # and of lone ones, which are then easily taken for a choir
     level_change_share: 0.25  # of excerpts with passages turned down
     codec_share: 0.1  # of excerpts that go through MP3
   checkpoint_steps: 250

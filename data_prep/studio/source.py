@@ -56,7 +56,7 @@ class StudioSource(Source):
     """
 
     kind: ClassVar[str] = "studio"
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
 
     midi: Sequence[str] = field(metadata=SELECTS)
     voices: Sequence[dict[str, Any]]

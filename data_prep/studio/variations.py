@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from topline.data_prep.studio.sheet import Sheet, transposed
-from topline.data_prep.studio.signals import pick
+from topline.data_prep.studio.signals import log_uniform, pick
 from topline.midi.song import SongNote
 
 
@@ -62,7 +62,7 @@ def with_trills(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
 
 def with_repeats(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
     """Strike a `share` of the notes several times, as tonguing or quick syllables do."""
-    step_s, gap_s = rng.uniform(0.11, 0.3), pick(rng, (0.0, 0.0, 0.01, 0.02, 0.04))
+    step_s, gap_s = log_uniform(rng, 0.11, 0.6), pick(rng, (0.0, 0.0, 0.01, 0.02, 0.04))
     melody = []
     for note in sheet.melody:
         count = round(_length_s(note) / step_s)
@@ -71,6 +71,14 @@ def with_repeats(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
         else:
             strokes = _divided(note, np.zeros(count), _length_s(note) / count)
             melody += [stroke._replace(offset_s=stroke.offset_s - gap_s) for stroke in strokes]
+    return replace(sheet, melody=melody)
+
+
+def with_reciting(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
+    """Give a `share` of the notes the pitch of the one before, so that only attacks part them."""
+    melody = list(sheet.melody[:1])
+    for note in sheet.melody[1:]:
+        melody.append(note._replace(midi=melody[-1].midi) if rng.random() < share else note)
     return replace(sheet, melody=melody)
 
 

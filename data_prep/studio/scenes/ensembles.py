@@ -144,7 +144,8 @@ def _stacked(takes: Sequence[Take], rng: np.random.Generator, *, is_sung: bool) 
     bass = Line.of(lower[-1]).only_where(_is_near(lower[-1].f0_hz > 0) | ~lower_hz.any(axis=0))
     ceiling = np.where(_is_near(top.f0_hz > 0), 0, np.where(lower_hz.any(axis=0), np.inf, 0))
     backing = Backing(np.asarray(audio, dtype=np.float32), bass, ceiling, may_lead=True)
-    voice = Line.of(top) if is_sung else Line.resting(len(top.f0_hz))
+    # Nobody could say whether a choir has a lead singer.
+    voice = (Line.unknown if is_sung else Line.resting)(len(top.f0_hz))
     top = replace(top, audio=at_unit_level(top.audio))
     return Scene(top, 0.0, voice, Line.of(top), backing, swappable=False)
 

@@ -16,6 +16,7 @@ from topline.data_prep.studio.signals import at_unit_level, gain, log_uniform, p
 from topline.data_prep.studio.take import Take
 from topline.data_prep.studio.variations import (
     harmony_line,
+    with_reciting,
     with_repeats,
     with_rests,
     with_runs,
@@ -135,6 +136,7 @@ def _perform(
         instrument = family._replace(programs=(pick(rng, family.programs),))
         sheet = stage.sheet(rng.uniform(*family.register_midi), log_uniform(rng, 0.6, 1.8))
         sheet = phrased(with_rests(sheet, rng), legato_s=rng.uniform(0.05, 0.6), hold=1.0, rng=rng)
+        sheet = with_reciting(sheet, pick(rng, (0, 0, 0, 0.4, 0.8)), rng)
         sheet = with_trills(sheet, pick(rng, (0, 0, 0, 0.15, 0.6)), rng)
         sheet = with_repeats(sheet, pick(rng, (0, 0, 0.2, 0.7)), rng)
         sheet = with_runs(sheet, pick(rng, (0, 0, 0.2, 0.6)), rng)

@@ -26,6 +26,7 @@ from topline.data_prep.studio.variations import (
     held_line,
     in_key,
     in_register,
+    with_reciting,
     with_repeats,
     with_rests,
     with_runs,
@@ -50,6 +51,7 @@ def sung(stage: Stage) -> Scene:
     slowdown = log_uniform(rng, 0.55, 2.2) if operatic else log_uniform(rng, 0.55, 1.5)
     sheet = stage.sheet(centre_midi, slowdown)
     sheet = phrased(sheet, legato_s=rng.uniform(0.15, 0.6), hold=1.0, rng=rng)
+    sheet = with_reciting(sheet, pick(rng, (0, 0, 0, 0.3, 0.6)), rng)
     sheet = with_runs(sheet, pick(rng, (0, 0, 0, 0.1, 0.25)), rng)
     sheet = with_repeats(sheet, pick(rng, (0, 0, 0.2, 0.5)), rng)
     sheet, passage = _with_passage(sheet, rng)
@@ -154,7 +156,7 @@ def _backing_singers(stage: Stage, sheet: Sheet, voice: Voice, words_seed: int) 
     centre_midi = float(np.median([note.midi for note in sheet.melody]))
     takes = []
     for _ in range(pick(rng, (0, 0, 0, 0, 1, 1, 1, 2, 2))):
-        role = pick(rng, ("double", "double", "harmony", "harmony", "harmony", "held"))
+        role = pick(rng, ("double", "double", "harmony", "harmony", "harmony", "held", "held"))
         singer, manner, level_db = voice, None, rng.uniform(-14, -4)
         if role == "double":
             late_s = rng.normal(0, 0.012)
@@ -166,7 +168,7 @@ def _backing_singers(stage: Stage, sheet: Sheet, voice: Voice, words_seed: int) 
                 singer = stage.materials.voice_near(notes[0].midi, rng)
         else:
             notes = held_line(sheet, round(centre_midi + rng.uniform(-7, 7)))
-            manner, level_db = Manner.of_chorister(rng), rng.uniform(-16, -8)
+            manner, level_db = Manner.of_chorister(rng), rng.uniform(-16, -5)
         take = sing(
             notes, singer, frames=stage.frames, rng=rng, manner=manner, words_seed=words_seed
         )

@@ -20,9 +20,6 @@ from topline.pitch import hz_to_midi
 # Another song's backing is moved by up to this much, to suit the lead's key and tuning.
 _MAX_BACKING_SHIFT_SEMITONES = 4
 _STEPS_PER_SEMITONE = 3
-_UNEVEN_SINGER_SHARE = 0.5
-# Of leads over a backing, and of lone ones, which with a harmony are easily taken for a choir.
-_HARMONISED_SHARE, _HARMONISED_ALONE_SHARE = 0.04, 0.3
 # A lone line above this is no bass line; below it, that is a matter of taste.
 _HIGHEST_BASS_MIDI = 60
 
@@ -111,9 +108,9 @@ class Excerpts:
             if rng.random() < varied.no_lead_share:
                 lead, is_near, sung = 0 * lead, np.zeros(frames, bool), np.nan * sung
                 lines = dict.fromkeys(lines, Targets.filled(frames, 0))
-            if np.nansum(lines["voice"].voicing) > 0 and rng.random() < _UNEVEN_SINGER_SHARE:
+            if np.nansum(lines["voice"].voicing) > 0 and rng.random() < varied.dip_share:
                 lead = with_dips(lead, rng)
-            share = _HARMONISED_SHARE if backing.audio.any() else _HARMONISED_ALONE_SHARE
+            share = varied.harmony_share if backing.audio.any() else varied.solo_harmony_share
             if rng.random() < share:
                 lead, lines["top"] = harmonised(lead, rng), Targets.filled(frames, np.nan)
         lines["bass"] = backing.bass

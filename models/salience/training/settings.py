@@ -32,6 +32,9 @@ class Augmentation:
     solo_share: Share = 0.07
     no_lead_share: Share = 0.03
     voiceless_share: Share = 0.08
+    dip_share: Share = 0.5
+    harmony_share: Share = 0.04
+    solo_harmony_share: Share = 0.3
     level_change_share: Share = 0.25
     codec_share: Share = 0.1
 
