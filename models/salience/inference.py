@@ -27,6 +27,7 @@ VOICING, ONSET, SUNG, LOUDNESS_DB = range(-4, 0)
 OVERLAP_FRAMES = 64
 # A shorter last chunk reaches back, to have context.
 _MIN_LAST_FRAMES = 400
+_REUSED_BYTES = 16 << 20
 # At a chunk's edges the network lacks context, so they count for nothing.
 _FADE_IN = np.clip(np.linspace(-0.25, 1.25, OVERLAP_FRAMES, dtype=np.float32), 0, 1)[:, None]
 
@@ -57,6 +58,9 @@ class Listener:
 
     def __init__(self, model: SalienceModel) -> None:
         self._model = model
+        # Once glibc has taken back so large a block, it reuses each chunk's memory in place of
+        # asking the kernel for fresh pages. The block is never touched, so it costs nothing.
+        np.empty(_REUSED_BYTES, np.uint8)
         try:
             self.network = OnnxNetwork(model.file.arrays[GRAPH].tobytes())
         except LOAD_ERRORS as error:

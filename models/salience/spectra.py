@@ -20,10 +20,11 @@ _LEVEL_LOWEST_MIDI = 52
 _LEVEL_FLOOR = 2e-3
 # A passage is turned up by at most this factor, against the rest of its chunk.
 _MAX_LIFT = 50.0
-_BANDS = 8
 _HARMONIC_BINS = np.round(12 * BINS_PER_SEMITONE * np.log2([1, 2, 3, 4])).astype(int)
 # So many frames fit in the processor's cache.
 _BLOCK_FRAMES = 128
+# OpenBLAS would share a larger product among threads, which then spin on cores that chunks need.
+_MAX_BAND_WEIGHTS = 2**18 // _BLOCK_FRAMES
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class FrontEnd:
         start = first_sample - self.reach_samples
         stop = first_sample + (frames - 1) * self.hop_samples + self.reach_samples
         present = audio[max(start, 0) : stop]
-        rms = float(np.linalg.norm(present)) / max(len(present), 1) ** 0.5
+        rms = (float(np.einsum("i,i", present, present)) / max(len(present), 1)) ** 0.5
         samples = excerpt(audio, start, stop).astype(np.float32, copy=False)
         semitones = self.spectrum_midi[1]
         planes = np.empty((len(self.windows), BINS_PER_SEMITONE, frames, semitones), np.float32)
@@ -168,9 +169,12 @@ def _filterbank(
     weights = np.maximum(0, 1 - np.abs(fft_hz[:, None] - centres_hz) / widths_hz)
     # Halfway between a sum, which keeps a partial's height, and a mean, which keeps noise's.
     weights /= np.sqrt(np.maximum(weights.sum(axis=0), 1))
-    bands = []
-    for band in np.array_split(weights.astype(np.float32), _BANDS, axis=1):
-        used = np.flatnonzero(band.any(axis=1))
-        rows = slice(used[0], used[-1] + 1)
-        bands.append((rows, band[rows].copy()))
-    return bands
+    return _in_bands(weights.astype(np.float32))
+
+
+def _in_bands(weights: np.ndarray) -> list[tuple[slice, np.ndarray]]:
+    used = np.flatnonzero(weights.any(axis=1))
+    rows = slice(used[0], used[-1] + 1)
+    if weights[rows].size <= _MAX_BAND_WEIGHTS:
+        return [(rows, weights[rows].copy())]
+    return [band for half in np.array_split(weights, 2, axis=1) for band in _in_bands(half)]

@@ -10,8 +10,8 @@ Signs = tuple[int, ...]
 _LARGEST_SAMPLE = 1e12  # beyond it, squares overflow float32
 _OPPOSED_CORRELATION = -0.1
 _SILENT_CHANNEL_POWER = 1e-6  # of the loudest channel's
-# Every fifth frame tells how the channels are related as well as all of them do.
-_COVARIANCE_STRIDE = 5
+# Every eleventh frame tells how the channels are related as well as all of them do.
+_COVARIANCE_STRIDE = 11
 
 
 class Downmix:

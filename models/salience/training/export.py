@@ -35,7 +35,11 @@ _QUANTISED_OPERATORS = [
     "Split",
     "Transpose",
     "Reshape",
+    "MatMul",
 ]
+# The readout's two products with the finest map. Turning that into floats would cost a tenth of
+# the network's time. Their results, like the rest of the readout, stay exact.
+_QUANTISED_PRODUCTS = ("/readout/MatMul", "/readout/MatMul_1")
 
 
 def export_onnx(
@@ -58,7 +62,7 @@ def export_onnx(
         )
     if not quantise:
         return graph, error
-    quantised = _quantise(graph, examples[::2])
+    quantised = _quantise(graph, examples[::2], lines)
     quantised_error = disagreement(network, quantised, examples[1::2], lines)
     if quantised_error <= _MAX_QUANTISATION_ERROR:
         return quantised, quantised_error
@@ -103,9 +107,9 @@ def _trace(network: nn.Module, example: np.ndarray) -> bytes:
 
 
 class _Calibration(quantization.CalibrationDataReader):
-    def __init__(self, graph: bytes, examples: Sequence[np.ndarray]) -> None:
+    def __init__(self, graph: bytes, examples: Sequence[np.ndarray], lines: int) -> None:
         network = OnnxNetwork(graph)
-        self._feeds = (network.inputs(example, [0]) for example in examples)
+        self._feeds = (network.inputs(example, range(lines)) for example in examples)
 
     def get_next(self) -> dict[str, np.ndarray] | None:
         return next(self._feeds, None)
@@ -121,7 +125,12 @@ def _one_scale_for_the_stack(
     return {node.output[0]: [{"rmin": lowest, "rmax": highest}] for node in (padded, stack)}
 
 
-def _quantise(graph: bytes, examples: Sequence[np.ndarray]) -> bytes:
+def _stays_exact(node: onnx.NodeProto) -> bool:
+    is_delicate = node.name.startswith("/readout/") or node.op_type == "MatMul"
+    return is_delicate and node.name not in _QUANTISED_PRODUCTS
+
+
+def _quantise(graph: bytes, examples: Sequence[np.ndarray], lines: int) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         exact, prepared, quantised = (Path(folder, f"{name}.onnx") for name in "abc")
         exact.write_bytes(graph)
@@ -132,14 +141,17 @@ def _quantise(graph: bytes, examples: Sequence[np.ndarray]) -> bytes:
             quantization.quantize_static(
                 prepared,
                 quantised,
-                _Calibration(graph, examples),
+                _Calibration(graph, examples, lines),
                 op_types_to_quantize=_QUANTISED_OPERATORS,
-                nodes_to_exclude=[n.name for n in nodes if n.name.startswith("/readout/")],
+                nodes_to_exclude=[node.name for node in nodes if _stays_exact(node)],
                 per_channel=True,
                 # Seven-bit weights cannot overflow on processors without VNNI.
                 reduce_range=True,
                 activation_type=quantization.QuantType.QUInt8,
-                extra_options={"TensorQuantOverrides": _one_scale_for_the_stack(nodes, examples)},
+                extra_options={
+                    "TensorQuantOverrides": _one_scale_for_the_stack(nodes, examples),
+                    "OpTypesToExcludeOutputQuantization": ["MatMul"],
+                },
             )
         finally:
             logging.disable(logging.NOTSET)

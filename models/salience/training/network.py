@@ -79,7 +79,7 @@ class _Up(nn.Module):
 
 
 class _Readout(nn.Module):
-    """Each line's answers, from the maps that all lines share. It is never quantised."""
+    """Each line's answers, from the maps that all lines share."""
 
     def __init__(self, lines: int, semitones: int, fine: int, coarse: int, context: int) -> None:
         super().__init__()
