@@ -14,6 +14,7 @@ from topline.data_prep.studio.instruments.sampler import find_samplers
 from topline.data_prep.studio.scenes import SCENES
 from topline.data_prep.studio.sheet import cut_sheet
 from topline.data_prep.studio.source import StudioSource
+from topline.data_prep.studio.variations import with_reciting
 from topline.midi.song import Part, Song, SongNote
 from topline.pitch import hz_to_midi
 
@@ -126,7 +127,16 @@ def test_a_choir_labels_its_highest_and_its_lowest_part(source):
     example = source.make(source.recipes(seed=0)[0], rng=np.random.default_rng(0))
     top, bass = (hz_to_midi(example.extras[f"{line}.f0_hz"]) for line in ("top", "bass"))
     assert np.nanmedian(top - bass) > 6
-    np.testing.assert_allclose(example.extras["voice.f0_hz"], example.f0_hz, rtol=1e-6)
+    assert np.isnan(example.extras["voice.f0_hz"]).all()
+
+
+def test_reciting_repeats_pitches_and_keeps_the_rhythm():
+    song = Song([Part([SongNote(i, i + 1, 60 + i, 90) for i in range(6)])])
+    rng = np.random.default_rng(0)
+    sheet = cut_sheet(song, 0, duration_s=30, centre_midi=62, slowdown=1, rng=rng)
+    assert with_reciting(sheet, 0, rng).melody == sheet.melody
+    recited = with_reciting(sheet, 1, rng).melody
+    assert recited == [note._replace(midi=sheet.melody[0].midi) for note in sheet.melody]
 
 
 def test_a_solo_is_melody_but_not_voice(source):
