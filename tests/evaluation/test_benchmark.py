@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from topline.cli import main
-from topline.cli.benchmark import launcher, lines, processes, song_files
+from topline.cli.benchmark import launcher, lines, processes, song_files, streaming
 from topline.cli.benchmark.bench import Bench
 from topline.cli.benchmark.parts import PARTS
 from topline.cli.benchmark.targets import all_targets, targets_table
@@ -125,6 +125,18 @@ def test_targets_are_met_missed_or_not_measured():
     table = targets_table({("hcs", "speed"): 2.999, ("salience", "hour peak_mb"): 179.0})
     assert {row[0]: row[-1] for row in table.rows} == {"salience": "met", "hcs": "MISSED"}
     assert table.title == f"Targets: 1 met, 1 missed, {len(all_targets()) - 2} not measured"
+
+
+def test_a_stream_is_steady_and_drift_would_show(root):
+    bench = Bench(root, {"salience": "salience"}, [], root, hour_s=1)
+    assert streaming.endurance(bench).figures["salience", "stream steadiness"] == 100
+
+    def rows(lost_frames):
+        pitches = (200 + (n + lost_frames * (n >= 2400)) % 1200 for n in range(3600))
+        return "time,frequency\n" + "".join(f"{n / 100},{hz}\n" for n, hz in enumerate(pitches))
+
+    assert streaming._unchanged_percent(rows(0), 3) == 100
+    assert streaming._unchanged_percent(rows(2), 3) == 0
 
 
 def test_the_song_part_extracts_a_file_of_the_stated_length(root):

@@ -33,6 +33,7 @@ PARTS = {
     "files": Part("song_files", "its CPU time on eval/songs as MP3 and FLAC, and --other's"),
     "cores": Part("song_files", "how much faster it is on two cores than on one"),
     "stream": Part("streaming", "accuracy and speed of following the melody live, by latency"),
+    "endurance": Part("streaming", "the memory and drift of `topline stream` over an hour"),
     "editor": Part("editing", "the wait for a song to open in the editor, and for a box to act"),
     "scoring": Part("scoring", "the CPU time of scoring 100,000 frames"),
     "training": Part("training", "the SVM's time and memory on 60,000 and 600,000 frames"),

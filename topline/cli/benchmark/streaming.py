@@ -1,12 +1,15 @@
-"""The `stream` part: what following the melody live costs in accuracy and in CPU time."""
+"""The parts that follow the melody live: `stream` and `endurance`."""
 
+import tempfile
 import time
 
 import numpy as np
+import soundfile
 
 from topline.audio import read_audio
 from topline.cli.benchmark.bench import CONTEST_SET, Bench, Findings
 from topline.cli.benchmark.targets import Target
+from topline.cli.benchmark.usage import run_topline
 from topline.datasets import find_clips
 from topline.files.tables import Table, decimal
 from topline.melody import Melody
@@ -18,10 +21,15 @@ from topline.systems import DEFAULT_SYSTEM
 _LATENCIES_S = (0.08, 0.12, 0.16, DEFAULT_LATENCY_S, 0.5, 1.0)
 _BLOCK_SAMPLES = 1024
 _MEASURES = ("raw_pitch_accuracy", "overall_accuracy")
+# A whole number of the stream's steps, so that each round is cut alike.
+_ROUND_S = 12
+_FEW_ROUNDS = 3
 
 TARGETS = (
     Target(DEFAULT_SYSTEM, "stream loss", "overall accuracy lost by streaming", 2.5, True),
     Target(DEFAULT_SYSTEM, "stream speed", "streaming, times real time", 8),
+    Target(DEFAULT_SYSTEM, "stream growth", "memory that an hour's stream gains (MB)", 5, True),
+    Target(DEFAULT_SYSTEM, "stream steadiness", "frames unchanged after an hour (%)", 99),
 )
 
 
@@ -50,6 +58,35 @@ def stream(bench: Bench) -> Findings:
     title = f"Streaming {CONTEST_SET} in blocks of {_BLOCK_SAMPLES} samples, on one core"
     header = ["Latency", "Raw pitch (%)", "Overall (%)", "Times real time"]
     return Findings([Table(title, header, rows)], figures)
+
+
+def endurance(bench: Bench) -> Findings:
+    """Stream one passage over and over. With any drift, its last round would not be its second."""
+    label, rows, peaks_mb = bench.default_label, [], []
+    passage, rate_hz = soundfile.read(bench.recording(_ROUND_S), dtype="int16")
+    arguments = ["stream", "--rate", str(rate_hz), "--system", bench.systems[label]]
+    for rounds in (_FEW_ROUNDS, max(round(bench.hour_s / _ROUND_S), _FEW_ROUNDS)):
+        with tempfile.TemporaryFile(dir=bench.work_dir) as samples:
+            samples.writelines([passage.astype("<i2").tobytes()] * rounds)
+            samples.seek(0)
+            usage = run_topline(arguments, folder=bench.work_dir, stdin=samples)
+        peaks_mb.append(usage.peak_mb)
+        same = _unchanged_percent(usage.output, rounds)
+        rows.append([f"{rounds * _ROUND_S:,}", decimal(usage.peak_mb, 0), decimal(same, 1)])
+    header = ["Length (s)", "Peak memory (MB)", "Frames of the last round as in the second (%)"]
+    table = Table(f"`topline stream` on rounds of one passage of {_ROUND_S} s", header, rows)
+    growth_mb = peaks_mb[1] - peaks_mb[0]
+    return Findings(
+        [table], {(label, "stream growth"): growth_mb, (label, "stream steadiness"): same}
+    )
+
+
+def _unchanged_percent(rows: str, rounds: int) -> float:
+    """Pitches count as the same within 0.1%. A round's last second is left out: the stream ends."""
+    times_s, hz = np.loadtxt(rows.splitlines()[1:], delimiter=",", usecols=(0, 1), unpack=True)
+    within_s = np.arange(0, _ROUND_S - 1, 0.01)
+    early, late = (np.interp(n * _ROUND_S + within_s, times_s, hz) for n in (1, rounds - 1))
+    return 100 * float(np.mean(np.isclose(early, late, rtol=1e-3, atol=1e-3)))
 
 
 def _streamed(live: Stream, audio: np.ndarray) -> Melody:

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from topline.cli.benchmark import launcher
 from topline.cores import THREAD_VARIABLES
@@ -58,11 +58,12 @@ def run_topline(
     folder: Path,
     where: Installation | None = None,
     cores: int | None = None,
+    stdin: BinaryIO | None = None,
 ) -> Usage:
     """Run a `topline` command in `folder`, by default with this installation. See `measure`."""
     where = where or Installation()
     command = [where.python, "-m", "topline.cli", *map(str, arguments)]
-    return measure(command, folder=folder, environment=where.environment, cores=cores)
+    return measure(command, folder=folder, environment=where.environment, cores=cores, stdin=stdin)
 
 
 def measure(
@@ -71,13 +72,16 @@ def measure(
     folder: Path,
     environment: Mapping[str, str] = os.environ,
     cores: int | None = None,
+    stdin: BinaryIO | None = None,
 ) -> Usage:
     """Run any command in `folder`. With `cores`, it gets that many, whatever the thread limits."""
     if cores:
         environment = {k: v for k, v in environment.items() if k not in THREAD_VARIABLES}
     # -P keeps this package's modules from hiding any of the same name.
     launch = [sys.executable, "-P", launcher.__file__, str(cores or 0), *command]
-    done = subprocess.run(launch, cwd=folder, env=environment, capture_output=True, check=False)
+    done = subprocess.run(
+        launch, cwd=folder, env=environment, stdin=stdin, capture_output=True, check=False
+    )
     if done.returncode:
         lines = done.stderr.decode(errors="replace").strip().splitlines()
         cause = lines[-1] if lines else "it was killed, perhaps for lack of memory"
