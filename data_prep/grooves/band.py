@@ -139,7 +139,7 @@ def _broken_chords(chart: Chart, per_beat: int, rng: np.random.Generator) -> Par
     )
     order = rng.integers(0, 6, 64) if not order.any() else order
     notes = [
-        SongNote(onset, offset + ring, _tones(chart, onset, low, 24)[order[place]], 80)
+        SongNote(onset, offset + ring, _tones(chart, onset, low, 36)[order[place]], 80)
         for onset, offset, place in _strokes(chart, per_beat, pick(rng, (0.8, 2)), rng)
     ]
     return Part(notes, pick(rng, _STRUCK + _HELD[-8:]))

@@ -13,6 +13,7 @@ from topline.midi.song import SongNote
 _INTERVALS = {
     "": (0, 4, 7),
     "m": (0, 3, 7),
+    "5": (0, 7),
     "7": (0, 4, 7, 10),
     "m7": (0, 3, 7, 10),
     "M7": (0, 4, 7, 11),
@@ -38,10 +39,36 @@ _JAZZ_TURNS = (
         ((0, "m7"), (10, "7"), (3, "M7"), (7, "7")),
     ),
 )
+# Mixolydian turns, which count as major; Dorian and Phrygian ones, which count as minor.
+_MODAL_TURNS = (
+    (
+        ((0, ""), (10, ""), (5, ""), (0, "")),
+        ((0, ""), (0, ""), (10, ""), (5, "")),
+        ((0, "7"), (0, "7"), (7, "m7"), (0, "7")),
+    ),
+    (
+        ((0, "m7"), (5, "7"), (0, "m7"), (5, "7")),
+        ((0, "m7"), (0, "m7"), (0, "m7"), (5, "7")),
+        ((0, "m"), (2, "m"), (0, "m"), (2, "m")),
+        ((0, "m"), (10, ""), (5, ""), (0, "m")),
+        ((0, "m"), (3, ""), (5, ""), (0, "m")),
+        ((0, "m"), (1, ""), (0, "m"), (10, "m")),
+    ),
+)
+# Rock's power chords have no third, so only their roots show the mode.
+_POWER_ROOTS = ((5, 5, 7, 7, 9, 4), (3, 3, 5, 5, 10, 10, 8, 7, 1, 6))
 _BLUES_ROOTS = (0, 0, 0, 0, 5, 5, 0, 0, 7, 5, 0, 0)
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10))
 _PENTATONICS = ((0, 2, 4, 7, 9), (0, 3, 5, 7, 10))
-_FORMS = {"loop": 5, "sections": 4, "vamp": 1.5, "jazz": 1.2, "blues": 1}
+_FORMS = {
+    "loop": 5,
+    "sections": 4,
+    "vamp": 1.5,
+    "jazz": 1.2,
+    "blues": 1.2,
+    "modal": 2,
+    "power": 1.5,
+}
 
 
 class ChartChord(NamedTuple):
@@ -82,7 +109,7 @@ def compose_chart(
     beats_per_bar: int, *, compound: bool, beats: int, rng: np.random.Generator
 ) -> Chart:
     """Chords for at least `beats` beats, in a random key and form."""
-    tonic, minor = int(rng.integers(12)), int(rng.random() < 0.42)
+    tonic, minor = int(rng.integers(12)), int(rng.random() < 0.52)
     form = pick_weighted(rng, _FORMS)
     bars = -(-beats // beats_per_bar)
     pace = 1.0 if form == "blues" else pick(rng, (0.5, 1, 1, 1, 1, 2))
@@ -94,7 +121,8 @@ def compose_chart(
         degree, quality = cycle[len(chords) % len(cycle)]
         chords.append(ChartChord(beat, (tonic + degree) % 12, quality))
         beat += chord_beats
-    degrees = pick(rng, (_SCALES, _SCALES, _PENTATONICS))[minor]
+    is_diatonic = form not in ("blues", "modal", "power") and rng.random() < 2 / 3
+    degrees = (_SCALES if is_diatonic else _PENTATONICS)[minor]
     scale = tuple((tonic + degree) % 12 for degree in degrees)
     return Chart(tonic + 12 * minor, scale, beats_per_bar, compound, bars, chords)
 
@@ -102,7 +130,15 @@ def compose_chart(
 def _progression(form: str, minor: int, rng: np.random.Generator) -> list[tuple[int, str]]:
     home = (0, "m" if minor else "")
     if form == "blues":
-        return [(root, "m7" if minor and root != 7 else "7") for root in _BLUES_ROOTS]
+        quality = pick(rng, ("m7", "m7", "5")) if minor else "7"
+        return [(root, "7" if root == 7 else quality) for root in _BLUES_ROOTS]
+    if form == "modal":
+        return list(pick(rng, _MODAL_TURNS[minor]))
+    if form == "power":
+        roots = [
+            0 if rng.random() < home else pick(rng, _POWER_ROOTS[minor]) for home in (0.6, 0.2, 0.2)
+        ]
+        return [(root, "5") for root in (0, *roots)]
     if form == "jazz":
         return [chord for _ in range(4) for chord in pick(rng, _JAZZ_TURNS[minor])]
     if form == "vamp":

@@ -60,6 +60,7 @@ class GrooveSource(Source):
     """Rendered music with known beats, bars and key. `conf/data/grooves.yaml` has the settings."""
 
     kind: ClassVar[str] = "grooves"
+    version: ClassVar[int] = 2
 
     clips: dict[str, Count] = field(metadata=SELECTS)
     styles: Sequence[str] = field(default=(), metadata=SELECTS)
