@@ -1,6 +1,7 @@
 description: Rebuild the salience weights that ship, from open and generated data.
 
 first: runs/salience-teacher.topline
+second: runs/salience-second-teacher.topline
 
 steps:
   - title: Training from scratch
@@ -22,7 +23,20 @@ steps:
       - seed=1
       - model.train.start_from='${experiment.first}'
       - model.train.teacher='${experiment.first}'
-      - model.train.fine_tuning_rate=2.5e-3
+      - &rate model.train.fine_tuning_rate=2.5e-3
       - model.train.steps=8000
-      - '+model.train.biases={any:{sung:-0.3,played:1.0},voice:{sung:1.0,played:-3.0}}'
+      - output='${experiment.second}'
+  - title: Training on, with new scenes and the second model's labels
+    train:
+      - model=salience
+      - data=studio
+      - data.seed=1
+      - model.train.batch_size=8
+      - *excerpt
+      - seed=2
+      - model.train.start_from='${experiment.second}'
+      - model.train.teacher='${experiment.second}'
+      - *rate
+      - model.train.steps=13500
+      - '+model.train.biases={any:{sung:-0.3,played:0.0},voice:{sung:1.2,played:-3.0}}'
       - output=models/weights/salience.topline
