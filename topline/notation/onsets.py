@@ -11,10 +11,10 @@ ONSET_THRESHOLD = 0.35
 ORNAMENT_THRESHOLD = 0.1
 ORNAMENT_GAP_S = 0.125
 # Between repeated notes: it stands alone, where a clear pitch holds still on both sides.
-REPEAT_THRESHOLD = 0.03
+REPEAT_THRESHOLD = 0.06
 REPEAT_REACH_S = 0.2
 REPEAT_RANGE_SEMITONES = 0.3
-REPEAT_CONFIDENCE = 0.99
+REPEAT_CONFIDENCE = 0.95
 REPEAT_CONTRAST = 5.0
 # For a system with no onset strength, a dip in confidence this deep starts a note.
 MIN_DIP = 0.4
