@@ -136,7 +136,8 @@ def _progression(form: str, minor: int, rng: np.random.Generator) -> list[tuple[
         return list(pick(rng, _MODAL_TURNS[minor]))
     if form == "power":
         roots = [
-            0 if rng.random() < home else pick(rng, _POWER_ROOTS[minor]) for home in (0.6, 0.2, 0.2)
+            0 if rng.random() < chance else pick(rng, _POWER_ROOTS[minor])
+            for chance in (0.6, 0.2, 0.2)
         ]
         return [(root, "5") for root in (0, *roots)]
     if form == "jazz":

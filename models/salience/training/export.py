@@ -38,7 +38,7 @@ _QUANTISED_OPERATORS = [
     "MatMul",
 ]
 # The readout's two products with the finest map. Turning that into floats would cost a tenth of
-# the network's time. Their results, like the rest of the readout, stay exact.
+# the network's time. Their results, like the rest of the readout, are floats.
 _QUANTISED_PRODUCTS = ("/readout/MatMul", "/readout/MatMul_1")
 
 
