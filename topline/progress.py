@@ -2,11 +2,10 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Sized
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import cache
 from time import monotonic
-from typing import TypeVar
-
-from tqdm import tqdm
+from typing import Any, TextIO, TypeVar
 
 Item = TypeVar("Item")
 
@@ -37,9 +36,26 @@ def progress(
     if sys.stderr is None or (total is not None and total < 2):
         yield from items
     elif sys.stderr.isatty():
-        yield from tqdm(items, description, total, initial=done, leave=False)
+        yield from _bar_class()(items, description, total, initial=done, leave=False, miniters=1)
     else:
         yield from _with_lines(items, description, total, done)
+
+
+def clear_of_bars(stream: TextIO) -> AbstractContextManager[None]:
+    """A context in which to write to `stream`: any bar is taken away, and drawn again after it."""
+    if "tqdm" not in sys.modules:
+        return nullcontext()
+    return _bar_class().external_write_mode(stream, nolock=True)
+
+
+@cache
+def _bar_class() -> Any:
+    from tqdm import tqdm  # a short run shows no progress, and would spend a tenth of its time here
+
+    class Bar(tqdm):
+        monitor_interval = 0  # or it starts a thread to watch the bar
+
+    return Bar
 
 
 def _with_lines(
@@ -54,9 +70,10 @@ def _with_lines(
             continue
         wait_s = min(2 * wait_s, _LONGEST_WAIT_S)
         due_s = elapsed_s + wait_s
-        state = f"{done + count} in {tqdm.format_interval(elapsed_s)}"
+        as_clock = _bar_class().format_interval
+        state = f"{done + count} in {as_clock(elapsed_s)}"
         if total:
-            left = tqdm.format_interval(elapsed_s / count * (total - done - count))
+            left = as_clock(elapsed_s / count * (total - done - count))
             state = state.replace(" in ", f" of {total} in ") + f", about {left} left"
         with suppress(OSError):  # a log that cannot be written must not end the work
             sys.stderr.write(f"topline: {description}: {state}\n")

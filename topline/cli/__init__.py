@@ -2,11 +2,10 @@
 
 import argparse
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 from types import ModuleType
-
-from tqdm import tqdm
 
 from topline import __version__
 from topline.cli.console import Parser, exit_status
@@ -81,4 +80,5 @@ def _limit_threads(argv: list[str]) -> None:
     """Give each of `--jobs` one thread. NumPy sizes its pool on import, so this comes first."""
     if any(argument.partition("=")[0] == "--jobs" for argument in argv):
         use_one_thread()
-        tqdm.monitor_interval = 0  # or each progress bar starts a thread to watch it
+    # OpenBLAS's idle threads would spin for 2^28 cycles, which takes a core from the real work.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")

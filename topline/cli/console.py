@@ -10,9 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn, TextIO
 
-from tqdm import tqdm
-
 from topline.errors import ToplineError, ToplineWarning, UsageError, missing_package
+from topline.progress import clear_of_bars
 
 
 class Parser(argparse.ArgumentParser):
@@ -79,7 +78,7 @@ def _print(line: str, stream: TextIO) -> None:
     encoding = stream.encoding or "utf-8"
     # A file's name may hold bytes, or letters, that the terminal's encoding lacks.
     line = line.encode(encoding, "backslashreplace").decode(encoding)
-    with tqdm.external_write_mode(stream, nolock=True):
+    with clear_of_bars(stream):
         print(line, file=stream, flush=True)
 
 
