@@ -5,7 +5,7 @@ import { blend, clamp } from "./shared/basics.js";
 
 const HELD_TILES = 240;
 // Tiles that have left the screen before their turn are never asked for.
-const REQUESTS_AT_ONCE = 2;
+const REQUESTS_AT_ONCE = 4;
 const RETRY_MS = 2000;
 const STOPS = [
   [12, 16, 22],

@@ -12,7 +12,7 @@ from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import FileResponse, Response
+from starlette.responses import Response
 from starlette.routing import Mount, Route
 
 from topline.editor.library import Library
@@ -115,10 +115,11 @@ def _song_route(library: Library, answer: Callable[[Song, Any], Any], method: st
     return Route(f"/songs/{{index:int}}/{answer.__name__}", endpoint, methods=[method])
 
 
-def _asset(request: Request) -> Response:
+async def _asset(request: Request) -> Response:
+    """The files are small, so reading one costs less than handing that to a thread."""
     if not (path := _ASSETS.get(request.path_params["name"])):
         raise HTTPException(404)
-    return FileResponse(path, media_type=_MEDIA_TYPES.get(path.suffix))
+    return Response(path.read_bytes(), media_type=_MEDIA_TYPES.get(path.suffix))
 
 
 def _fault(_: Request, error: Exception) -> Response:
