@@ -61,6 +61,7 @@ class Bench:
     song_s: float = 600
     hour_s: float = 3600
     paper_frames: int = 60_000
+    corpus_clips: int = 5_000
     scored_frames: int = 100_000
     _evaluations: dict[str, Evaluation] = field(default_factory=dict, init=False)
 

@@ -37,4 +37,5 @@ PARTS = {
     "editor": Part("editing", "the wait for a song to open in the editor, and for a box to act"),
     "scoring": Part("scoring", "the CPU time of scoring 100,000 frames"),
     "training": Part("training", "the SVM's time and memory on 60,000 and 600,000 frames"),
+    "corpus": Part("corpus_memory", "the memory of training salience on 28 and on 280 hours"),
 }
