@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from alembic.script import ScriptDirectory
 
 from topline import extract
 from topline.errors import ToplineError, ToplineWarning
@@ -117,6 +118,28 @@ def test_a_project_can_be_moved_or_copied_to_any_name(topline, tmp_path, monkeyp
         assert fetch_model({}, name).read_bytes() == HCS.read_bytes()
     assert second.client.get_experiment(own).artifact_location == own_folder
     assert {path.name for path in tmp_path.iterdir()} == {"runs", new.name}
+
+
+def test_a_store_of_an_older_mlflow_is_upgraded_and_one_of_a_newer_is_left_whole(mlflow, tmp_path):
+    run = log_hcs()
+    migrations = ScriptDirectory(Path(mlflow.__file__).parent / "store/db_migrations")
+    previous = migrations.get_revision("head").down_revision
+
+    def copy_at(revision):
+        database = Path(shutil.copy("runs/mlflow.db", tmp_path / f"{revision}.db"))
+        with closing(sqlite3.connect(database)) as connection, connection:
+            connection.execute("UPDATE alembic_version SET version_num = ?", [revision])
+        return database, database.read_bytes()
+
+    older, content = copy_at(previous)
+    with pytest.warns(ToplineWarning, match="upgraded for MLflow"):
+        assert connect({"uri": f"sqlite:///{older}"}).get_run(run.id).info.status == "FINISHED"
+    assert [path.read_bytes() for path in tmp_path.glob("*.before-*")] == [content]
+
+    newer, content = copy_at("not_yet_written")
+    with pytest.raises(ToplineError, match="pip install --upgrade mlflow"):
+        connect({"uri": f"sqlite:///{newer}"})
+    assert newer.read_bytes() == content
 
 
 def test_a_half_built_store_is_built_again_and_a_used_one_is_kept(topline, monkeypatch):

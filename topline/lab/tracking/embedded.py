@@ -1,6 +1,10 @@
 """The embedded store: an SQLite file, with the runs' files in a folder `artifacts` beside it."""
 
+import shutil
 import sqlite3
+import subprocess
+import sys
+import warnings
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +13,8 @@ from urllib.request import url2pathname
 
 from filelock import FileLock
 
-from topline.errors import ToplineError
+from topline.errors import ToplineError, ToplineWarning
+from topline.files.digests import file_sha256
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -29,8 +34,6 @@ def artifact_root(database: Path) -> Path:
 
 def open_database(database: Path) -> "MlflowClient":
     """Return a client of the store at an absolute path, after creating or mending it as needed."""
-    from mlflow import MlflowClient
-
     # In an address, SQLAlchemy takes ? for the start of options and % for an escape.
     uri = SCHEME + database.as_posix().replace("%", "%25").replace("?", "%3F")
     # MLflow takes seconds to build its tables, and refuses a half-built database for good. Windows
@@ -46,7 +49,7 @@ def open_database(database: Path) -> "MlflowClient":
             with closing(sqlite3.connect(database, timeout=_BUSY_TIMEOUT_S)) as connection:
                 if _columns(connection, "runs"):
                     _follow_move(connection, artifact_root(database))
-            client = MlflowClient(uri, uri)
+            client = _client(database, uri)
             unfinished.unlink(missing_ok=True)
     except sqlite3.Error as error:
         raise ToplineError(f"{database}: {error}; move it away, or set tracking.uri") from error
@@ -55,6 +58,28 @@ def open_database(database: Path) -> "MlflowClient":
             f"{database}: cannot open the store ({error.strerror}); set tracking.uri"
         ) from error
     return client
+
+
+def _client(database: Path, uri: str) -> "MlflowClient":
+    """MLflow refuses some stores of its other versions. An older one is copied, and upgraded."""
+    from mlflow import MlflowClient, __version__
+    from mlflow.exceptions import MlflowException
+
+    try:
+        return MlflowClient(uri, uri)
+    except MlflowException as error:
+        if "out-of-date database schema" not in str(error):
+            raise
+    copy = shutil.copy(database, f"{database}.before-upgrade-{file_sha256(database)[:8]}")
+    upgrade = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", uri]
+    if subprocess.run(upgrade, capture_output=True, check=False).returncode:
+        raise ToplineError(
+            f"{database}: MLflow {__version__} cannot upgrade this store, which a newer one may "
+            f"have written (a copy is {copy}); run: pip install --upgrade mlflow"
+        )
+    message = f"{database}: upgraded for MLflow {__version__}; the store as it was is {copy}"
+    warnings.warn(message, ToplineWarning, stacklevel=2)
+    return MlflowClient(uri, uri)
 
 
 def _holds_runs(database: Path) -> bool:
