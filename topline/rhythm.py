@@ -16,7 +16,7 @@ from topline.models.rhythm import decoding, inference, spectra
 from topline.models.rhythm.spectra import SAMPLE_RATE_HZ
 from topline.notation import note_beats
 from topline.notation.beat_tracking import HOP_S, METRE_COSTS, TEMPO_RANGE_BPM, track_bars
-from topline.notation.key import Key, key_fits
+from topline.notation.key import Key, key_fits, spectrum_fits
 from topline.notation.rhythm import Metre, Rhythm
 from topline.notation.tuning import sharpness_semitones
 from topline.spans import true_runs
@@ -24,8 +24,9 @@ from topline.writers.midi import check_tempo
 
 # A beat is steady where the network gives the beats around it this mean probability.
 STEADY_STRENGTH = 0.25
-# How far the notes count beside the network in choosing the key.
+# How far the notes, and a band's spectrum, count beside the network in choosing the key.
 NOTE_KEY_WEIGHT = 4.0
+SPECTRUM_KEY_WEIGHT = 3.0
 _STEADY_BEATS = 8
 _MIN_STEADY_SHARE = 0.3
 _MIN_UNSTEADY_S = 10.0
@@ -87,7 +88,10 @@ def find_rhythm(
     levels = magnitudes.bands.mean(axis=1)
     sounding = levels > max(_QUIET_SHARE * levels.mean(), 1e-9)
     alone = bool(notes) and sounding.any() and heard.alone[sounding].mean() > _ALONE_ODDS
-    found_key = given_key or (_key(heard, tuning, notes, alone) if sounding.any() else None)
+    found_key = given_key
+    if not found_key and sounding.any():
+        fits = 0 if alone else spectrum_fits(spectra.compressed(magnitudes).semitones)
+        found_key = _key(heard.keys + SPECTRUM_KEY_WEIGHT * fits, tuning, notes, alone)
 
     places = None
     if beats:
@@ -152,20 +156,21 @@ def _warn(message: str) -> None:
     warnings.warn(message, ToplineWarning, stacklevel=3)
 
 
-def _key(heard: inference.Activations, tuning: float, notes: list[Note], alone: bool) -> Key:
+def _key(heard: np.ndarray, tuning: float, notes: list[Note], alone: bool) -> Key:
+    """`heard` scores each key by the sound alone, shape (24,)."""
     if not notes:
-        return Key.from_index(int(heard.keys.argmax()))
+        return Key.from_index(int(heard.argmax()))
     midi = np.array([note.midi for note in notes])
     lengths_s = np.array([min(note.offset - note.onset, 1.0) for note in notes])
     # Near a quarter tone from A = 440 Hz, the notes and the spectra may be named a semitone apart.
     # A band's tuning is then the surer one; a lone tune's is that of its notes.
     apart = round(np.median(np.nan_to_num(sharpness_semitones(notes))) - tuning)
     if alone:
-        scores = np.roll(heard.keys.reshape(2, 12), -apart, axis=1).ravel() / 2
+        scores = np.roll(heard.reshape(2, 12), -apart, axis=1).ravel() / 2
         scores += 3 * NOTE_KEY_WEIGHT * key_fits(midi, lengths_s)
         return Key.from_index(int((scores + (np.arange(24) % 12 == midi[-1] % 12)).argmax()))
     fits = min(lengths_s.sum() / 10, 1) * key_fits(midi + apart, lengths_s)
-    return Key.from_index(int((heard.keys + NOTE_KEY_WEIGHT * fits).argmax()))
+    return Key.from_index(int((heard + NOTE_KEY_WEIGHT * fits).argmax()))
 
 
 def _is_compound(heard: inference.Activations, sounding: np.ndarray) -> bool:

@@ -33,7 +33,7 @@ _CHECKPOINT_STEPS = 250
 _CURVE_POINTS, _CURVE_CLIPS = 8, 60
 _PARAMETER_PREFIX = "parameter."
 _FLAG_WEIGHTS = (1.0, 0.8, 0.03, 0.03)  # beat, downbeat, compound, alone
-_KEY_WEIGHT = 0.08
+_KEY_WEIGHT = 0.15
 _MAX_EXPORT_ERROR = 1e-2
 
 
