@@ -39,9 +39,8 @@ def settings(data: bytes) -> Iterator[Setting]:
     elif data[0] == 0x7F and len(data) >= 6 and data[2:4] == b"\x04\x04":
         yield Setting("master_coarse", data[5] - 64)
     elif data[0] == 0x41 and data[2:4] == b"\x42\x12" and len(data) >= 8:
-        yield from _gs(
-            data[4], data[5], data[6], data[7:-1] or data[7:]
-        )  # the last byte is a checksum
+        values = data[7:-1] or data[7:]  # the last byte is a checksum
+        yield from _gs(data[4], data[5], data[6], values)
     elif is_xg(data) and data[1] >> 4 == 1 and len(data) >= 7:
         yield from _xg(data[3], data[4], data[5], data[6:])
 
