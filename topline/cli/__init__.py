@@ -1,6 +1,8 @@
 """The `topline` command. Each subcommand is a module, imported only when it is chosen."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -40,6 +42,7 @@ topline extract --help
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Return 0 when done, 1 if an input failed and 2 for wrong usage."""
+    owns_process = argv is None
     argv = list(sys.argv[1:] if argv is None else argv)
     if not argv:
         _command_parser().print_help(sys.stderr)
@@ -48,6 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if command in _HYDRA_COMMANDS:
         sys.argv = [f"topline {command}", *argv[1:]]
         return exit_status(lambda: _module(command).main() or 0)
+    if owns_process and command in ("extract", "edit"):
+        _collect_garbage_seldom()
     return exit_status(lambda: _run(command, argv[1:]))
 
 
@@ -74,6 +79,12 @@ def _run(command: str, argv: list[str]) -> int:
     parser = Parser(prog=f"topline {command}", description=module.__doc__, examples=module.EXAMPLES)
     module.add_arguments(parser)
     return module.run(parser.parse_intermixed_args(argv))
+
+
+def _collect_garbage_seldom() -> None:
+    """Searching imported modules for cycles, as they load and at exit, is a seventh of a start."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _limit_threads(argv: list[str]) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import soundfile
 
 from topline.files.atomic import atomic_path
 from topline.melody import Melody
@@ -45,11 +44,14 @@ def write_wav(melody: Melody, path: str | Path, *, audio: np.ndarray, sample_rat
         audio: The song in mono, shape (samples,).
         sample_rate: Of the song and of the file, in Hz.
 
+    >>> import soundfile
     >>> melody = Melody.from_signed(np.arange(50) / 100, np.full(50, 440))
     >>> write_wav(melody, "song.melody.wav", audio=np.zeros(4000), sample_rate=8000)
     >>> soundfile.read("song.melody.wav")[0].shape
     (4000, 2)
     """
+    import soundfile  # most runs write no sound
+
     gain = _SONG_PEAK / (max(audio.max(initial=0), -audio.min(initial=0)) or 1)
     tone = sonify(melody, n_samples=len(audio), sample_rate=sample_rate)
     with atomic_path(path) as partial, partial.open("wb") as file:
