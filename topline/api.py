@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from topline.audio.reader import array_recording, open_recording
 from topline.audio.recording import Recording
-from topline.cores import available_cores
 from topline.errors import UsageError
 from topline.melody import Melody
 from topline.models.system import System
@@ -58,8 +57,7 @@ def extract(
     with _open(source, sample_rate, track) as recording:
         if extract_blocks is None or analysis_rate is None:
             return extractor.extract(*recording.read(analysis_rate))
-        threads = getattr(extractor, "threads", None) or available_cores()
-        return recording.feed(extract_blocks, analysis_rate, in_thread=threads > 1)
+        return recording.feed(extract_blocks, analysis_rate)
 
 
 def _open(

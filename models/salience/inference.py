@@ -27,6 +27,8 @@ VOICING, ONSET, SUNG, LOUDNESS_DB = range(-4, 0)
 OVERLAP_FRAMES = 64
 # A shorter last chunk reaches back, to have context.
 _MIN_LAST_FRAMES = 400
+# These keep the pool busy while the caller runs one chunk and decodes the next.
+_WAITING_CHUNKS = 2
 _REUSED_BYTES = 16 << 20
 # At a chunk's edges the network lacks context, so they count for nothing.
 _FADE_IN = np.clip(np.linspace(-0.25, 1.25, OVERLAP_FRAMES, dtype=np.float32), 0, 1)[:, None]
@@ -156,15 +158,29 @@ def run_chunks(
 def _in_order(
     run: Callable[[Chunk], np.ndarray], chunks: Iterable[Chunk], threads: int
 ) -> Iterator[tuple[Chunk, np.ndarray]]:
-    """Like `map`, with a few chunks under way at once. `Executor.map` would take them all."""
+    """Like `map`, on `threads` threads, of which the caller's is one.
+
+    The caller makes the chunks, which means decoding, and runs one itself whenever the others have
+    enough to do. One thread more than there are cores would often be put aside holding the GIL.
+    """
     if threads == 1:
         yield from ((chunk, run(chunk)) for chunk in chunks)
         return
+
+    def run_here(chunk: Chunk) -> Future[np.ndarray]:
+        result: Future[np.ndarray] = Future()
+        result.set_result(run(chunk))
+        return result
+
+    enough = threads - 1 + _WAITING_CHUNKS
     pending: deque[tuple[Chunk, Future[np.ndarray]]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads - 1) as pool:
         for chunk in chunks:
-            pending.append((chunk, pool.submit(run, chunk)))
-            if len(pending) > threads:
+            is_busy = sum(not result.done() for _, result in pending) >= enough
+            pending.append((chunk, run_here(chunk) if is_busy else pool.submit(run, chunk)))
+            while pending and (pending[0][1].done() or len(pending) > 2 * enough):
                 oldest, result = pending.popleft()
                 yield oldest, result.result()
-        yield from ((chunk, result.result()) for chunk, result in pending)
+        # With nothing left to decode, the caller takes back what the pool has not begun.
+        last = [(c, run_here(c) if result.cancel() else result) for c, result in reversed(pending)]
+        yield from ((chunk, result.result()) for chunk, result in reversed(last))

@@ -1,6 +1,5 @@
 """Audio taken a block at a time, from a file or live."""
 
-import threading
 import tracemalloc
 
 import numpy as np
@@ -31,16 +30,15 @@ def joined(blocks):
 @given(
     gains=st.sampled_from([(1,), (1, 1), (1, -1), (0, 1), (1, -1, 0)]),
     offsets=st.sampled_from([(0, 0), (0.2, 0.2), (0, 0.5)]),
-    in_thread=st.booleans(),
 )
-@example(gains=(1, -1), offsets=(0, 0.5), in_thread=False)
-def test_blocks_are_the_samples_of_read_audio(tmp_path_factory, gains, offsets, in_thread):
+@example(gains=(1, -1), offsets=(0, 0.5))
+def test_blocks_are_the_samples_of_read_audio(tmp_path_factory, gains, offsets):
     path = tmp_path_factory.getbasetemp() / "a.wav"
     offset = np.outer(np.repeat(offsets, 33 * 9000), np.abs(gains))
     soundfile.write(path, np.outer(tones(9000, 66), gains) + offset, 9000, "FLOAT")
     with open_recording(path) as recording:
         assert recording.probe() == (9000, 66)
-        audio = recording.feed(joined, 8000, in_thread=in_thread)
+        audio = recording.feed(joined, 8000)
     np.testing.assert_array_equal(audio, read_audio(path, sample_rate=8000)[0])
     assert abs(audio.mean()) < 0.001
     assert np.diff(audio[800:8000]).std() == pytest.approx(np.diff(tones(8000, 1)).std(), rel=0.01)
@@ -75,15 +73,12 @@ def test_extract_holds_no_more_audio_for_a_longer_file(tmp_path):
     assert peak_bytes < 4 * samples / 4
 
 
-def test_a_fault_on_either_thread_is_raised_and_stops_the_other(tmp_path):
+def test_a_fault_of_the_decoder_or_of_the_consumer_is_raised(tmp_path):
     (tmp_path / "a.mp3").write_text("hello")
     with open_recording(tmp_path / "a.mp3") as bad, pytest.raises(ToplineError, match="not audio"):
-        bad.feed(joined, 8000, in_thread=True)
+        bad.feed(joined, 8000)
     with pytest.raises(ZeroDivisionError):
-        array_recording(np.zeros(10**7), 8000).feed(
-            lambda b: len(next(b)) / 0, 8000, in_thread=True
-        )
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("decode")]
+        array_recording(np.zeros(10**6), 8000).feed(lambda b: len(next(b)) / 0, 8000)
 
 
 def live(samples, rate, to_rate, cuts=()):

@@ -1,3 +1,5 @@
+import threading
+
 import mir_eval
 import numpy as np
 import pytest
@@ -48,6 +50,25 @@ def test_chunks_cover_each_frame_once(frames):
     blocks = [lines["any"] for lines in system.analyse(np.array_split(audio, 7))]
     covered = np.concatenate([b.first_frame + np.arange(len(b.pitch)) for b in blocks])
     assert covered.tolist() == list(range(frames + 2))
+
+
+def test_threads_do_not_change_the_result(hum_along, tune):
+    audio = np.concatenate([hum_along(tune + shift % 7) for shift in range(45)])
+    one, *others = (topline.extract(audio, sample_rate=8000, threads=n) for n in (1, 2, 3))
+    for other in others:
+        np.testing.assert_array_equal(other.signed_frequencies, one.signed_frequencies)
+        np.testing.assert_array_equal(other.confidence, one.confidence)
+
+
+def test_a_fault_in_the_audio_is_raised_and_leaves_no_thread():
+    def blocks():
+        yield np.zeros(70 * system.analysis_rate_hz, np.float32)
+        raise topline.ToplineError("damaged")
+
+    system, before = load_system("salience", threads=2), threading.enumerate()
+    with pytest.raises(topline.ToplineError, match="damaged"):
+        system.extract_blocks(blocks())
+    assert set(threading.enumerate()) <= set(before)
 
 
 @pytest.mark.parametrize("sound", [noises.noise, noises.applause, noises.hum])

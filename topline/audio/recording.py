@@ -20,7 +20,6 @@ from topline.audio.decoding.blocks import Block, Blocks, DecodeError, Findings, 
 from topline.audio.downmix import Downmix, Signs
 from topline.audio.offset import OffsetRemover
 from topline.audio.resampling import resample_blocks
-from topline.audio.threads import read_ahead
 from topline.errors import ToplineError, ToplineWarning
 
 Result = TypeVar("Result")
@@ -48,37 +47,25 @@ class Recording:
 
     def read(self, sample_rate: int | None) -> tuple[np.ndarray, int]:
         """All the mono float32 samples, and their rate: `sample_rate`, or else its own."""
-        return self._process(_join, sample_rate, in_thread=False)
+        return self._process(_join, sample_rate)
 
-    def feed(
-        self,
-        consume: Callable[[Iterator[np.ndarray]], Result],
-        sample_rate: int,
-        *,
-        in_thread: bool = False,
-    ) -> Result:
+    def feed(self, consume: Callable[[Iterator[np.ndarray]], Result], sample_rate: int) -> Result:
         """Give `consume` the samples of `read` as an iterator of blocks, and return its result.
 
         Args:
             consume: Takes float32 blocks of shape (samples,), none of them empty. It is called
                 again if the recording needs another pass, so it must keep no state.
             sample_rate: The rate of the blocks in Hz.
-            in_thread: Whether to decode on another core while `consume` works.
         """
-        return self._process(consume, sample_rate, in_thread=in_thread)[0]
+        return self._process(consume, sample_rate)[0]
 
     def _process(
-        self,
-        consume: Callable[[Iterator[np.ndarray]], Result],
-        sample_rate: int | None,
-        *,
-        in_thread: bool,
+        self, consume: Callable[[Iterator[np.ndarray]], Result], sample_rate: int | None
     ) -> tuple[Result, int]:
         repairs = _Repairs()
         while True:
             attempt = _Pass(self, sample_rate, repairs)
-            blocks = read_ahead(attempt.blocks()) if in_thread else attempt.blocks()
-            with closing(blocks):
+            with closing(attempt.blocks()) as blocks:
                 result = consume(blocks)
                 deque(blocks, maxlen=0)  # what `consume` left may hold a fault
             if (better := attempt.better_repairs()) is None:

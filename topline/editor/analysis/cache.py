@@ -15,7 +15,6 @@ import numpy as np
 from topline import __version__
 from topline.audio.reader import open_recording
 from topline.audio.resampling import resample_blocks
-from topline.cores import available_cores
 from topline.editor.analysis import stores
 from topline.editor.notices import collected_warnings
 from topline.errors import ToplineError
@@ -113,7 +112,6 @@ def _fill(entry: Path, path: Path, system: SalienceSystem, progress: Progress) -
         recording.feed(
             lambda blocks: _store(entry, blocks, rate_hz, system, lambda s: progress(s, length_s)),
             rate_hz,
-            in_thread=available_cores() > 1,
         )
     sizes = {file.name: file.stat().st_size for file in entry.iterdir()}
     (entry / "summary.json").write_bytes(msgspec.json.encode(_Summary(rate_hz, warnings, sizes)))
