@@ -22,7 +22,8 @@ from topline.lab.evaluation.leaderboard import speed_text
 from topline.systems import DEFAULT_SYSTEM
 
 _RATE_HZ = 44100
-_RUNS = 3
+# On a shared host one run may take a third longer than the next.
+_RUNS = 7
 _OTHER = "the other installation"
 # libsndfile maps this compression level to 192 kbit/s.
 _FORMATS: dict[str, dict[str, object]] = {
