@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 from topline.annotations import read_annotation
 from topline.annotations.frames import fields_melody
 from topline.annotations.mirdata import PREFIX, is_mirdata, load_fields, open_mirdata, track_files
+from topline.annotations.ultrastar.library import KaraokeSong, karaoke_song
+from topline.annotations.ultrastar.parsing import is_chart
 from topline.annotations.units import in_seconds_and_hz
 from topline.errors import ToplineError, ToplineWarning
 from topline.files.folders import AUDIO_SUFFIXES, MIDI_SUFFIXES, find_files
@@ -20,6 +22,7 @@ from topline.melody import Melody
 
 __all__ = [
     "ANNOTATION_SUFFIXES",
+    "ChartFiles",
     "ClipFiles",
     "Dataset",
     "dataset_folder",
@@ -53,6 +56,7 @@ _CONTOUR_TAGS = (
 _NOTE_TAG = r"[-_. ]notes([-_. ]?\w+)?"
 # MedleyDB's `X_MIX.wav` and MIREX05's `train13MIDI.wav`.
 _AUDIO_TAG = r"(_mix|(?<=\d)midi)$"
+_CHART_CATEGORY = "songs"
 _SYNTH_MIX = "_mix_melsynth"
 # Parts of MIR-1K, MedleyDB and iKala that are neither a mix nor its melody.
 _OTHER_FOLDERS = (
@@ -91,6 +95,16 @@ class ClipFiles:
 
 
 @dataclass(frozen=True)
+class ChartFiles(ClipFiles):
+    """A recording whose one reference is an UltraStar chart. `song` is its artist and title."""
+
+    song: str
+
+    def read(self, path: Path, *, duration_s: float | None = None, **options: Any) -> Melody:
+        return read_annotation(path, duration_s=duration_s, audio=self.audio_path)
+
+
+@dataclass(frozen=True)
 class _MirdataFiles(ClipFiles):
     """`attributes` names, for each path, the attribute of the mirdata `track` that loads it."""
 
@@ -104,7 +118,7 @@ class _MirdataFiles(ClipFiles):
 
 
 class Dataset(NamedTuple):
-    """The clips in a folder, sorted by path, and the audio and annotations left unpaired."""
+    """The clips in a folder, by path with charts last, and the files left unpaired."""
 
     clips: list[ClipFiles]
     unpaired: list[Path]
@@ -120,7 +134,8 @@ def dataset_folder(source: Any) -> Path:
 def find_clips(folder: Any, *, recursive: bool = True) -> Dataset:
     """Search a folder and those below it for recordings with references.
 
-    A reference belongs to the recording with the same name; of several such, to the nearest.
+    A reference belongs to the recording with the same name; of several such, to the nearest. An
+    UltraStar chart belongs to the recording that its headers name.
 
     Args:
         folder: A path; or a mirdata `Dataset`, `mirdata:NAME` or `mirdata:NAME:FOLDER`, whose
@@ -147,7 +162,8 @@ def find_clips(folder: Any, *, recursive: bool = True) -> Dataset:
     recordings = _without_stereo_copies([p for p in files if p.suffix.lower() in AUDIO_SUFFIXES])
     recordings = _without_solo_stems(recordings, folder)
     annotations = [path for path in files if path.suffix.lower() in ANNOTATION_SUFFIXES]
-    contours, notes = _pair(recordings, annotations)
+    songs = [karaoke_song(p) for p in annotations if p.suffix.lower() == ".txt" and is_chart(p)]
+    contours, notes = _pair(recordings, _beside_charts(annotations, songs))
     paired = [audio for audio in recordings if contours.get(audio) or notes.get(audio)]
     relative = [audio.relative_to(folder) for audio in paired]
     clips = [
@@ -158,7 +174,11 @@ def find_clips(folder: Any, *, recursive: bool = True) -> Dataset:
             paired, _names(relative), _categories(relative), strict=True
         )
     ]
-    used = {p for clip in clips for p in (clip.audio_path, *clip.reference_paths, *clip.note_paths)}
+    clips += _chart_clips(songs, clips, folder)
+    used = {path for song in songs if song.audio_path for path in song.media_paths}
+    used |= {
+        p for clip in clips for p in (clip.audio_path, *clip.reference_paths, *clip.note_paths)
+    }
     in_use = {_key(path) for path in used}
     unpaired = [
         path
@@ -166,6 +186,44 @@ def find_clips(folder: Any, *, recursive: bool = True) -> Dataset:
         if not (_key(path).endswith("_melody1") and f"{_key(path)[:-1]}2" in in_use)
     ]
     return Dataset(clips, unpaired)
+
+
+def _beside_charts(annotations: list[Path], songs: list[KaraokeSong]) -> list[Path]:
+    """Leave out the charts, and lyrics or estimates that bear the name of a charted recording."""
+    charts = {song.chart_path for song in songs}
+    untagged = {
+        (song.audio_path.parent, _key(song.audio_path) + tag)
+        for song in songs
+        if song.audio_path
+        for tag in ("", ".f0", ".notes")
+    }
+    return [p for p in annotations if p not in charts and (p.parent, _key(p)) not in untagged]
+
+
+def _chart_clips(
+    songs: list[KaraokeSong], others: list[ClipFiles], folder: Path
+) -> list[ClipFiles]:
+    """One clip for each charted recording that has no other reference.
+
+    Of several charts, the one with the shortest name is taken: the solo version, not `[DUET]`.
+    """
+    taken = {clip.audio_path for clip in others}
+    by_audio: dict[Path, KaraokeSong] = {}
+    for song in sorted(songs, key=lambda song: len(song.chart_path.name)):
+        if song.audio_path and song.audio_path not in taken:
+            by_audio.setdefault(song.audio_path, song)
+    stems = Counter([*(song.chart_path.stem for song in songs), *(clip.name for clip in others)])
+    per_folder = Counter(song.chart_path.parent for song in by_audio.values())
+    clips: list[ClipFiles] = []
+    for audio, song in sorted(by_audio.items(), key=lambda item: item[1].chart_path):
+        path, name = song.chart_path, song.chart_path.stem
+        relative = path.relative_to(folder)
+        if stems[name] > 1 or name.lower() == "song":
+            has_own_folder = per_folder[path.parent] == 1 and path.parent != folder
+            name = (relative.parent if has_own_folder else relative).as_posix()
+        category = relative.parts[0] if len(relative.parts) > 2 else _CHART_CATEGORY
+        clips.append(ChartFiles(name, audio, (path,), (path,), category, song.song))
+    return clips
 
 
 def _mirdata_clips(dataset: Any) -> Dataset:
