@@ -98,6 +98,12 @@ def prepare_corpus(
     return corpus
 
 
+def plan_digest(data_config: Mapping[str, Any]) -> str:
+    """Return a digest of the clips that a data config asks for, without making any."""
+    tasks, _ = _plan(DataConfig.from_dict(data_config))
+    return stable_digest([(task.key, task.recipe.song, task.recipe.split) for task in tasks])
+
+
 def _plan(config: DataConfig) -> tuple[list[_Task], list[Skipped]]:
     """Every source's recipes with their keys, and those whose files cannot be read."""
     digest_of = cache(file_sha256)

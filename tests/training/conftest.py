@@ -49,7 +49,7 @@ def hum(small, tmp_path, monkeypatch):
     (tmp_path / "mine/model").mkdir(parents=True)
     (tmp_path / "mine/model/hum.yaml").write_text(
         "{name: hum, _target_: stand_in.Hum, model_file: null, octaves: 0,"
-        " train: {_target_: stand_in.HumTrainer, fate: lives}}"
+        " train: {_target_: stand_in.HumTrainer, fate: lives, start_from: null, teacher: null}}"
     )
     return [f"--config-dir={tmp_path}/mine", "model=hum", *small[:3], "scored_seconds=0"]
 

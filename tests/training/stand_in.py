@@ -31,20 +31,40 @@ class Hum:
 @dataclass
 class HumTrainer:
     fate: str
+    start_from: str | None = None
+    teacher: str | None = None
 
     def fit(self, corpus, *, seed, work_dir):
         tested = sorted(clip.song for clip in corpus.split("test"))
         note = {"corpus": corpus.fingerprint, "seed": seed, "tested": tested}
         (work_dir / f"rank{os.environ.get('RANK', 0)}.json").write_text(json.dumps(note))
-        self._meet_fate()
+        with Path("fitted.txt").open("a") as log:
+            log.write(f"{seed}\n")
+        self._meet_fate(seed)
         curve = [LearningPoint(size, 0.1, 0.2, 0.3) for size in (10, 20)]
         report_point(curve[0])
         for function in between_points:
             function()
-        return TrainingResult(ModelFile("hum", {}, {"hz": np.array(261.63)}), curve)
+        return TrainingResult(ModelFile("hum", {}, {"hz": self._pitch_hz(work_dir)}), curve)
 
-    def _meet_fate(self):
-        """One that `dies` does so while one that `waits` is at work."""
+    def _pitch_hz(self, work_dir):
+        """Fine-tuning adds 1 Hz. As a real trainer does, it trusts its checkpoint."""
+        checkpoint = work_dir / "checkpoint.npy"
+        if not checkpoint.exists():
+            parent_hz = self.start_from and ModelFile.load(self.start_from).arrays["hz"]
+            np.save(checkpoint, parent_hz + 1 if self.start_from else 261.63)
+        return np.load(checkpoint)
+
+    def _meet_fate(self, seed):
+        """One that `dies` does so while one that `waits` is at work.
+
+        A file `stop-SEED`, `kill-SEED` or `fail-SEED` ends the next training with that seed.
+        """
+        for order in Path().glob(f"*-{seed}"):
+            order.unlink()
+            if order.name.startswith("kill"):
+                os.kill(os.getpid(), signal.SIGKILL)
+            raise KeyboardInterrupt if order.name.startswith("stop") else RuntimeError("no luck")
         if self.fate == "dies":
             wait_until(Path("waiting").exists)
             Path("dying").touch()

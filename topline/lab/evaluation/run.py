@@ -8,15 +8,19 @@ from typing import Any
 
 from topline.data_prep.corpus import Corpus
 from topline.errors import UsageError
+from topline.files.digests import stable_digest
 from topline.lab.configs import Config
 from topline.lab.corpora import corpus_for
 from topline.lab.evaluation import Evaluation, evaluate
 from topline.lab.evaluation.by_clip import by_clip_table, write_by_clip_plot
 from topline.lab.evaluation.clip_scoring import Failure
 from topline.lab.evaluation.clips import Folders, as_sources, distinct, source_name
+from topline.lab.evaluation.entrants import resolve_entrants
 from topline.lab.evaluation.files import write_results
+from topline.lab.evaluation.identity import system_identity
 from topline.lab.evaluation.leaderboard import leaderboard_text
 from topline.lab.evaluation.results import Scores
+from topline.lab.named_files import content_digests
 from topline.lab.report import write_report
 from topline.lab.tracking import RUNS_DIR, Run, start_run
 from topline.metrics.display import check_measure
@@ -85,6 +89,21 @@ def run_evaluation(config: Config) -> EvaluationOutcome:
     leaderboard = "\n\n".join([leaderboard_text(evaluation, also_print=also_print), *tables])
     return EvaluationOutcome(
         run.id, evaluation.scores, evaluation.failures, leaderboard, folder, report_path
+    )
+
+
+def systems_digest(config: Config) -> str:
+    """Return a digest of the settings, weights and code of the systems that `config` evaluates."""
+    entrants = resolve_entrants(
+        _entries(config), settings=config["settings"] or {}, tracking=config["tracking"]
+    )
+    return stable_digest(
+        *(
+            content_digests({"folder": each.source})
+            if each.estimates_folder
+            else system_identity(each)
+            for each in entrants
+        )
     )
 
 

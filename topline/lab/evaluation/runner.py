@@ -22,7 +22,7 @@ from topline.lab.evaluation.estimate_cache import EstimateCache
 from topline.lab.evaluation.identity import system_identity
 from topline.lab.evaluation.results import Evaluation, accuracy_measure
 from topline.lab.evaluation.saved_estimates import SavedEstimate, find_estimates
-from topline.lab.repeated_warnings import each_warning_once
+from topline.lab.notices import each_warning_once
 from topline.metrics.display import check_measure
 from topline.metrics.frames import check_tolerance
 from topline.parallel import map_jobs

@@ -6,10 +6,12 @@ from typing import Any
 
 from topline.errors import ToplineError, UsageError
 from topline.lab.configs import Config
-from topline.lab.sweeps.steps import plan_step
+from topline.lab.named_files import named_files
+from topline.lab.sweeps.journal import open_sweep
+from topline.lab.sweeps.steps import Step, plan_step
 from topline.lab.sweeps.tables import Row, mean_rows, run_rows, step_text, write_csv
 from topline.lab.sweeps.trials import Result, run_trials
-from topline.lab.tracking import RUNS_DIR, start_run
+from topline.lab.tracking import RUNS_DIR
 
 # Overrides of these keys are for the experiment as a whole; any other is for its trainings.
 _OWN_KEYS = ("experiment", "tracking", "jobs", "cluster", "launcher", "hydra")
@@ -40,7 +42,8 @@ def with_repeats(config: Config, *, seeds: int | None, folds: int | None) -> Con
 def run_experiment(config: Config, *, name: str, overrides: Sequence[str] = ()) -> Iterator[str]:
     """Run an experiment, and yield the text to show as each step ends.
 
-    Every trial's config is composed before any runs, so a mistyped name costs no time.
+    Every trial's config is composed before any runs, so a mistyped name costs no time. An
+    experiment that was stopped, or in which trials failed, resumes in the same run.
 
     Args:
         config: A resolved `conf/train.yaml` with an `experiment` block.
@@ -56,8 +59,8 @@ def run_experiment(config: Config, *, name: str, overrides: Sequence[str] = ()) 
     overrides = [each for each in overrides if is_for_training(each)]
     steps = [plan_step(step, overrides, config["cluster"]) for step in experiment["steps"]]
     results: list[Result] = []
-    with start_run(config["tracking"], name=name, kind="experiment") as run:
-        run.log_config({"experiment": experiment, "overrides": overrides})
+    definition = {"experiment": experiment, "overrides": overrides}
+    with open_sweep(name, "experiment", definition, config["tracking"]) as (run, journal):
         run.set_tags({"mlflow.note.content": experiment.get("description", "")})
         stem = RUNS_DIR / "experiments" / f"{name}-{run.id[:8]}"
         paths = {"every metric": Path(f"{stem}.csv")}
@@ -65,7 +68,7 @@ def run_experiment(config: Config, *, name: str, overrides: Sequence[str] = ()) 
             paths["means"] = Path(f"{stem}-means.csv")
         tables: dict[str, list[Row]] = {"every metric": [], "means": []}
         for number, step in enumerate(steps, start=1):
-            finished = run_trials(step.trials, run, jobs=config["jobs"])
+            finished = run_trials(step.trials, run, journal.at(number), jobs=config["jobs"])
             results += finished
             rows = {"every metric": run_rows(finished), "means": mean_rows(step, finished)}
             for kind, path in paths.items():
@@ -74,11 +77,29 @@ def run_experiment(config: Config, *, name: str, overrides: Sequence[str] = ()) 
             yield step_text(step, finished)  # before the upload, which may fail
             for path in paths.values():
                 run.log_file(path)
+            _check_outputs(number, steps, finished)
         failed = [result for result in results if result.failures]
         run.set_tags({"topline.failed_trials": len(failed)})
+        if not failed:
+            journal.close()
     yield _pointers({"run id": run.id, **paths}, results)
     if failed:
         raise ToplineError(f"{len(failed)} of {len(results)} trials failed; the causes are above")
+
+
+def _check_outputs(number: int, steps: Sequence[Step], results: Sequence[Result]) -> None:
+    """Stop before a later step reads an old file in place of a failed training's `output`."""
+    failed = [result.varied for result in results if not result.model_path]
+    trainings = [trial.training for trial in steps[number - 1].trials if trial.training]
+    outputs = [each.config["output"] for each in trainings if each.varied in failed]
+    later = [trial for step in steps[number:] for trial in step.trials]
+    configs = [v.config for trial in later for v in (trial.training, *trial.evaluations) if v]
+    for output in (Path(str(each)).expanduser() for each in outputs if each):
+        if output.resolve() in (path.resolve() for _, path in named_files(configs)):
+            raise ToplineError(
+                f"step {number} did not write {output}, which a later step reads; "
+                "mend the cause above, and run the same command to resume"
+            )
 
 
 def _pointers(places: Mapping[str, Any], results: Sequence[Result]) -> str:

@@ -17,8 +17,9 @@ from optuna.distributions import (
 
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.lab.configs import Config, compose, parse_overrides
+from topline.lab.sweeps.journal import Journal, open_sweep
 from topline.lab.sweeps.trials import Result, Trial, Variant, describe, run_trials
-from topline.lab.tracking import Run, start_run
+from topline.lab.tracking import Run
 from topline.lab.training import Seed
 from topline.settings import Count, check_setting
 
@@ -88,9 +89,11 @@ def run_search(search: Search, *, jobs: int | None) -> SearchOutcome:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     space = _Space(search.command, search.overrides)
     config = space.common_config()
-    with start_run(config["tracking"], name=f"search {search.objective}", kind="search") as run:
-        run.log_config({"search": {**vars(search), "overrides": list(search.overrides)}})
-        trials = _optimise(search, space, run, jobs or config["jobs"])
+    name = f"search {search.objective}"
+    definition = {"search": {**vars(search), "overrides": list(search.overrides)}}
+    with open_sweep(name, "search", definition, config["tracking"]) as (run, journal):
+        trials = _optimise(search, space, run, journal, jobs or config["jobs"])
+        journal.close()
         scored = [trial for trial in trials if not math.isnan(trial[1])]
         if not scored:
             raise ToplineError(f"none of the {len(trials)} trials gave a score; see the warnings")
@@ -101,7 +104,7 @@ def run_search(search: Search, *, jobs: int | None) -> SearchOutcome:
 
 
 def _optimise(
-    search: Search, space: _Space, run: Run, jobs: int | None
+    search: Search, space: _Space, run: Run, journal: Journal, jobs: int | None
 ) -> list[tuple[Result, float]]:
     sampler = optuna.samplers.TPESampler(
         seed=search.seed,
@@ -118,7 +121,8 @@ def _optimise(
         batch = [
             Trial(each) if search.command == "train" else Trial(None, (each,)) for each in variants
         ]
-        for proposal, result in zip(proposals, run_trials(batch, run, jobs=jobs), strict=True):
+        results = run_trials(batch, run, journal.at(len(done)), jobs=jobs)
+        for proposal, result in zip(proposals, results, strict=True):
             value = _objective(result, search.objective)
             if math.isnan(value):
                 study.tell(proposal, state=optuna.trial.TrialState.FAIL)

@@ -11,11 +11,12 @@ from typing import Any
 from topline.errors import ToplineError, ToplineWarning
 from topline.lab.configs import Config
 from topline.lab.corpora import corpus_for
-from topline.lab.repeated_warnings import each_warning_once
+from topline.lab.notices import each_warning_once
 from topline.lab.sweeps import describe_failure
+from topline.lab.sweeps.journal import Journal
 from topline.lab.sweeps.workers import map_trials
 from topline.lab.tracking import Run, end_runs_of_dead_process
-from topline.lab.training import model_label, system_block
+from topline.lab.training import model_label, system_block, trainer_settings
 from topline.systems import load_system, system_names
 
 # In an evaluation's config, these stand for the model just trained and for every system.
@@ -58,16 +59,19 @@ class Result:
     failures: tuple[str, ...] = ()
 
 
-def run_trials(trials: Sequence[Trial], parent: Run, *, jobs: int | None) -> list[Result]:
+def run_trials(
+    trials: Sequence[Trial], parent: Run, journal: Journal, *, jobs: int | None
+) -> list[Result]:
     """Run trials as children of `parent`. One that fails gives a result that says why.
 
-    Several trials take a core each; a lone trial gets them all.
+    Several trials take a core each; a lone trial gets them all. What `journal` lists as
+    finished is not run again.
     """
     shared: Config = {"tracking": parent.child_tracking(), "jobs": jobs}
     if len(trials) > 1:
         _prepare_corpora(trials, jobs)
         shared["jobs"] = 1
-    run = partial(_run_trial, shared=shared)
+    run = partial(_run_trial, shared=shared, journal=journal)
     with each_warning_once():  # trials on one corpus all warn of the same skipped songs
         if len(trials) == 1:
             return run(trials[0])  # map_trials would hold it to one thread
@@ -78,6 +82,14 @@ def run_trials(trials: Sequence[Trial], parent: Run, *, jobs: int | None) -> lis
 def describe(varied: Mapping[str, str]) -> str:
     """Overrides as they are typed."""
     return " ".join(f"{key}={value}" for key, value in varied.items())
+
+
+def essentials(config: Config) -> Config:
+    """Return a config without the settings that only say how many processes work, and where."""
+    kept = {key: value for key, value in config.items() if key not in ("jobs", "cluster")}
+    if "model" in config:
+        kept["model"] = {**config["model"], "train": trainer_settings(config)}
+    return kept
 
 
 def _killed(parent: Run, trial: Trial, pid: int, cause: str) -> list[Result]:
@@ -94,11 +106,12 @@ def _prepare_corpora(trials: Sequence[Trial], jobs: int | None) -> None:
             corpus_for({**config, "jobs": jobs})
 
 
-def _run_trial(trial: Trial, *, shared: Config) -> list[Result]:
+def _run_trial(trial: Trial, *, shared: Config, journal: Journal) -> list[Result]:
     trained, entry = Result({}), {}
     if trial.training:
+        journal = journal.at(essentials(trial.training.config))
         try:
-            trained = _train(trial.training, shared)
+            trained = _train(trial.training, shared, journal)
         except Exception as error:
             return [Result(trial.training.varied, failures=(describe_failure(error),))]
         entry = _entry(trial.training.config, str(trained.model_path))
@@ -107,24 +120,25 @@ def _run_trial(trial: Trial, *, shared: Config) -> list[Result]:
         varied = {**trained.varied, **evaluation.varied}
         try:
             config = {**evaluation.config, "systems": _fill_in(evaluation.config["systems"], entry)}
-            results.append(_evaluate(Variant(config, varied), trained, shared))
+            place = journal.at(essentials(evaluation.config))
+            results.append(_evaluate(Variant(config, varied), trained, shared, place))
         except Exception as error:
             results.append(Result(varied, failures=(describe_failure(error),)))
     return results or [trained]
 
 
-def _train(variant: Variant, shared: Config) -> Result:
-    from topline.lab.training.run import run_training
+def _train(variant: Variant, shared: Config, journal: Journal) -> Result:
+    from topline.lab.sweeps.resuming import train_once
 
-    outcome = run_training(_child_config(variant, shared, kind="train"))
+    outcome = train_once(_child_config(variant, shared, kind="train"), journal)
     scores = {model_label(variant.config): outcome.metrics}
     return Result(variant.varied, scores, outcome.run_id, outcome.model_path)
 
 
-def _evaluate(variant: Variant, trained: Result, shared: Config) -> Result:
-    from topline.lab.evaluation.run import run_evaluation
+def _evaluate(variant: Variant, trained: Result, shared: Config, journal: Journal) -> Result:
+    from topline.lab.sweeps.resuming import evaluate_once
 
-    outcome = run_evaluation(_child_config(variant, shared, kind="evaluate"))
+    outcome = evaluate_once(_child_config(variant, shared, kind="evaluate"), journal)
     scores = {label: dict(metrics) for label, metrics in outcome.scores.items()}
     for training_metrics in trained.scores.values():  # the trained model is listed first
         for first in list(scores)[:1]:

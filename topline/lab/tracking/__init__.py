@@ -5,7 +5,7 @@ needs, after `store.connect` has switched its telemetry off.
 """
 
 from topline.lab.tracking.models import MODEL_ARTIFACT_DIR, fetch_model, log_model, model_dir
-from topline.lab.tracking.runs import Run, end_runs_of_dead_process, start_run
+from topline.lab.tracking.runs import Run, end_runs_of_dead_process, has_finished, start_run
 from topline.lab.tracking.store import RUNS_DIR
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Run",
     "end_runs_of_dead_process",
     "fetch_model",
+    "has_finished",
     "log_model",
     "model_dir",
     "start_run",

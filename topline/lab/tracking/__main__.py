@@ -1,15 +1,19 @@
 """Get the embedded store ready for MLflow's own tools, and print its address.
 
-After the project folder has moved, this points the runs at their files again.
+It marks the runs of killed processes as KILLED. After the project folder has moved, it points the
+runs at their files again.
 """
 
 import sys
 
 from topline.errors import ToplineError
+from topline.lab.tracking.runs import end_dead_runs
 from topline.lab.tracking.store import connect
 
 if __name__ == "__main__":
     try:
-        print(connect({}).tracking_uri)
+        client = connect({})
+        end_dead_runs(client, {})
+        print(client.tracking_uri)
     except ToplineError as error:
         sys.exit(f"topline: error: {error}")

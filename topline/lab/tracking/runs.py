@@ -19,6 +19,8 @@ from topline import __version__
 from topline.data_prep.corpus import SPLITS, Corpus
 from topline.errors import ToplineError, ToplineWarning
 from topline.lab.tracking.embedded import artifact_root
+from topline.lab.tracking.git import git_tags
+from topline.lab.tracking.liveness import dead_runs, mark_alive
 from topline.lab.tracking.store import connect, database_path, store_faults, store_uri
 
 if TYPE_CHECKING:
@@ -35,12 +37,14 @@ _PATIENCE_WHEN_INTERRUPTED_S = 5
 class Run:
     """An open run. `tracking` is the config block that reaches its store.
 
+    A resumed run keeps the parameters and the points that it has, and takes none of them twice.
     Each method raises a `ToplineError` if the store does not take what it is given.
     """
 
     client: "MlflowClient"
     id: str
     tracking: Mapping[str, Any]
+    is_resumed: bool = False
 
     def child_tracking(self) -> dict[str, Any]:
         """Return the `tracking` block of a run nested under this one."""
@@ -57,8 +61,9 @@ class Run:
         """Log values that runs can be filtered by."""
         from mlflow.entities import Param
 
-        batch = [Param(key, str(value)[:_MAX_PARAM_LENGTH]) for key, value in params.items()]
         with store_faults("log the settings"):
+            known = self.client.get_run(self.id).data.params if self.is_resumed else {}
+            batch = [Param(key, _param_text(params[key])) for key in params if key not in known]
             self.client.log_batch(self.id, params=batch)
 
     def log_metrics(self, metrics: Mapping[str, float], *, step: int = 0) -> None:
@@ -72,6 +77,8 @@ class Run:
             if not math.isnan(value)
         ]
         with store_faults("log the metrics"):
+            if self.is_resumed:
+                batch = [each for each in batch if not self._has_point(each.key, each.value, step)]
             self.client.log_batch(self.id, metrics=batch)
 
     def log_corpus(self, corpus: Corpus, *, context: str) -> None:
@@ -126,6 +133,23 @@ class Run:
         with store_faults("end the run"):
             self.client.set_terminated(self.id, status)
 
+    def first_start_s(self, params: Mapping[str, Any]) -> float | None:
+        """Return when the first other run with these nested parameters began, if there is one."""
+        from mlflow.entities import ViewType
+
+        wanted = {key: _param_text(value) for key, value in _flatten(params).items()}
+        query = f"params.data_fingerprint = '{wanted['data_fingerprint']}'"
+        with store_faults("search the runs"):
+            experiments = self.client.search_experiments(ViewType.ALL)
+            ids = [experiment.experiment_id for experiment in experiments]
+            runs = self.client.search_runs(ids, query, ViewType.ALL, order_by=["start_time"])
+        same = (run.info for run in runs if wanted.items() <= run.data.params.items())
+        return next((info.start_time / 1000 for info in same if info.run_id != self.id), None)
+
+    def _has_point(self, key: str, value: float, step: int) -> bool:
+        history = self.client.get_metric_history(self.id, key)
+        return any((point.step, point.value) == (step, value) for point in history)
+
     def _log_text(self, text: str, name: str) -> None:
         with store_faults(f"store {name}"):
             self.client.log_text(self.id, text, name)
@@ -136,7 +160,8 @@ def start_run(tracking: Mapping[str, Any], *, name: str, kind: str) -> Iterator[
     """Open a run. It ends as FINISHED, as FAILED if the block raises, or as KILLED by Ctrl-C.
 
     Args:
-        tracking: A block like `conf/tracking/default.yaml`; `{}` is the embedded store.
+        tracking: A block like `conf/tracking/default.yaml`; `{}` is the embedded store. If it
+            has a `run_key`, the run that was opened with that key is resumed.
         name: The run's name, unless `tracking` has a `run_name`.
         kind: The tag `topline.kind`: `train`, `evaluate`, `experiment` or `search`.
     """
@@ -145,20 +170,59 @@ def start_run(tracking: Mapping[str, Any], *, name: str, kind: str) -> Iterator[
         "topline.kind": kind,
         "topline.version": __version__,
         "topline.process": _process_name(os.getpid()),
+        **git_tags(),
     }
     if tracking.get("parent_run_id"):
         tags["mlflow.parentRunId"] = tracking["parent_run_id"]
+    if run_key := tracking.pop("run_key", None):
+        tags["topline.run_key"] = run_key
+    run = _open_run(tracking, tracking.get("run_name") or name, tags)
+    with mark_alive(tracking, run.id) as marker:
+        try:
+            yield run
+        except BaseException as error:
+            if _end_after(error, run):
+                marker.unlink(missing_ok=True)
+            raise
+        run.end("FINISHED")
+        marker.unlink(missing_ok=True)
+
+
+def has_finished(tracking: Mapping[str, Any], run_id: str) -> bool:
+    """Return whether the store has this run, as FINISHED and not deleted."""
     client = connect(tracking)
+    with store_faults("search the runs"):
+        query = f"attributes.run_id = '{run_id}' AND attributes.status = 'FINISHED'"
+        return bool(client.search_runs([_experiment_id(client, tracking)], query))
+
+
+def end_dead_runs(client: "MlflowClient", tracking: Mapping[str, Any]) -> None:
+    """Mark as KILLED the runs whose process ended without closing them."""
+    for run_id in dead_runs(tracking):
+        # The run may have been deleted since, or have ended just before its process did.
+        with suppress(ToplineError), store_faults("end a run"):
+            if client.get_run(run_id).info.status == "RUNNING":
+                Run(client, run_id, tracking).end("KILLED", cause="its process was killed")
+
+
+def _open_run(tracking: Mapping[str, Any], name: str, tags: dict[str, str]) -> Run:
+    client, own = connect(tracking), {**tracking, "run_name": None}
     with store_faults("start the run"):
         experiment_id = _experiment_id(client, tracking)
-        created = client.create_run(experiment_id, None, tags, tracking.get("run_name") or name)
-    run = Run(client, created.info.run_id, {**tracking, "run_name": None})
-    try:
-        yield run
-    except BaseException as error:
-        _end_after(error, run)
-        raise
-    run.end("FINISHED")
+        end_dead_runs(client, tracking)
+        query = f"tags.`topline.run_key` = '{tags.get('topline.run_key')}'"
+        earlier = client.search_runs([experiment_id], query) if "topline.run_key" in tags else []
+        if not earlier:
+            return Run(client, client.create_run(experiment_id, None, tags, name).info.run_id, own)
+        run, known = Run(client, earlier[0].info.run_id, own, True), earlier[0].data.tags
+        client.update_run(run.id, "RUNNING")
+        if "topline.error" in known:
+            client.delete_tag(run.id, "topline.error")
+    # The run keeps the commit and the version that it began with; others are noted beside them.
+    changed = {key: value for key, value in tags.items() if known.get(key) != value}
+    run.set_tags({"topline.process": changed.pop("topline.process", tags["topline.process"])})
+    run.set_tags({f"topline.resumed_with.{key}": value for key, value in changed.items()})
+    return run
 
 
 def end_runs_of_dead_process(tracking: Mapping[str, Any], pid: int, *, cause: str) -> None:
@@ -174,8 +238,15 @@ def _process_name(pid: int) -> str:
     return f"{socket.gethostname()}:{pid}"
 
 
-def _end_after(error: BaseException, run: Run) -> None:
-    """End a run that `error` stopped. An outage must neither hide it nor hold up Ctrl-C."""
+def _param_text(value: Any) -> str:
+    return str(value)[:_MAX_PARAM_LENGTH]
+
+
+def _end_after(error: BaseException, run: Run) -> bool:
+    """End a run that `error` stopped, and return whether the store answered.
+
+    An outage must neither hide the error nor hold up Ctrl-C.
+    """
     status = "FAILED" if isinstance(error, Exception) else "KILLED"
     ended = threading.Event()
 
@@ -190,6 +261,7 @@ def _end_after(error: BaseException, run: Run) -> None:
     if not ended.is_set():
         message = f"run {run.id} could not be marked {status}, so MLflow may show it as running"
         warnings.warn(message, ToplineWarning, stacklevel=1)
+    return ended.is_set()
 
 
 def _experiment_id(client: "MlflowClient", tracking: Mapping[str, Any]) -> str:

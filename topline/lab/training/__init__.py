@@ -17,6 +17,12 @@ def model_label(config: Mapping[str, Any]) -> str:
     return config.get("choices", {}).get("model") or config["model"]["name"]
 
 
+def trainer_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `model.train` without its numbers of workers, which do not change the result."""
+    settings = config["model"].get("train", {})
+    return {key: value for key, value in settings.items() if key not in ("jobs", "workers")}
+
+
 def finds_melody(model: Mapping[str, Any]) -> bool:
     """Return whether a `model` block is a melody system, which can be scored and served."""
     return model.get("finds", "melody") == "melody"

@@ -5,27 +5,34 @@ It names no time, run or folder, so the same config, data and seed give the same
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from topline import __version__
 from topline.data_prep.corpus import Corpus
-from topline.files.digests import stable_digest
+from topline.errors import ToplineError
+from topline.files.digests import file_sha256
+from topline.lab.named_files import named_files
+from topline.lab.training import trainer_settings
 from topline.models.model_file import ModelFile
 from topline.systems import system_names, system_settings
 
-_WORKER_COUNTS = ("jobs", "workers")
 _NOT_SETTINGS = ("name", "_target_", "train", "model_file", "finds")
 
 
-def stamp(model: ModelFile, config: Mapping[str, Any], corpus: Corpus) -> ModelFile:
-    """Add the provenance, and any extraction settings that the config changed."""
+def stamp(model: ModelFile, config: Mapping[str, Any], provenance: Mapping[str, Any]) -> ModelFile:
+    """Add `provenance`, and any extraction settings that the config changed.
+
+    Recordings that the trainer itself lists under `training_sha256` stay listed.
+    """
     changed = changed_settings(config["model"])
+    heard = {*model.provenance.get("training_sha256", ()), *provenance["training_sha256"]}
     return replace(
         model,
         settings={**model.settings, "extraction": changed} if changed else model.settings,
-        provenance={**model.provenance, **_provenance(config, corpus)},
+        provenance={**model.provenance, **provenance, "training_sha256": sorted(heard)},
     )
 
 
@@ -41,29 +48,27 @@ def changed_settings(model: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _provenance(config: Mapping[str, Any], corpus: Corpus) -> dict[str, Any]:
-    training = corpus.split("train")
+def provenance_of(config: Mapping[str, Any], corpus: Corpus) -> dict[str, Any]:
+    """Return what a model trained by `config` on `corpus` records.
+
+    Any model file that `model.train` names, such as `start_from` or `teacher`, is a parent. The
+    new model inherits its list of training recordings.
+    """
+    settings, training = trainer_settings(config), corpus.split("train")
+    heard, parents = {clip.source_sha256 for clip in training} - {""}, {}
+    for name, path in named_files(settings):
+        with suppress(ToplineError):  # not a model file
+            heard.update(ModelFile.load(path).provenance.get("training_sha256", ()))
+            parents[name] = file_sha256(path)
+    model = {**config["model"], "train": settings}
     return {
         "topline_version": __version__,
-        "config": _portable({"data": config["data"], "model": _without_jobs(config["model"])}),
+        "config": _portable({"data": config["data"], "model": model}),
         "seed": config["seed"],
         "data_fingerprint": corpus.fingerprint,
         "training_songs": len({clip.song for clip in training}),
-        "training_sha256": sorted({clip.source_sha256 for clip in training} - {""}),
-    }
-
-
-def training_key(config: Mapping[str, Any], corpus: Corpus) -> str:
-    """Return a name that is the same for the same corpus, trainer settings and seed."""
-    settings = _without_jobs(config["model"])["train"]
-    digest = stable_digest(corpus.fingerprint, settings, config["seed"])
-    return f"{config['model']['name']}-{digest[:16]}"
-
-
-def _without_jobs(model: Mapping[str, Any]) -> dict[str, Any]:
-    """The number of workers changes how long a training takes, but not its result."""
-    train = {key: value for key, value in model["train"].items() if key not in _WORKER_COUNTS}
-    return {**model, "train": train}
+        "training_sha256": sorted(heard),
+    } | ({"parents_sha256": parents} if parents else {})
 
 
 def _portable(value: Any) -> Any:

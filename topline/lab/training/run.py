@@ -5,18 +5,18 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
-
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, UsageError
 from topline.lab.configs import Config
 from topline.lab.corpora import corpus_for
+from topline.lab.notices import holding
 from topline.lab.tracking import MODEL_ARTIFACT_DIR, Run, log_model, model_dir, start_run
-from topline.lab.training import WORK_DIR, Seed, finds_melody, model_label, system_block
+from topline.lab.training import Seed, finds_melody, model_label, system_block
 from topline.lab.training.curves import CurveLog
 from topline.lab.training.held_out import held_out_scores
-from topline.lab.training.provenance import changed_settings, stamp, training_key
+from topline.lab.training.provenance import changed_settings, provenance_of, stamp
 from topline.lab.training.ranks import is_distributed
+from topline.lab.training.work_folder import open_work_folder, work_folder
 from topline.models.live_curve import listening_to_curve
 from topline.models.model_file import SUFFIX, ModelFile
 from topline.models.training import Trainer
@@ -42,14 +42,17 @@ def run_training(config: Config) -> TrainingOutcome:
         corpus = _corpus(config)
         run.log_corpus(corpus, context="training")
 
-        work_dir, curve = _work_dir(config, corpus), CurveLog(run)
+        # The files that the settings name are read now, since they may change while it trains.
+        work_dir, provenance = work_folder(config, corpus), provenance_of(config, corpus)
+        curve = CurveLog(run)
         # Trials that differ only in extraction settings share the folder and its checkpoints.
-        with FileLock(f"{work_dir}.lock"), listening_to_curve(curve.log_live):
+        with holding(work_dir), listening_to_curve(curve.log_live):
+            open_work_folder(work_dir, config, corpus, run)
             started = time.perf_counter()
             result = trainer.fit(corpus, seed=config["seed"], work_dir=work_dir)
             seconds = time.perf_counter() - started
 
-        path = _save(stamp(result.model, config, corpus), run, config)
+        path = _save(stamp(result.model, config, provenance), run, config)
         curve_end = curve.finish(result.curve)
         for name, figure in result.figures.items():
             run.log_figure(figure, name)
@@ -66,7 +69,9 @@ def assist_training(config: Config) -> None:
     trainer = _trainer(config)
     with warnings.catch_warnings(action="ignore"):  # rank 0 gives the same ones
         corpus = _corpus(config)
-    trainer.fit(corpus, seed=config["seed"], work_dir=_work_dir(config, corpus))
+    work_dir = work_folder(config, corpus)
+    work_dir.mkdir(parents=True, exist_ok=True)
+    trainer.fit(corpus, seed=config["seed"], work_dir=work_dir)
 
 
 def _trainer(config: Config) -> Trainer:
@@ -92,12 +97,6 @@ def _corpus(config: Config) -> Corpus:
     if not corpus.split("train"):
         raise ToplineError("the corpus has no training clips; add songs to the data config")
     return corpus
-
-
-def _work_dir(config: Config, corpus: Corpus) -> Path:
-    folder = WORK_DIR / training_key(config, corpus)
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
 
 
 def _save(model: ModelFile, run: Run, config: Config) -> Path:

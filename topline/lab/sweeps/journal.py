@@ -1,0 +1,151 @@
+"""The record from which a stopped grid, search or experiment resumes.
+
+It is a folder in `runs/work`, with a JSON entry for each training or evaluation that has begun.
+It is deleted when the sweep completes, so a sweep that has completed runs anew when it is repeated.
+"""
+
+import json
+import re
+import shutil
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from topline.data_prep.cache import write_json
+from topline.errors import ToplineError
+from topline.files.digests import stable_digest
+from topline.lab.notices import announce, holding
+from topline.lab.tracking import Run, start_run
+from topline.lab.training import WORK_DIR
+
+FORMAT_VERSION = 1
+_DIGEST_LENGTH = 16
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Journal:
+    """An open journal. It can be sent to a worker.
+
+    Attributes:
+        folder: Where its entries lie.
+        run_key: The `tracking.run_key` of the sweep's own run.
+        place: Tells apart equal trials in different parts of a sweep, such as its steps.
+    """
+
+    folder: Path
+    run_key: str
+    place: tuple[Any, ...] = ()
+
+    def at(self, *place: Any) -> "Journal":
+        """Return the journal of one part of the sweep, which JSON values name."""
+        return replace(self, place=(*self.place, *place))
+
+    def once(
+        self,
+        work: Callable[[str], Json],
+        *,
+        inputs: Mapping[str, str],
+        is_usable: Callable[[Json], bool],
+    ) -> tuple[Json, bool]:
+        """Return the result of this place's work, and whether an earlier attempt finished it.
+
+        Args:
+            work: Given a `tracking.run_key`, which stays the same until the work has finished. It
+                returns JSON values, with `model_sha256` if it wrote a model.
+            inputs: A digest of each thing that the result depends on, by name.
+            is_usable: Whether a stored result may still be returned.
+        """
+        path = self.folder / f"{stable_digest(self.place)[:_DIGEST_LENGTH]}.json"
+        with holding(path):
+            entry = _read(path) or self._take_from_earlier_version(path)
+            if entry and not self._has_inputs(entry, inputs):
+                entry = {}
+            if "result" in entry and is_usable(entry["result"]):
+                return entry["result"], True
+            run_key = entry.get("run_key") or uuid.uuid4().hex
+            _write(path, run_key=run_key, inputs=inputs)
+            result = work(run_key)
+            _write(path, run_key=run_key, inputs=inputs, result=result, finished_s=time.time())
+        return result, False
+
+    def close(self) -> None:
+        """Forget a sweep that has completed."""
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _has_inputs(self, entry: Json, inputs: Mapping[str, str]) -> bool:
+        """Whether the inputs are unchanged, or were overwritten by this or a later training."""
+        changed = {inputs.get(name) for name, _ in entry["inputs"].items() ^ inputs.items()}
+        if not changed or "result" not in entry:
+            return not changed
+        others = map(_read, self.folder.glob("*.json"))
+        later = (each for each in others if each.get("finished_s", 0) >= entry["finished_s"])
+        return changed <= {each["result"].get("model_sha256", "") for each in later}
+
+    def _take_from_earlier_version(self, path: Path) -> Json:
+        """Editing a stopped experiment changes its folder, but must not cost its finished steps."""
+        name = self.folder.name[:-_DIGEST_LENGTH]
+        for folder in self.folder.parent.iterdir():
+            if folder.name[:-_DIGEST_LENGTH] == name and "result" in _read(folder / path.name):
+                with suppress(OSError):
+                    (folder / path.name).rename(path)
+                return _read(path)
+        return {}
+
+
+@contextmanager
+def open_journal(name: str, definition: Any) -> Iterator[Journal]:
+    """Open a sweep's journal, and say so if the sweep resumes.
+
+    Args:
+        name: Starts the folder's name, as `experiment-contest`.
+        definition: JSON values that are equal when the same sweep is asked for again.
+    """
+    folder = WORK_DIR.absolute() / f"{name}-{stable_digest(definition)[:_DIGEST_LENGTH]}"
+    with holding(folder):
+        if header := _read(folder / "sweep.json"):
+            announce(f"resuming {name}; to start again, run: topline cache prune {folder.name}")
+        run_key = header.get("run_key") or uuid.uuid4().hex
+        _write(folder / "sweep.json", run_key=run_key)
+        yield Journal(folder, run_key)
+
+
+@contextmanager
+def open_sweep(
+    name: str, kind: str, definition: Json, tracking: Json
+) -> Iterator[tuple[Run, Journal]]:
+    """Open the parent run of an experiment or a search, and its journal, or resume both.
+
+    Args:
+        name, kind: Of the run, as in `start_run`.
+        definition: Logged as the run's config. The sweep resumes only if it is unchanged.
+        tracking: A block like `conf/tracking/default.yaml`.
+    """
+    label = re.sub(r"\W+", "_", name.removeprefix(f"{kind} "))
+    with (
+        open_journal(f"{kind}-{label}", [definition, tracking]) as journal,
+        start_run({**tracking, "run_key": journal.run_key}, name=name, kind=kind) as run,
+    ):
+        run.log_config(definition)
+        yield run, journal
+
+
+def _write(path: Path, **content: Any) -> None:
+    write_json(path, {"version": FORMAT_VERSION, **content})
+
+
+def _read(path: Path) -> Json:
+    """An entry, or nothing if it is missing or damaged: its work is then done again."""
+    try:
+        entry = json.loads(path.read_bytes())
+        is_newer = entry["version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+    if is_newer:
+        raise ToplineError(f"{path}: a newer Topline began this sweep; upgrade Topline")
+    return dict(entry)

@@ -1,0 +1,72 @@
+"""The folder in which a training keeps its checkpoints."""
+
+from pathlib import Path
+from typing import Any
+
+from topline.data_prep.corpus import Corpus
+from topline.files.digests import stable_digest
+from topline.lab.configs import Config
+from topline.lab.named_files import content_digests, files_in, named_files
+from topline.lab.notices import announce
+from topline.lab.tracking import Run
+from topline.lab.training import WORK_DIR, trainer_settings
+from topline.lab.training.ranks import is_distributed
+
+
+def work_folder(config: Config, corpus: Corpus) -> Path:
+    """Return a path that is the same for the same corpus, trainer settings and seed.
+
+    A file that a setting names counts by its content, so it may move, but not change.
+    """
+    settings = trainer_settings(config)
+    return _folder(config, corpus, _with_digests(settings, content_digests(settings)))
+
+
+def open_work_folder(folder: Path, config: Config, corpus: Corpus, run: Run) -> None:
+    """Create `folder`, and tell the user and `run` if it holds work to resume."""
+    if not _holds_work(folder):
+        _adopt_folder_keyed_by_path(folder, config, corpus, run)
+    folder.mkdir(parents=True, exist_ok=True)
+    if _holds_work(folder):
+        announce(f"resuming from {folder}; to start again, run: topline cache prune {folder.name}")
+        run.set_tags({"topline.resumed_from": folder.as_posix()})
+
+
+def _folder(config: Config, corpus: Corpus, settings: Config) -> Path:
+    digest = stable_digest(corpus.fingerprint, settings, config["seed"])
+    return WORK_DIR / f"{config['model']['name']}-{digest[:16]}"
+
+
+def _with_digests(value: Any, digests: dict[str, str], name: str = "") -> Any:
+    if isinstance(value, dict):
+        return {k: _with_digests(v, digests, f"{name}.{k}".lstrip(".")) for k, v in value.items()}
+    if isinstance(value, list):
+        return [_with_digests(each, digests, f"{name}[{i}]") for i, each in enumerate(value)]
+    return {"sha256": digests[name]} if name in digests else value
+
+
+def _holds_work(folder: Path) -> bool:
+    return folder.is_dir() and any(folder.iterdir())
+
+
+def _adopt_folder_keyed_by_path(folder: Path, config: Config, corpus: Corpus, run: Run) -> None:
+    """Take over the folder of a release that keyed files by path, if they cannot have changed."""
+    settings = trainer_settings(config)
+    old = _folder(config, corpus, settings)
+    if not _holds_work(old):
+        return
+    statuses = [file.stat() for _, path in named_files(settings) for file in files_in(path)]
+    changed_s = max((max(each.st_mtime, each.st_ctime) for each in statuses), default=0)
+    same = {"data_fingerprint": corpus.fingerprint, "seed": config["seed"]}
+    started_s = run.first_start_s({**same, "model": {"train": settings}})
+    # Under torchrun, the other ranks have already looked into the new folder.
+    if started_s is not None and changed_s < started_s and not is_distributed():
+        if folder.is_dir():
+            folder.rmdir()
+        old.rename(folder)
+    else:
+        names = " and ".join(name for name, _ in named_files(settings))
+        announce(
+            f"not resuming from {old}, since {names} may have changed after it was written; "
+            f"if not, stop, and move its files to {folder}"
+        )
