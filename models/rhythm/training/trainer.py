@@ -19,13 +19,12 @@ from topline.models.model_file import ModelFile
 from topline.models.neural import checkpoints, hardware
 from topline.models.neural.optimiser import Optimiser
 from topline.models.rhythm import inference, spectra
-from topline.models.rhythm.spectra import SLOW_HOP
+from topline.models.rhythm.spectra import HOP_S, SLOW_HOP
 from topline.models.rhythm.training.excerpts import UNKNOWN_KEY, Batch, Labelled, draw_batch
 from topline.models.rhythm.training.network import RhythmNetwork
 from topline.models.rhythm.training.scores import score_clips
 from topline.models.rhythm.training.self_labelling import self_labelled
 from topline.models.training import LearningPoint, TrainingResult
-from topline.notation.beat_tracking import HOP_S
 from topline.progress import progress
 from topline.settings import Count, NonNegative, Positive, parse_settings
 
