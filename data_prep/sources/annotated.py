@@ -14,8 +14,9 @@ from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
 from topline.data_prep.labelling.resampling import labels_at
 from topline.data_prep.sources.base import Example, Recipe
 from topline.data_prep.sources.files import FolderSource
-from topline.datasets import ClipFiles, find_clips, is_mirdata
-from topline.errors import ToplineWarning
+from topline.data_prep.sources.note_labels import MIX_RATE_HZ, reference_extras
+from topline.datasets import ChartFiles, ClipFiles, find_clips, is_mirdata
+from topline.errors import ToplineError, ToplineWarning
 
 _MAX_NAMED = 20
 # Formats without timestamps or links, which every release has read alike.
@@ -27,7 +28,7 @@ class AnnotatedSource(FolderSource):
     """A folder in any layout that evaluation reads, or `mirdata:NAME[:FOLDER]`.
 
     Of several references, the first is used. `pitch_unit`, `time_unit` and `columns` are those of
-    `read_annotation`.
+    `read_annotation`. A note list or MIDI file also gives the arrays of `note_labels`.
     """
 
     kind: ClassVar[str] = "annotated"
@@ -43,10 +44,18 @@ class AnnotatedSource(FolderSource):
             more = f" and {len(unpaired) - _MAX_NAMED} more" if unpaired[_MAX_NAMED:] else ""
             message = f"{self.folder}: left unpaired: {names}{more}"
             warnings.warn(message, ToplineWarning, stacklevel=2)
+        if any(isinstance(clip, ChartFiles) for clip in clips):
+            message = f"{self.folder}: its UltraStar charts are left out; read them by data=karaoke"
+            warnings.warn(message, ToplineWarning, stacklevel=2)
+            clips = [clip for clip in clips if not isinstance(clip, ChartFiles)]
         files = [(clip.audio_path, clip.reference_paths[0]) for clip in clips]
         listed = zip(self.names_of([clip.audio_path for clip in clips]), files, strict=True)
         recipes = self.sample(listed, seed=seed, wanted="recordings with references")
-        return [replace(recipe, settings=self._reading(*recipe.files)) for recipe in recipes]
+        note_lists = {clip.audio_path: clip.note_paths[:1] for clip in clips}
+        return [
+            replace(recipe, settings=self._reading(*recipe.files), aids=note_lists[recipe.files[0]])
+            for recipe in recipes
+        ]
 
     def _reading(self, audio_path: Path, reference_path: Path) -> dict[str, Any]:
         """What sets a clip's cache key apart from that of an earlier, mistimed reading."""
@@ -76,7 +85,19 @@ class AnnotatedSource(FolderSource):
             label_times_s(len(audio)), reference.times, rows, left=np.nan, right=np.nan
         )
         f0_hz = labels_at(np.where(reference.voiced, reference.frequencies, 0.0), positions)
-        return self.excerpt(Example(audio, f0_hz), rng)
+        example = self.excerpt(Example(audio, f0_hz), rng)
+        if not recipe.aids:
+            return example
+        try:
+            notes = (reference if reference_path in recipe.aids else read(recipe.aids[0])).notes()
+        except ToplineError as error:  # the contour is still of use
+            warnings.warn(f"its notes are left out: {error}", ToplineWarning, stacklevel=1)
+            return example
+        start_s = example.details.get("start_s", 0.0)
+        mix = read_audio(audio_path, sample_rate=MIX_RATE_HZ)[0][round(start_s * MIX_RATE_HZ) :]
+        mix = mix[: round(self.excerpt_s * MIX_RATE_HZ)] if self.excerpt_s else mix
+        extras = reference_extras(notes, mix, start_s=start_s)
+        return replace(example, extras=example.extras | extras)
 
 
 @cache
