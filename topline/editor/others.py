@@ -43,7 +43,9 @@ class OtherMelodies:
     def on_grid(self, name: str, frame_count: int) -> Melody:
         """The melody of one of `files` or `systems`, on the editor's frames."""
         if path := self.files.get(name):
-            melody = read_annotation(path, duration_s=frame_count * HOP_S, **self._reading)
+            melody = read_annotation(
+                path, duration_s=frame_count * HOP_S, audio=self._recording.audio, **self._reading
+            )
             return _resampled(melody, frame_count)
         if name not in self.systems:
             raise UsageError(f"{name} is no longer there; reload the page")

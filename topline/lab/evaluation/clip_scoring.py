@@ -18,6 +18,7 @@ from topline.lab.evaluation.estimate_cache import Estimate, EstimateCache
 from topline.lab.evaluation.extraction import Sound
 from topline.lab.evaluation.saved_estimates import SavedEstimate
 from topline.melody import Melody
+from topline.metrics.charts import chart_scores
 from topline.metrics.scoring import frame_scores, scores_of_notes
 
 
@@ -120,9 +121,16 @@ class ClipJob:
         else:
             estimate = sound.estimate(entrant, self.caches.get(entrant.label))
         melody, cpu_s, is_cached = estimate
-        by_reference = _scores_by_reference(references, melody, self.tolerance_cents)
+        if chart := references.chart:
+            by_reference = {
+                chart.path.name: chart_scores(
+                    chart, melody, tolerance_cents=self.tolerance_cents, duration_s=sound.duration_s
+                )
+            }
+        else:
+            by_reference = _scores_by_reference(references, melody, self.tolerance_cents)
         scores = mean_scores(by_reference.values())
-        if (spans_s := references.sung_spans_s) is not None:
+        if not chart and (spans_s := references.sung_spans_s) is not None:
             scores |= metrics.voice_scores(spans_s, melody, duration_s=sound.duration_s)
         agreement = _agreement(references, melody)
         if agreement:

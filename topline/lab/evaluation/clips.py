@@ -11,6 +11,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from topline import datasets
+from topline.annotations.ultrastar.chart import Chart
+from topline.annotations.ultrastar.lag import fit_to_file
+from topline.annotations.ultrastar.parsing import read_chart
 from topline.annotations.voice_spans import read_voice_spans
 from topline.audio import read_audio, resample
 from topline.data_prep import corpus
@@ -38,11 +41,13 @@ class References(NamedTuple):
         contours: By file name. A clip that has only note lists has them here too.
         note_lists: By file name.
         sung_spans_s: When the lead singer sings, shape (spans, 2), if that is labelled.
+        chart: The aligned karaoke chart, if the other fields are drawn from one.
     """
 
     contours: dict[str, Melody]
     note_lists: dict[str, Melody]
     sung_spans_s: np.ndarray | None = None
+    chart: Chart | None = None
 
     @property
     def annotators(self) -> dict[str, Melody]:
@@ -67,6 +72,8 @@ class FolderClip:
 
     def references(self, duration_s: float) -> References:
         """Read every annotation. A note list rests from its last note to the recording's end."""
+        if isinstance(self.files, datasets.ChartFiles):
+            return _chart_references(self.files, duration_s)
         contours = self._read(self.files.reference_paths, duration_s)
         note_lists = {
             name: with_rest_until(each, duration_s)
@@ -188,6 +195,15 @@ def distinct(names: Iterable[str]) -> list[str]:
             candidate = f"{name}-{count}"
         taken[candidate] = None
     return list(taken)
+
+
+def _chart_references(files: datasets.ChartFiles, duration_s: float) -> References:
+    (path,) = files.note_paths
+    fit = fit_to_file(read_chart(path), files.audio_path)
+    if reason := fit.misfit():
+        raise ToplineError(f"{path}: {reason}")
+    notes = {path.name: with_rest_until(fit.chart.melody(), duration_s)}
+    return References(notes, notes, fit.chart.notes[:, :2], fit.chart)
 
 
 def _paired_files(source: Any) -> list[SongFiles]:
