@@ -87,7 +87,7 @@ class Stream:
     def note_events(self) -> list[NoteEvent]:
         """The notes that have started or ended since the last call, in order.
 
-        A note starts at its own time, but is known about 0.1 s after its first frame.
+        A note starts at its own time, but is known 0.1 to 0.2 s after its first frame.
         """
         return [self._events.popleft() for _ in range(len(self._events))]
 

@@ -1,4 +1,4 @@
-"""Follow the melody as it plays: run the network on the last seconds, again and again."""
+"""Follow the melody as it plays, by running the network on a sliding window of the input."""
 
 import math
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from topline.melody import Melody
 from topline.models.salience import decoding
+from topline.models.salience.hum import HumGate
 from topline.models.salience.spectra import FRAME_S
 from topline.models.salience.system import HOP_S, SILENT_PEAK, Activations, SalienceSystem
 
 _CONTEXT_S = 2.5
-# The decoder sees this much of what was already returned, so that lines and notes carry on.
+# Viterbi decoding restarts this far before the new frames, so that its path is continuous.
 _DECODED_PAST_FRAMES = 15
-# The newest frame is taken to last this much longer, or a note just begun would be too short.
+# The newest frame is repeated this often, or a note just begun would fail the minimum length.
 _HELD_FRAMES = 3
 
 
@@ -20,7 +21,7 @@ class LiveTracker:
     """Returns each frame of `system`'s melody at most `latency_s` after its time.
 
     The network runs at fixed places in the audio, so the blocks' sizes make no difference. Half of
-    the latency is the time between two runs, and the rest is heard ahead of the newest frame.
+    the latency is the time between two runs, and the rest is look-ahead.
     """
 
     def __init__(self, system: SalienceSystem, latency_s: float) -> None:
@@ -35,6 +36,7 @@ class LiveTracker:
         self._audio = np.zeros(self._past_frames * self._hop, np.float32)
         self._first_sample = -len(self._audio)
         self._returned = 0  # frames of the melody
+        self._hum_gate = HumGate(system.analysis_rate_hz)
 
     def push(self, audio: np.ndarray, *, listen: bool = True) -> Melody:
         """Take mono samples at the system's rate, and return the frames that have now settled.
@@ -71,6 +73,8 @@ class LiveTracker:
             piece = decoding.frames_of(melody, slice(first - start, stop - start))
         else:
             piece = Melody.from_signed(np.arange(first, stop) * HOP_S, np.zeros(stop - first))
+        start_s = self._first_sample / self._system.analysis_rate_hz
+        piece = self._hum_gate.apply(piece, window, start_s)
         self._audio = self._audio[self._step_frames * self._hop :]
         self._first_sample += self._step_frames * self._hop
         self._returned = stop

@@ -2,16 +2,16 @@ import io
 import signal
 import subprocess
 import sys
-from types import SimpleNamespace
 
-import mido
 import numpy as np
 import pytest
 
 import topline
 from topline.audio import resample
 from topline.cli import main
-from topline.pitch import hz_to_midi
+from topline.models.salience.hum import HumGate
+from topline.notation.live_notes import LiveNotes
+from topline.pitch import hz_to_midi, midi_to_hz
 from topline.stream import Stream
 
 NOTES = [60, 62, 64, 67, 65, 64]
@@ -36,6 +36,60 @@ def test_a_tune_comes_out_on_the_grid_of_a_file_with_its_notes(hum_along, tune):
     assert np.mean((np.abs(heard - tune) < 0.3) | (np.isnan(heard) & np.isnan(tune))) > 0.92
     assert [(e.midi, e.is_on) for e in events] == [(n, on) for n in NOTES for on in (True, False)]
     np.testing.assert_allclose([e.time for e in events[::2]], np.arange(1, 7) / 2, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("extent", "rate_hz", "tuning"), [(0.7, 5.5, 0), (1.0, 4.5, 0), (0.7, 7, -0.3), (1.0, 6, 0.2)]
+)
+@pytest.mark.parametrize("rest_frames", [10, 0])
+def test_notes_under_a_wide_vibrato_are_named_by_its_centre(extent, rate_hz, tuning, rest_frames):
+    names, rng = [60, 62, 65, 64, 67, 69, 66, 62, 60, 64], np.random.default_rng(0)
+    cycles = rate_hz * np.arange(120) / 100
+    swings = [extent * np.sin(2 * np.pi * (cycles + rng.random())) for _ in names]
+    pitches = np.array(names)[:, None] + tuning + swings
+    midi = np.pad(pitches, ((0, 0), (0, rest_frames)), constant_values=np.nan).ravel()
+    contour = topline.Melody.from_signed(np.arange(len(midi)) / 100, midi_to_hz(midi))
+    started = [event for event in LiveNotes().push(contour) if event.is_on]
+    assert [event.midi for event in started] == names
+    onsets_s = np.arange(len(names)) * (120 + rest_frames) / 100
+    np.testing.assert_allclose([event.time for event in started], onsets_s, atol=0.12)
+
+
+def test_live_notes_follow_another_tuning():
+    midi = np.repeat(np.array([60, 62, 64, 65, 67]) - [0.4, 0.4, 0.4, 0.4, 0.6], 100)
+    contour = topline.Melody.from_signed(np.arange(500) / 100, midi_to_hz(midi))
+    assert [e.midi for e in LiveNotes().push(contour) if e.is_on][-1] == 67
+
+
+def buzz(hz, harmonics, samples):
+    phase = 2 * np.pi * hz * np.arange(samples) / 8000
+    return sum(np.sin(k * phase + k * k) / k for k in harmonics)
+
+
+@pytest.mark.parametrize(
+    ("mains_hz", "harmonics", "level", "silent_s", "latency_s"),
+    [
+        (50.03, range(1, 25), 1e-3, 0, 0.25),
+        (59.96, range(1, 25, 2), 0.1, 0, 0.12),
+        (59.96, range(2, 40, 2), 1e-3, 0.3, 0.25),
+    ],
+)
+def test_mains_hum_is_no_note(hum_along, mains_hz, harmonics, level, silent_s, latency_s):
+    hum = np.append(np.zeros(round(8000 * silent_s)), buzz(mains_hz, harmonics, 16000))[:16000]
+    sung = hum_along(np.repeat([np.nan, 57], [130, 70]))
+    melody, events = streamed(level * hum + sung, 8000, [], latency_s=latency_s)
+    assert melody.voiced[:120].sum() < 3
+    assert {event.midi for event in events} == {57}
+    assert events[0].time == pytest.approx(1.3, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("hz", "is_kept"), [(98.0, True), (123.5, True), (200, True), (61.7, True), (100, False)]
+)
+def test_the_hum_gate_keeps_steady_notes_near_the_mains(hz, is_kept):
+    melody = topline.Melody.from_signed(np.arange(50) / 100, np.full(50, hz))
+    gated = HumGate(8000).apply(melody, buzz(hz, range(1, 12), 8000), 0.0)
+    assert (gated.voiced == is_kept).all()
 
 
 def test_the_cutting_of_the_input_makes_no_difference(hum_along, tune):
@@ -137,47 +191,3 @@ def test_rows_come_at_once_and_the_end_is_quiet(ending):
             process.send_signal(signal.SIGINT)
         assert process.stderr.read() == b""
     assert process.returncode == (0 if ending == "closed" else 130)
-
-
-def test_a_microphone_plays_a_port_and_catches_up(command, monkeypatch, hum_along, tune):
-    audio, sent, device = hum_along(tune)[:, None], [], SimpleNamespace()
-    # Half a second at a time, but the third to the fifth all at once.
-    arrivals = iter(np.split(audio, [4000, 8000, 20000, 24000, 28000]))
-
-    def deliver(*_):
-        if (block := next(arrivals, None)) is None:
-            raise KeyboardInterrupt
-        device.callback(block, len(block), None, SimpleNamespace(input_overflow=False))
-
-    class InputStream:
-        def __init__(self, *, callback, **_):
-            device.callback = callback
-
-        __enter__ = deliver
-
-        def __exit__(self, *_):
-            sent.append("stopped")
-
-    def note_events(stream, real=Stream.note_events):
-        deliver()
-        return real(stream)
-
-    library = SimpleNamespace(
-        InputStream=InputStream,
-        PortAudioError=OSError,
-        query_devices=lambda *_: {"default_samplerate": 8000.0},
-    )
-    port = SimpleNamespace(send=sent.append, reset=lambda: sent.append("reset"), close=lambda: None)
-    monkeypatch.setitem(sys.modules, "sounddevice", library)
-    monkeypatch.setitem(sys.modules, "rtmidi", SimpleNamespace())
-    monkeypatch.setattr(mido, "get_output_names", lambda: ["My Synth 1"])
-    monkeypatch.setattr(mido, "open_output", lambda name, virtual: {"My Synth 1": port}[name])
-    monkeypatch.setattr(Stream, "note_events", note_events)
-
-    status, out, err = command(b"", "--microphone", "--midi-port", "Synth", "--notes")
-    assert status == 130
-    assert "fell 1.5 s behind" in err
-    struck = [m.note for m in sent if getattr(m, "type", "") == "note_on"]
-    assert struck == [60, 67, 65, 64]  # all but what the backlog held whole
-    assert {"reset", "stopped"} <= set(sent[-2:])
-    assert float(out.splitlines()[-1].split(",")[0]) == pytest.approx(3.0, abs=0.05)

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -11,14 +12,21 @@ from topline.melody import Melody
 from topline.pitch import hz_to_midi, midi_to_hz
 
 _HOP_S = 0.01
-# A note is named after this many frames, by the later half of them, when its scoop is over.
-_NAMING_FRAMES = 9
 _MIN_NOTE_FRAMES = 6
 _ONSET_THRESHOLD = 0.4
-# A wide vibrato stays this far from its note for less than this long.
-_MOVED_SEMITONES, _MOVED_FRAMES = 0.7, 11
+# A note is named as soon as its pitch has been steady, or else after one cycle of a slow vibrato.
+_STEADY_FRAMES, _CYCLE_FRAMES = 9, 22
+_STEADY_SEMITONES = 0.2
+_ATTACK_FRAMES = 2
+# In one cycle, a vibrato spans at least this range, and travels this many times its range.
+_SWING_SEMITONES, _SWING_TRAVEL = 0.5, 1.45
+# A new note has begun when the pitch stays this far away for this long, clear of the vibrato.
+_MOVED_SEMITONES, _MOVED_FRAMES, _VIBRATO_MARGIN_SEMITONES = 0.7, 11, 0.2
+# How long after a step of a semitone the centre of a vibrato has moved that far.
+_STEP_FRAMES = 15
 _RECENT_FRAMES = 60
-_TUNING_FRAMES = 2000
+# The tuning is a circular mean over the notes of about this long, with a prior at A = 440 Hz.
+_TUNING_MEMORY_S, _TUNING_PRIOR_S = 20.0, 1.0
 
 
 class NoteEvent(NamedTuple):
@@ -41,7 +49,7 @@ class NoteEvent(NamedTuple):
 
 
 class LiveNotes:
-    """Cuts a 10 ms contour into notes without ever looking back. One note sounds at a time.
+    """Cuts a 10 ms contour into notes causally: no event is revised. One note sounds at a time.
 
     Example:
         >>> notes = LiveNotes()
@@ -80,27 +88,55 @@ class LiveNotes:
             events += self._close(time_s)
         if not self._pitches:
             self._start_s = time_s
-        elif self._sounding:
-            has_moved = abs(midi - median(self._pitches)) > _MOVED_SEMITONES
-            self._away_frames = (self._away_frames + 1) * has_moved
         self._pitches = [*self._pitches[-_RECENT_FRAMES:], midi]
-        self._tuning += (cmath.exp(2j * math.pi * midi) - self._tuning) / _TUNING_FRAMES
-
-        if self._away_frames >= _MOVED_FRAMES:
-            moved, since_s = self._pitches[-_MOVED_FRAMES:], self._end_s - _MOVED_FRAMES * _HOP_S
+        if self._sounding and (moved := self._moved_frames()):
+            # The time of a step under a vibrato is a guess, so only its later frames name the note.
+            pitches = self._pitches[-(self._away_frames or moved // 2) :]
+            since_s = self._end_s - moved * _HOP_S
+            del self._pitches[-moved:]
             events += self._close(since_s)
-            self._start_s, self._pitches = since_s, moved
-        if not self._sounding and len(self._pitches) >= _NAMING_FRAMES:
+            self._start_s, self._pitches = since_s, pitches
+        if not self._sounding and self._can_be_named():
             events.append(self._name())
         return events
 
+    def _moved_frames(self) -> int:
+        """For how many of the last frames the pitch has been on another note; mostly 0."""
+        held = self._pitches[: len(self._pitches) - self._away_frames - 1] or self._pitches
+        centre, extent = _centre_and_extent(held)
+        limit = max(_MOVED_SEMITONES, extent + _VIBRATO_MARGIN_SEMITONES)
+        self._away_frames = (self._away_frames + 1) * (abs(self._pitches[-1] - centre) > limit)
+        if self._away_frames >= _MOVED_FRAMES:
+            return _MOVED_FRAMES
+        # After a small step, a wide vibrato still reaches the old note once a cycle.
+        earlier, cycle = self._pitches[:-_CYCLE_FRAMES], self._pitches[-_CYCLE_FRAMES:]
+        if not self._away_frames and len(earlier) >= _CYCLE_FRAMES and _is_vibrato(cycle):
+            old, new = (_centre_and_extent(each)[0] for each in (earlier, cycle))
+            if abs(new - old) > _MOVED_SEMITONES:
+                return _STEP_FRAMES
+        return 0
+
+    def _can_be_named(self) -> bool:
+        if len(self._pitches) < _STEADY_FRAMES:
+            return False
+        recent = self._pitches[-_STEADY_FRAMES:]
+        low, high = min(recent), max(recent)
+        # The crest of a vibrato is nearly steady too, but it crosses into another semitone.
+        limit = _STEADY_SEMITONES * (2 if self._nearest(low) == self._nearest(high) else 1)
+        return high - low <= limit or len(self._pitches) >= _CYCLE_FRAMES
+
+    def _nearest(self, pitch: float) -> int:
+        """The nearest note in the tuning so far."""
+        return round(pitch - cmath.phase(self._tuning + _TUNING_PRIOR_S) / (2 * math.pi))
+
     def _name(self) -> NoteEvent:
-        self._pitches = self._pitches[len(self._pitches) // 2 :]
-        pitch = median(self._pitches)
-        # Until some seconds agree on another tuning, A is 440 Hz.
-        tuning = cmath.phase(self._tuning + 0.03) / (2 * math.pi)
+        if _is_vibrato(cycle := self._pitches[_ATTACK_FRAMES:]):
+            self._pitches, pitch = cycle, (max(cycle) + min(cycle)) / 2
+        else:  # the first half may be a scoop
+            self._pitches = self._pitches[len(self._pitches) // 2 :]
+            pitch = median(self._pitches)
         frequency = float(midi_to_hz(pitch))
-        self._sounding = NoteEvent(round(self._start_s, 3), True, round(pitch - tuning), frequency)
+        self._sounding = NoteEvent(round(self._start_s, 3), True, self._nearest(pitch), frequency)
         return self._sounding
 
     def _close(self, time_s: float) -> list[NoteEvent]:
@@ -108,5 +144,25 @@ class LiveNotes:
         events = [self._name()] if is_short_note else []
         if self._sounding:
             events.append(self._sounding._replace(time=round(time_s, 3), is_on=False))
+            # By notes, not frames: a wide vibrato spends most of its time between the semitones.
+            weight_s = min(time_s - self._start_s, 1.0)
+            self._tuning *= 1 - weight_s / _TUNING_MEMORY_S
+            self._tuning += weight_s * cmath.exp(2j * math.pi * median(self._pitches))
         self._sounding, self._pitches, self._away_frames = None, [], 0
         return events
+
+
+def _is_vibrato(pitches: list[float]) -> bool:
+    """Whether the pitch swings to and fro, rather than sliding one way."""
+    if len(pitches) < _STEADY_FRAMES:
+        return False
+    low, high = min(pitches), max(pitches)
+    travel = sum(abs(after - before) for before, after in pairwise(pitches))
+    return high - low > _SWING_SEMITONES and travel > _SWING_TRAVEL * (high - low)
+
+
+def _centre_and_extent(pitches: list[float]) -> tuple[float, float]:
+    """The middle of the pitches, and the amplitude of a sine with the same quartiles."""
+    ordered = sorted(pitches)
+    low, high = ordered[len(ordered) // 4], ordered[-1 - len(ordered) // 4]
+    return (low + high) / 2, (high - low) / math.sqrt(2)

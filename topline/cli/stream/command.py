@@ -1,17 +1,19 @@
 """Follow the melody of sound as it plays, from standard input or a microphone.
 
 Standard input is bare 16-bit little-endian samples. Each row of the pitch track is printed as soon
-as it is known, with the columns of a .f0.csv file. Ctrl-C ends the stream.
+as it is known, with the columns of a .f0.csv file. Ctrl-C finishes the stream and its last note.
 """
 
 import argparse
+import errno
 import os
-import signal
+import stat
 import sys
 from collections.abc import Generator
 from contextlib import ExitStack, closing
 
-from topline.cli.stream.devices import Block, Microphone, MidiPort, standard_input
+from topline.cli.stream.devices import Block, LostDeviceError, Microphone, MidiPort, standard_input
+from topline.cli.stream.stopping import Stopper
 from topline.errors import UsageError
 from topline.melody import Melody
 from topline.models.salience.weights import LEADS
@@ -55,11 +57,13 @@ def run(args: argparse.Namespace) -> int:
     rate_hz, blocks = _input(args)
     settings = {name: value for name in _SETTINGS if (value := getattr(args, name)) is not None}
     stream = Stream(rate_hz, latency_s=args.latency, system=args.system, **settings)
+    stopper = Stopper()
     with ExitStack() as stack:
+        stack.enter_context(stopper.handling_signals())
         stack.enter_context(closing(blocks))
         port = stack.enter_context(closing(MidiPort(args.midi_port))) if args.midi_port else None
 
-        def emit(melody: Melody) -> None:
+        def emit(melody: Melody) -> bool:
             events = stream.note_events()
             if port:
                 port.play(events)
@@ -67,19 +71,19 @@ def run(args: argparse.Namespace) -> int:
                 f"{time_s:.3f},{'on' if is_on else 'off'},{midi},{hz:.3f}\n"
                 for time_s, is_on, midi, hz in events
             )
-            _print("".join(notes if args.notes else csv_rows(melody)))
+            return _print("".join(notes if args.notes else csv_rows(melody)))
 
+        if not _print(_NOTES_HEADER if args.notes else CSV_HEADER):
+            return 0
         try:
-            _print(_NOTES_HEADER if args.notes else CSV_HEADER)
-            for block in blocks:
-                emit((stream.skip if block.is_stale else stream.push)(block.samples))
+            for block in stopper.until_stopped(blocks):
+                if not emit((stream.skip if block.is_stale else stream.push)(block.samples)):
+                    break
+        except LostDeviceError:
             emit(stream.finish())
-        except KeyboardInterrupt:
-            return 128 + signal.SIGINT
-        except BrokenPipeError:
-            # The reader has had enough, which is no fault. Python flushes once more as it exits.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+            raise
+        emit(stream.finish())
+    return 128 + stopper.signal_number if stopper.signal_number else 0
 
 
 def _input(args: argparse.Namespace) -> tuple[float, Generator[Block, None, None]]:
@@ -95,7 +99,20 @@ def _input(args: argparse.Namespace) -> tuple[float, Generator[Block, None, None
     return args.rate, standard_input(args.channels)
 
 
-def _print(rows: str) -> None:
-    if rows:
-        sys.stdout.buffer.write(rows.encode("ascii"))
-        sys.stdout.buffer.flush()
+def _print(rows: str) -> bool:
+    """Print at once. Return False if the reader has gone, which is no fault."""
+    try:
+        if rows:
+            sys.stdout.buffer.write(rows.encode("ascii"))
+            sys.stdout.buffer.flush()
+    except OSError as error:
+        # A closed terminal gives EIO, and on Windows a closed pipe gives EINVAL.
+        is_terminal = error.errno == errno.EIO and stat.S_ISCHR(
+            os.fstat(sys.stdout.fileno()).st_mode
+        )
+        if not is_terminal and error.errno not in (errno.EPIPE, errno.EINVAL):
+            raise
+        # Python flushes once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return False
+    return True

@@ -1,10 +1,12 @@
 """Where live sound comes from, and where its notes go."""
 
+import atexit
 import queue
 import sys
+import threading
 import warnings
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +16,13 @@ from topline.notation.live_notes import NoteEvent
 
 _READ_BYTES = 1 << 15
 _MAX_BACKLOG_S = 1.0
-_SILENT_DEVICE_S = 5.0
+# How long a device may take to send its first block, to send each later one, and to close.
+_START_TIMEOUT_S, _BLOCK_TIMEOUT_S, _CLOSE_TIMEOUT_S = 5.0, 1.0, 0.3
 _VELOCITY = 90
+
+
+class LostDeviceError(ToplineError):
+    """An input device stopped while it was in use."""
 
 
 class Block(NamedTuple):
@@ -52,55 +59,109 @@ class Microphone:
         except OSError as error:
             raise ToplineError(f"{error}; install it, as with apt install libportaudio2") from error
         self._device = int(name) if name.isdecimal() else name or None
+        self._name = f"microphone {self._device!r}" if name else "the microphone"
         self._channels = channels
         with self._named_faults():
-            details = self._library.query_devices(self._device, "input")
+            try:
+                details = self._library.query_devices(self._device, "input")
+            except ValueError:
+                if (index := self._on_one_host_api(name)) is None:
+                    raise
+                self._device, details = index, self._library.query_devices(index, "input")
         self.rate_hz: float = rate_hz or details["default_samplerate"]
 
     def blocks(self) -> Generator[Block, None, None]:
-        """The sound until the caller stops. A backlog of over a second is marked as stale."""
-        waiting: queue.SimpleQueue[tuple[np.ndarray, bool]] = queue.SimpleQueue()
+        """The sound until the caller stops. A backlog of over a second is marked as stale.
+
+        Raises:
+            LostDeviceError: PortAudio ended the stream, or it fell silent.
+        """
+        waiting: queue.SimpleQueue[tuple[np.ndarray, bool] | None] = queue.SimpleQueue()
 
         def receive(samples: np.ndarray, _count: int, _time: Any, status: Any) -> None:
             waiting.put((samples.copy(), status.input_overflow))
 
-        options = {"samplerate": self.rate_hz, "channels": self._channels, "latency": "low"}
-        with (
-            self._named_faults(),
-            self._library.InputStream(device=self._device, callback=receive, **options),
-        ):
+        opened, timeout_s = ExitStack(), _START_TIMEOUT_S
+        try:
+            with self._named_faults():
+                stream = self._library.InputStream(
+                    device=self._device,
+                    samplerate=self.rate_hz,
+                    channels=self._channels,
+                    latency="low",
+                    callback=receive,
+                    finished_callback=lambda: waiting.put(None),
+                )
+                opened.enter_context(stream)
             while True:
-                arrived = [waiting.get(timeout=_SILENT_DEVICE_S)]
+                try:
+                    arrived = [waiting.get(timeout=timeout_s)]
+                except queue.Empty:
+                    break
                 arrived += [waiting.get() for _ in range(waiting.qsize())]
-                samples = np.concatenate([block for block, _ in arrived])
-                backlog_s = len(samples) / self.rate_hz
-                if any(has_overflowed for _, has_overflowed in arrived):
-                    _warn("the microphone lost some sound, so later times are a little early")
-                if backlog_s > _MAX_BACKLOG_S:
-                    _warn(f"fell {backlog_s:.1f} s behind, which is given as a rest")
-                yield Block(samples, is_stale=backlog_s > _MAX_BACKLOG_S)
+                timeout_s = _BLOCK_TIMEOUT_S
+                if received := list(filter(None, arrived)):
+                    yield self._joined(received)
+                if len(received) < len(arrived):
+                    break
+            raise LostDeviceError(f"{self._name}: has stopped sending; check its connection")
+        finally:
+            self._close(opened)
+
+    def _joined(self, received: list[tuple[np.ndarray, bool]]) -> Block:
+        samples = np.concatenate([block for block, _ in received])
+        backlog_s = len(samples) / self.rate_hz
+        if any(has_overflowed for _, has_overflowed in received):
+            _warn("the microphone lost some sound, so later times are a little early")
+        if backlog_s > _MAX_BACKLOG_S:
+            _warn(f"fell {backlog_s:.1f} s behind, which is given as a rest")
+        return Block(samples, is_stale=backlog_s > _MAX_BACKLOG_S)
+
+    def _close(self, opened: ExitStack) -> None:
+        """Close the stream, or give up: under JACK, stopping a lost one can block for minutes."""
+        closer = threading.Thread(target=opened.close, daemon=True)
+        closer.start()
+        closer.join(_CLOSE_TIMEOUT_S)
+        # sounddevice would close it again at exit, and has no public way to prevent that.
+        if closer.is_alive() and hasattr(self._library, "_exit_handler"):
+            atexit.unregister(self._library._exit_handler)
+
+    def _on_one_host_api(self, name: str) -> int | None:
+        """The number of the one device that matches, where Windows lists it under each host API."""
+        by_api: dict[int, list[tuple[int, str]]] = {}
+        for index, device in enumerate(self._library.query_devices() if name else ()):
+            title = device["name"].casefold()
+            if device["max_input_channels"] and all(w in title for w in name.casefold().split()):
+                by_api.setdefault(device["hostapi"], []).append((index, title))
+        if not by_api:
+            return None
+        matches = by_api.get(self._library.default.hostapi) or by_api[min(by_api)]
+        matches = [match for match in matches if match[1] == name.casefold()] or matches
+        return matches[0][0] if len(matches) == 1 else None
 
     @contextmanager
     def _named_faults(self) -> Iterator[None]:
-        name = "the microphone" if self._device is None else f"microphone {self._device!r}"
         try:
             yield
         except (self._library.PortAudioError, ValueError) as error:
             raise ToplineError(
-                f"{name}: cannot be opened ({error}); python -m sounddevice lists the devices"
+                f"{self._name}: cannot be opened ({error}); python -m sounddevice lists the devices"
             ) from error
-        except queue.Empty as error:
-            raise ToplineError(f"{name}: has stopped sending; check its connection") from error
 
 
 class MidiPort:
-    """A MIDI output. A name that no port has makes a virtual one, where the system allows that."""
+    """A MIDI output, by part of its name in any case.
+
+    A name that no port has makes a virtual one, where the system allows that.
+    """
 
     def __init__(self, name: str) -> None:
         import_extra("rtmidi", extra="live")
         self._mido = import_extra("mido", extra="live")
+        self._sounding: set[int] = set()
         try:
-            known = [port for port in self._mido.get_output_names() if name in port]
+            known = [p for p in self._mido.get_output_names() if name.casefold() in p.casefold()]
+            known.sort(key=lambda port: (port.casefold() != name.casefold(), name not in port))
             self._port = self._mido.open_output(known[0] if known else name, virtual=not known)
         except (OSError, RuntimeError, SystemError) as error:
             raise ToplineError(
@@ -113,13 +174,22 @@ class MidiPort:
     def play(self, events: Iterable[NoteEvent]) -> None:
         """Send the events at once."""
         for event in events:
-            kind = "note_on" if event.is_on else "note_off"
-            self._port.send(self._mido.Message(kind, note=event.midi, velocity=_VELOCITY))
+            self._send(event.midi, is_on=event.is_on)
 
     def close(self) -> None:
-        """Release the port, leaving no note sounding."""
-        self._port.reset()
-        self._port.close()
+        """End the note that is sounding, and release the port. Other channels are left alone."""
+        try:
+            for midi in sorted(self._sounding):
+                self._send(midi, is_on=False)
+        finally:
+            self._port.close()
+
+    def _send(self, midi: int, *, is_on: bool) -> None:
+        self._sounding.add(midi)  # first, in case the sending is interrupted
+        kind = "note_on" if is_on else "note_off"
+        self._port.send(self._mido.Message(kind, note=midi, velocity=_VELOCITY))
+        if not is_on:
+            self._sounding.remove(midi)
 
 
 def _warn(problem: str) -> None:
