@@ -9,6 +9,7 @@ import numpy as np
 from topline.settings import require
 
 KINDS = ("melody", "range", "absent")
+_SLACK_S = 1e-9
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Region:
 
     def covers(self, times_s: np.ndarray) -> np.ndarray:
         """Which times lie in the box, its edges included."""
-        return (times_s >= self.start_s - 1e-9) & (times_s <= self.end_s + 1e-9)
+        return (times_s >= self.start_s - _SLACK_S) & (times_s <= self.end_s + _SLACK_S)
 
     def admits(self, frequencies_hz: np.ndarray) -> np.ndarray:
         """Which frequencies lie in the box, its edges included."""
@@ -67,7 +68,7 @@ def allowed(
     frequencies_hz = np.broadcast_to(frequencies_hz, (len(times_s), frequencies_hz.shape[-1]))
     inside, banned = np.zeros((2, *frequencies_hz.shape), dtype=bool)
     boxed = np.zeros(len(times_s), dtype=bool)
-    for region in regions:
+    for region in _during(regions, times_s):
         frames = region.covers(times_s)
         (banned if region.kind == "absent" else inside)[frames] |= region.admits(
             frequencies_hz[frames]
@@ -84,3 +85,11 @@ def demanded(regions: Sequence[Region], times_s: np.ndarray) -> np.ndarray:
         if region.kind == "melody":
             frames |= region.covers(times_s)
     return frames
+
+
+def _during(regions: Sequence[Region], times_s: np.ndarray) -> list[Region]:
+    """The regions that may cover any of these times. Of a long list, that is a few."""
+    if not len(times_s):
+        return []
+    first_s, last_s = float(times_s.min()) - _SLACK_S, float(times_s.max()) + _SLACK_S
+    return [each for each in regions if each.start_s <= last_s and each.end_s >= first_s]

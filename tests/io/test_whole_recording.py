@@ -92,6 +92,34 @@ def test_a_dropout_does_not_move_later_sound(tmp_path_factory, name, start_s, le
     assert "is missing at" in said or length_s + delay_s < 0.2
 
 
+@pytest.mark.parametrize("codec", ["aac", "libopus"])
+@pytest.mark.parametrize(
+    ("b_frames", "late_s", "flags"),
+    [(2, 0, "frag_keyframe+empty_moov"), (0, 0.5, "frag_keyframe"), (2, 0, "faststart")],
+)
+def test_the_sound_of_an_h264_video_keeps_time_with_its_picture(
+    tmp_path, codec, b_frames, late_s, flags
+):
+    with av.open(str(path := tmp_path / "a.mp4"), "w", options={"movflags": flags}) as container:
+        video = container.add_stream("libx264", rate=25, options={"bf": str(b_frames)})
+        video.width = video.height = 32
+        audio = container.add_stream(codec, rate=RATE, layout="mono")
+        sound = av.AudioFrame.from_ndarray(sweep()[None], format="flt", layout="mono")
+        sound.sample_rate, sound.time_base, sound.pts = RATE, Fraction(1, RATE), int(late_s * RATE)
+        packets = [*audio.encode(sound), *audio.encode(None)]
+        for index in range(25):
+            picture = av.VideoFrame.from_ndarray(np.full((32, 32, 3), index, "u1"), format="rgb24")
+            picture.pts = index
+            packets += video.encode(picture)
+        packets += video.encode(None)
+        container.mux(sorted(packets, key=lambda packet: packet.dts * packet.time_base))
+    with av.open(str(path)) as container:
+        first_picture_s = next(container.decode(video=0)).time
+    audio, said = read(path)
+    assert found_at_s(audio, 0.3, 0.6) == near(first_picture_s + late_s + 0.3)
+    assert not said
+
+
 def test_a_single_lost_packet_is_allowed_for(tmp_path):
     path = encode(tmp_path / "a.webm", "libopus", restamp=lambda t: None if 1 < t < 1.02 else t)
     assert found_at_s(read(path)[0], 1.6, 1.9) == near(1.6)

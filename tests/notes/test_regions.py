@@ -49,3 +49,12 @@ def test_boxes_unite_and_absence_wins():
     regions = [Region(0, 2, 100, 200), Region(1, 2, 400, 500), Region(2, 3, 0, 180, "absent")]
     mask = allowed(regions, np.array([0.5, 1.5, 2.0, 2.5, 4.0]), np.array([150, 300, 450]))
     assert mask.astype(int).tolist() == [[1, 0, 0], [1, 0, 1], [0, 0, 1], [0, 1, 1], [1, 1, 1]]
+
+
+def test_a_file_with_too_many_regions_is_refused_at_the_limit(tmp_path):
+    rows = [f"{start},{start + 1},100,200" for start in range(10_000)]
+    (path := tmp_path / "boxes.csv").write_text("\n".join(rows))
+    assert len(read_regions(path)) == 10_000
+    path.write_text("\n".join([*rows, *rows, "1,2,never,read"]))
+    with pytest.raises(ToplineError, match=r"boxes\.csv: has over the limit of 10,000 regions"):
+        read_regions(path)

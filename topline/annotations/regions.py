@@ -8,6 +8,8 @@ from topline.errors import ToplineError, UsageError
 from topline.files.text import MISSING_CELLS, is_comment, numbered_rows
 from topline.regions import KINDS, Region
 
+MAX_REGIONS = 10_000
+
 _COLUMNS = ("start", "end", "fmin", "fmax", "kind")
 _FORM = "write start, end, fmin, fmax and kind, as in 1.5,4.0,200,400,melody"
 
@@ -16,7 +18,7 @@ def read_regions(path: str | Path) -> list[Region]:
     """Read rows of `start, end, fmin, fmax, kind` in seconds and Hz, under an optional header.
 
     Empty or missing frequencies mean no limit, and a missing kind means `melody`. A header may
-    give the columns in another order.
+    give the columns in another order. A file may hold up to `MAX_REGIONS`.
 
     Example:
         >>> _ = Path("regions.csv").write_text("1.5,4.0,200,400,melody")
@@ -29,6 +31,11 @@ def read_regions(path: str | Path) -> list[Region]:
         if not regions and (named := _named_columns(cells)):
             columns = named
         elif not is_comment(cells[0]) and (regions or sum(map(_is_number, cells)) >= 2):
+            if len(regions) == MAX_REGIONS:
+                raise ToplineError(
+                    f"{path}: has over the limit of {MAX_REGIONS:,} regions; join neighbouring "
+                    "ones, or check that this is not a pitch track"
+                )
             try:
                 regions.append(_region(cells, columns))
             except UsageError as error:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, islice
 from typing import BinaryIO
 
 import av
@@ -32,6 +32,7 @@ _OPUS_DELAY = 312
 _FFMPEG_WMA = {"wmav1": bytes([0, 0, 1, 0]), "wmav2": bytes([0, 0, 0, 0, 1, 0, 0, 0, 0, 0])}
 # A WMA packet starts and ends inside frames, so its timestamp is only roughly theirs.
 _WMA_TOLERANCE_S = 0.25
+_STAMP_JITTER_S = 0.002
 _LENGTH_TOLERANCE_S = 0.25  # headers count codec padding in different ways
 
 
@@ -123,6 +124,10 @@ def _pieces(
     late_s = _late_s(container, stream)
     if is_ffmpeg_wma:
         next(frames, None)
+    if container.format.name.startswith("mov") and len(container.streams) > 1:
+        head = list(islice(frames, 2))
+        late_s += _unstretch(head, first)
+        frames = chain(head, frames)
     if container.format.name == "flac":
         frames = _flac_frames(frames, stream.rate, findings)
     if container.format.name.split(",")[0] in _TIMESTAMPED:
@@ -154,6 +159,24 @@ def _late_s(container: InputContainer, stream: av.AudioStream) -> float:
     )
     check_duration(late_s)
     return late_s if late_s > 0.001 else 0.0
+
+
+def _unstretch(head: list[Piece], first: av.Packet) -> float:
+    """How late a track starts whose first packet was stretched back to the start of the file.
+
+    An MP4 without an edit list, such as a fragmented one, says so in no other way. With H.264 it
+    is the rule, since B-frames delay the picture and the sound is delayed to match. The first of
+    the two frames in `head` loses its false timestamp.
+    """
+    frames = [piece for piece in head if isinstance(piece, av.AudioFrame)]
+    if len(frames) < 2 or frames[0].time is None or frames[1].time is None or first.pts is None:
+        return 0.0
+    start_s = frames[1].time - frames[0].samples / frames[0].sample_rate
+    if start_s - frames[0].time < _STAMP_JITTER_S:
+        return 0.0
+    frames[0].pts = None
+    check_duration(start_s)
+    return start_s - max(float(first.pts * first.time_base), 0.0)
 
 
 def _undeclared_delay(container: InputContainer, stream: av.AudioStream, first: av.Packet) -> int:
