@@ -7,22 +7,26 @@ import soundfile
 
 from topline.editor.library import Library
 from topline.editor.notices import forwarding_warnings
-from topline.editor.recordings import Recording
+from topline.editor.song_files import SongFiles
+from topline.editor.uploads import Uploads
 from topline.editor.web.server import Server
 from topline.models.salience.system import Activations, SalienceSystem
 from topline.systems import system_settings
 
-# (start, end, {MIDI number: probability}, voicing). From 3 to 4.5 s, 79 wins but 67 is right.
+# (start, end, {MIDI number: probability}, voicing). From 3 to 4.5 s, 79 wins, with less
+# than half of the probability, but 67 is right.
 TUNE = [
     (0.0, 0.5, {60: 1}, 0.01),
     (0.5, 2.0, {60: 0.97, 72: 0.03}, 0.99),
     (2.0, 3.0, {64: 1}, 0.99),
-    (3.0, 4.5, {79: 0.55, 67: 0.45}, 0.99),
+    (3.0, 4.5, {79: 0.45, 67: 0.38, 55: 0.17}, 0.99),
     (4.5, 6.0, {65: 1}, 0.99),
     (6.0, 7.0, {62: 1}, 0.05),
     (7.0, 9.0, {60: 1}, 0.99),
 ]
-LINES = {"any": TUNE, "bass": [(0, 9, {48: 1}, 0.99)]}
+# The same tune as another lead hears it: each note changes 20 ms later. The rest is doubtful.
+LATE = [(start and start + 0.02, end + 0.02, peaks, max(v, 0.4)) for start, end, peaks, v in TUNE]
+LINES = {"any": TUNE, "bass": [(0, 9, {48: 1}, 0.99)], "voice": LATE}
 
 
 class ScriptedSystem(SalienceSystem):
@@ -46,7 +50,7 @@ class ScriptedSystem(SalienceSystem):
             for midi, probability in peaks.items():
                 peak = np.exp(-(((self.bin_midi - midi - self.semitones) / 0.3) ** 2))
                 pitch[frames] += probability * peak / peak.sum()
-        return Activations(0, pitch.astype(np.float32), voicing, np.zeros(len(times)))
+        return Activations(0, pitch.astype(np.float32), voicing, np.zeros(len(times)), -times)
 
 
 @pytest.fixture(autouse=True)
@@ -66,7 +70,7 @@ def new_recording(tmp_path):
     def make(name="song", annotator="ada", duration_s=8, **options):
         audio = tmp_path / f"{name}.wav"
         soundfile.write(audio, 0.3 * np.sin(np.arange(int(duration_s * 16000)) * np.pi / 8), 16000)
-        return Recording(audio, audio.name, tmp_path / "out" / name, annotator, **options)
+        return SongFiles(audio, audio.name, tmp_path / "out" / name, annotator, **options)
 
     return make
 
@@ -85,12 +89,14 @@ def open_song(new_system, new_recording):
 
 
 @pytest.fixture
-def serve(new_system, new_recording):
+def serve(new_system, new_recording, tmp_path):
     """Start a server in a thread, and give its address."""
     with ExitStack() as stack:
 
-        def start(*recordings):
-            library = Library(recordings or [new_recording()], new_system(), identity="")
+        def start(*recordings, uploads=False):
+            folder = Uploads(tmp_path / "out", "ada") if uploads else None
+            recordings = recordings if recordings or uploads else [new_recording()]
+            library = Library(recordings, new_system(), identity="", uploads=folder)
             server = Server(stack.enter_context(closing(library)))
             thread = threading.Thread(target=server.run)
             thread.start()

@@ -1,7 +1,11 @@
 import json
+import ntpath
 import os
 import shutil
+from pathlib import Path
 
+import mido
+import msgspec
 import numpy as np
 import pytest
 import soundfile
@@ -11,12 +15,13 @@ from topline.annotations import read_annotation
 from topline.datasets import find_clips
 from topline.editor.analysis import cache
 from topline.editor.editing import edits, history
-from topline.editor.recordings import Recording
 from topline.editor.song import ConflictError
+from topline.editor.song_files import SongFiles
 from topline.errors import ToplineError, UsageError
 from topline.export import FORMAT_SUFFIXES
-from topline.systems import load_system
+from topline.systems import load_system, system_settings
 
+RELEASED = Path(__file__).with_name("saved_by_c52f986")
 DRAW = edits.Draw(100, [440.0] * 50)
 
 
@@ -51,6 +56,15 @@ def test_the_network_runs_once_unless_its_result_is_damaged(open_song, new_syste
     os.truncate(next(tmp_path.glob("cache/*/*/any")), 100)
     assert (hz(open_song(system=system)) == expected).all()
     assert system.runs == 2
+
+
+def test_the_cache_key_changes_with_each_setting_and_each_file_that_one_names(tmp_path):
+    weights, identities = tmp_path / "notes.topline", set()
+    for content, threshold in ((b"one", 0.5), (b"two", 0.5), (b"two", 0.4), (b"two", 0.4)):
+        weights.write_bytes(content)
+        settings = system_settings("salience", voicing_threshold=threshold)
+        identities.add(cache.system_identity({**settings, "some_model": str(weights)}))
+    assert len(identities) == 3
 
 
 def test_the_cache_drops_old_songs_which_stay_editable(
@@ -100,7 +114,7 @@ def test_the_oldest_steps_are_forgotten(open_song, monkeypatch):
     [
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "", "damaged"),
-        (lambda text: text.replace('"version":1', '"version":2'), "newer Topline"),
+        (lambda text: text.replace('"version":2', '"version":3'), "newer Topline"),
         (lambda text: text.replace('"ada"', '"ada!"'), "the work of 'ada!'"),
     ],
 )
@@ -122,6 +136,33 @@ def test_a_work_file_that_was_indented_and_saved_on_windows_still_opens(open_son
     assert open_song().snapshot().work == saved
 
 
+def test_work_of_release_c52f986_opens_whole_with_its_history_and_deleted_notes(
+    open_song, new_recording, tmp_path
+):
+    shutil.copytree(RELEASED, tmp_path / "out")
+    stored = json.loads((RELEASED / "song.ada.edit.json").read_text())
+    song = open_song()
+    work = song.snapshot().work
+    assert (stored["version"], song.notices) == (1, [])
+    assert msgspec.to_builtins(work.notes) == stored["notes"]
+    assert (work.choices.done, work.choices.grid.metre, len(work.boxes)) == (True, "3/4", 1)
+    reference = read_annotation(RELEASED / "song_REF_ada.txt").frequencies
+    assert np.maximum(hz(song), 0) == pytest.approx(reference, abs=1e-3)
+
+    def midi_at(time_s):
+        return [n.midi for n in song.snapshot().work.notes if n.onset < time_s < n.offset]
+
+    do(song, edits.SwitchLead("bass"))
+    assert [midi_at(time_s) for time_s in (0.7, 1.2, 2.5, 7.4)] == [[48], [69], [], [71]]
+    song = open_song()
+    for _ in range(len(stored["undo"]) + 1):
+        song.travel(revision(song), forward=False)
+    assert [note.midi for note in song.snapshot().work.notes] == [60, 64, 79, 65, 60]
+
+    song = open_song(new_recording(annotator="cy"))
+    assert [note.midi for note in song.travel(revision(song), forward=True).work.notes] == [60]
+
+
 def test_work_is_refused_for_another_recording_and_kept_for_a_new_copy(open_song, new_recording):
     do(open_song(), DRAW)
     assert "audio file has changed" in open_song(new_recording(duration_s=7.95)).notices[0]
@@ -131,7 +172,7 @@ def test_work_is_refused_for_another_recording_and_kept_for_a_new_copy(open_song
 
 @pytest.mark.filterwarnings("ignore:.*(no steady beat|training takes)")
 def test_each_annotators_references_are_found_and_other_formats_are_not(open_song, new_recording):
-    formats = [name for name in FORMAT_SUFFIXES if name != "svg"]
+    formats = [name for name in FORMAT_SUFFIXES if name not in ("svg", "pdf")]
     for annotator in ("Zoë O'Neil", "../a1"):
         song = open_song(new_recording(annotator=annotator))
         do(song, DRAW)
@@ -162,6 +203,52 @@ def test_done_writes_the_references_and_a_later_edit_takes_the_mark_away(open_so
     assert not do(song, DRAW).choices.done
     do(song, edits.MarkDone(True))
     assert read_annotation(song.recording.reference_paths["mirex"]).frequencies[120] == 440
+
+
+def test_undo_restores_the_done_mark_only_while_the_references_fit(open_song):
+    song = open_song()
+    for edit in (edits.MarkDone(True), DRAW):
+        do(song, edit)
+    assert song.travel(revision(song), forward=False).work.choices.done
+    for edit in (DRAW, edits.MarkDone(True)):
+        do(song, edit)
+    song.travel(revision(song), forward=False)
+    assert not song.travel(revision(song), forward=False).work.choices.done
+
+
+def test_edited_notes_are_in_the_sound_and_the_bends_but_not_in_the_contour(open_song):
+    song = open_song()
+    before = hz(song).copy()
+    for edit in (
+        edits.TransposeNotes(2.4, 2.5, 5),
+        edits.PutNote(6.1, 6.9, 81),
+        edits.DeleteNotes(5, 5.1),
+    ):
+        do(song, edit)
+    formats = ["wav", "midi", "mirex"]
+    wav, midi, mirex = song.export(
+        revision(song), references=False, formats=formats, pitch_bends=True
+    )
+    sound, rate = soundfile.read(wav)
+
+    def played_hz(time_s):
+        spectrum = np.abs(np.fft.rfft(sound[int(time_s * rate) :][: rate // 2, 1]))
+        return 2 * spectrum.argmax()
+
+    assert [played_hz(t) for t in (1, 2.2, 5, 6.2)] == pytest.approx([262, 440, 0, 880], abs=3)
+    time_s, wheel = 0, []
+    for message in mido.MidiFile(midi):
+        time_s += message.time
+        wheel += [message.pitch] if message.type == "pitchwheel" and 1.9 < time_s < 2.9 else []
+    assert abs(wheel[-1]) < 200
+    assert read_annotation(mirex).signed_frequencies == pytest.approx(before, abs=1e-3)
+
+
+def test_the_recording_may_be_on_another_windows_drive(open_song, monkeypatch):
+    song = open_song()
+    monkeypatch.setattr(os.path, "relpath", lambda *_: ntpath.relpath(r"D:\song.wav", r"C:\out"))
+    song.export(revision(song), references=True)
+    assert song.recording.audio_link.samefile(song.recording.audio)
 
 
 def test_a_file_that_was_changed_elsewhere_is_not_replaced(open_song):
@@ -204,7 +291,7 @@ def test_a_reference_is_corrected_as_a_copy(open_song, new_recording, tmp_path, 
 @pytest.mark.parametrize("name", ["", " ", "a\nb", "x" * 41])
 def test_an_annotator_needs_a_name(tmp_path, name):
     with pytest.raises(UsageError, match="give a name"):
-        Recording(tmp_path, "", tmp_path, name)
+        SongFiles(tmp_path, "", tmp_path, name)
 
 
 @pytest.mark.parametrize(("duration_s", "level"), [(2, 0.3), (2, 0), (0.004, 0.3), (0, 0)])

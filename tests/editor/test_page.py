@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -84,6 +85,24 @@ class Annotator:
     def notes(self):
         notes = self.page.evaluate("editor.song.notes")
         return [(round(n["onset"], 1), round(n["offset"], 1), n["midi"]) for n in notes]
+
+    def engraved(self):
+        """The vertical place of each notehead, in half spaces below the staff's top line."""
+        self.until("!editor.isStale && document.getElementById('sheet').ariaBusy === 'false'")
+        return self.page.evaluate(
+            """() => {
+              const box = (node) => node.getBoundingClientRect();
+              const middle = (node) => box(node).top + box(node).height / 2;
+              const lines = document.querySelectorAll("#sheet .staff > path");
+              const [top, next] = [...lines].map(middle);
+              const place = (head) => Math.round((2 * (middle(head) - top)) / (next - top));
+              return [...document.querySelectorAll("#sheet .notehead")].map(place);
+            }"""
+        )
+
+    def fill(self, name, text):
+        self.page.fill(f"[name={name}]", text)
+        self.press("Enter")
 
     def colour(self, time, midi):
         return self.page.evaluate(
@@ -181,12 +200,80 @@ def test_notes_are_split_dragged_merged_and_deleted(ada):
     ada.drag((1.6, 60), (1.6, 62))
     assert ada.notes()[:3] == [(0.5, 1.2, 60), (1.2, 2.0, 62), (2.0, 3.0, 64)]
     ada.drag((5.98, 65), (6.5, 65))
+    ada.page.keyboard.down("Shift")
     ada.drag((1.5, 75), (2.5, 75))
+    ada.page.keyboard.up("Shift")
     ada.press("m", "ArrowUp")
     ada.press(".", "Delete")
     assert ada.notes() == [(0.5, 1.2, 60), (1.2, 3.0, 65), (4.5, 6.5, 65), (7.0, 8.0, 60)]
     ada.press(".", *["Control+ArrowLeft"] * 10)
     assert ada.notes()[2] == (4.4, 6.4, 65)
+
+
+def test_drawn_moved_and_deleted_notes_are_heard(ada):
+    ada.press("n", "3", "l")
+    ada.drag((6.9, 69), (6.1, 71))
+    assert (6.1, 6.9, 69) in ada.notes()
+    ada.press("Space")
+    ada.until("hears(440)")
+    ada.click((2.5, 64))
+    ada.until("hears(330) && !hears(440)")
+    ada.press(*["ArrowUp"] * 3)
+    ada.until("hears(392) && !hears(330)")
+    ada.press("Delete")
+    ada.until("editor.listener.isPlaying && !hears(392) && !hears(330)")
+    ada.press("t")
+    ada.until("hears(330)")
+
+
+def test_a_doubt_is_marked_as_fine(ada):
+    assert ada.page.inner_text("#doubt-count") == "1"
+    ada.press("j")
+    assert ada.page.evaluate("editor.selection") == pytest.approx([3, 4.5], abs=0.03)
+    ada.page.click("[data-action=fine]")
+    ada.page.reload()
+    ada.settle()
+    assert (ada.page.inner_text("#doubt-count"), ada.notes()[2]) == ("0", (3.0, 4.5, 79))
+
+
+def test_a_note_stands_out_from_the_brightest_partial(ada):
+    ada.press("g", "n")
+    ada.drag((6.1, 83), (6.9, 83))
+    ada.press("v", "Escape")
+    ada.until("document.getElementById('scene').ariaBusy === 'false'")
+    assert sum(ada.colour(6.5, 83.1)) < sum(ada.colour(5.5, 83.1)) - 150
+
+
+def test_a_song_reopens_where_it_was_left(serve, visit, new_recording):
+    songs = [new_recording("a"), new_recording("b")]
+    state = """[editor.view.from, editor.view.to, editor.view.low, editor.listener.position,
+      editor.tool, document.getElementById("picture").value, editor.score.isOn]"""
+    ada = visit(serve(*songs), is_song=False)
+    ada.page.locator("#library a").last.click()
+    ada.settle()
+    ada.click((6.5, 70))
+    ada.press("+", "+", "Control+ArrowUp", "g", "p", "Shift+S")
+    left = ada.page.evaluate(state)
+    ada.page.keyboard.press("q")
+    ada.page.locator("#library a").first.wait_for()
+
+    ada = visit(serve(*songs), is_song=False)
+    ada.until("document.activeElement.textContent.startsWith('b.wavYou stopped here')")
+    ada.page.keyboard.press("Enter")
+    ada.page.locator("#workspace").wait_for()
+    ada.settle()
+    assert ada.page.evaluate(state) == pytest.approx(left)
+    assert left[0] > 3
+
+
+def test_blind_work_is_drawn_from_nothing(serve, visit, new_recording):
+    ada = visit(serve(new_recording(blind=True)))
+    assert ada.page.is_visible("#blind")
+    assert ada.page.is_hidden("#other")
+    assert ada.notes() == []
+    ada.press("b")
+    ada.drag((2.1, 67), (2.9, 61))
+    assert ada.notes() == [(2.1, 2.9, 64)]
 
 
 def test_song_and_melody_are_heard_in_a_loop_and_at_half_speed_at_the_same_pitch(ada):
@@ -202,8 +289,9 @@ def test_song_and_melody_are_heard_in_a_loop_and_at_half_speed_at_the_same_pitch
     started_s = ada.page.evaluate("ear.context.currentTime")
     ada.until(f"ear.context.currentTime > {started_s + 1}")
     assert 2.2 <= ada.page.evaluate("editor.listener.playback.position") <= 2.6
-    ada.press("Space", "l", "Escape", "End", *["ArrowLeft"] * 5, "Space")
+    ada.press("Space", "l", "Escape", "End", *["ArrowLeft"] * 5)
     started_s = ada.page.evaluate("ear.context.currentTime")
+    ada.press("Space")
     ada.until("!editor.listener.isPlaying")
     assert ada.page.evaluate("ear.context.currentTime") - started_s > 0.7
 
@@ -220,7 +308,7 @@ def test_the_view_zooms_and_scrolls_and_fits_a_laptop(ada):
     ada.until("document.getElementById('scene').ariaBusy === 'false'")
     assert ada.colour(6.5, 83.2)[2] > 150 > ada.colour(6.5, 75)[2]
     assert ada.page.evaluate("document.body.scrollWidth") == 1280
-    assert ada.page.locator("#stage").bounding_box()["height"] > 400
+    assert ada.page.locator("#stage").bounding_box()["height"] > 300
     ada.press("?")
     listed = ada.page.locator("#help kbd").all_inner_texts()
     assert len(set(listed)) == len(listed) > 50
@@ -275,22 +363,63 @@ def test_the_song_list_shows_what_is_done_and_names_stay_text(
     assert ada.page.locator("img").count() == 0
 
 
-def test_bar_lines_follow_the_annotators_tempo_and_metre_into_the_export(ada, tmp_path):
-    ada.press("e")
-    ada.page.fill("[name=tempo_bpm]", "120")
-    ada.page.fill("[name=metre]", "waltz")
-    ada.page.check("[value=beats]")
+def test_the_score_follows_the_edits_the_grid_and_the_playhead_into_the_export(ada, tmp_path):
+    pytest.importorskip("verovio", reason="needs the svg extra")
+    ada.fill("metre", "waltz")
+    assert "metre is 'waltz'" in ada.page.inner_text("#notices")
+    for name, text in (("tempo_bpm", "120"), ("metre", "3/4"), ("key", "")):
+        ada.fill(name, text)
+    ada.page.click("[name=key]")
+    ada.page.keyboard.type("Bb major")  # B and the space are also keys of the editor
     ada.press("Enter")
-    assert "the metre is 'waltz'" in ada.page.inner_text("#export-result")
-    ada.page.fill("[name=metre]", "3/4")
-    ada.press("Enter")
+    assert ada.page.evaluate("[editor.tool, editor.listener.isPlaying]") == ["select", False]
+    ada.click((0.5, 70))
+    ada.press("Shift+W")
+    # In the treble clef: C4, E4, G5 tied over a bar line, F4 likewise, and C4 likewise.
+    assert ada.engraved() == [10, 8, -1, -1, 7, 7, 10]
+    assert ada.page.locator("#sheet .keyAccid").count() == 2
+
+    head = ada.page.locator("#sheet .notehead").nth(1).bounding_box()
+    ada.page.mouse.click(head["x"] + 3, head["y"])
+    ada.press(*["ArrowUp"] * 5)
+    assert ada.engraved()[:2] == [10, 5]
+    assert ada.page.locator("#sheet .by-hand.current").count() == 1
+    ada.press("Escape", "Space")
+    ada.until("document.querySelector('#sheet .current')?.matches('.doubtful') ?? false")
+    ada.press("Space", "e")
+    assert ada.page.locator("#playhead").bounding_box()["x"] > head["x"] + 10
+
+    for name in ("beats", "musicxml"):
+        ada.page.check(f"[value={name}]")
+    ada.page.click("#export-go")
     ada.until("document.getElementById('export-result').textContent.startsWith('Written')")
-    ada.page.reload()
-    ada.until("document.getElementById('rhythm').textContent.includes('3/4') && !editor.isStale")
+    score = ElementTree.parse(tmp_path / "out/song.edited-ada.musicxml")
+    assert "".join(step.text for step in score.iter("step")) == "CAGGFFC"
     times_s, places = np.loadtxt(tmp_path / "out/song.edited-ada.beats.txt").T
     shown = ada.page.evaluate("editor.bars.beats.filter(({ bar }) => bar).map(({ time }) => time)")
     assert shown == pytest.approx(times_s[places == 1], abs=1e-3)
-    assert places.max() == 3
+    assert shown[:3] == pytest.approx([0.5, 2, 3.5], abs=0.1)
+
+
+def test_a_dropped_song_opens_and_is_listed_the_next_time(visit, new_recording, tmp_path):
+    drop = """([name, bytes]) => {
+      const dataTransfer = new DataTransfer();
+      dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+      dispatchEvent(new DragEvent("drop", { dataTransfer }));
+    }"""
+    song = list(new_recording(duration_s=0.5).audio.read_bytes())
+    with running_editor("-o", tmp_path / "labels") as (_, address):
+        ada = visit(address, is_song=False)
+        ada.page.locator("#drop").wait_for()
+        ada.page.evaluate(drop, [f"{MARKUP}.txt", song])
+        ada.until("document.getElementById('drop-status').className === 'failed'")
+        assert ada.page.inner_text("#drop-status").startswith(f"{MARKUP}.txt: not an audio")
+        ada.page.evaluate(drop, [f"{MARKUP}.wav", song])
+        ada.page.locator("#workspace").wait_for()
+        title = ada.page.inner_text("#title")
+        assert (title, ada.page.locator("img").count()) == ("_img src=x onerror=alert(1)_.wav", 0)
+    with running_editor("-o", tmp_path / "labels") as (_, address):
+        assert visit(address, is_song=False).page.inner_text("#library a .push") == title
 
 
 def write_song(path):

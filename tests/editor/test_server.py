@@ -1,9 +1,14 @@
+import base64
 import socket
+from unittest import mock
 
 import httpx
+import numpy as np
 import pytest
 
 from topline import cli
+from topline.editor.library import Library
+from topline.editor.web import guard, server
 from topline.editor.web.guard import MAX_REQUEST_BYTES
 
 
@@ -74,6 +79,83 @@ def test_an_unreadable_song_says_why_and_is_tried_again(serve, new_recording):
         assert client.get("songs/0/sound?index=0").status_code == 200
 
 
+def test_on_windows_the_port_is_not_shared(monkeypatch, new_system):
+    windows = mock.MagicMock(SO_EXCLUSIVEADDRUSE="exclusive")
+    windows.socket().getsockname.return_value = ("127.0.0.1", 8000)
+    monkeypatch.setattr(server, "socket", windows)
+    server.Server(Library([], new_system(), identity=""), port=8000)
+    windows.socket().setsockopt.assert_called_once_with(windows.SOL_SOCKET, "exclusive", 1)
+
+
+def test_blind_work_is_sent_nothing_of_the_networks_or_of_other_peoples(serve, new_recording):
+    recording = new_recording(blind=True)
+    recording.stem.parent.mkdir()
+    recording.stem.with_name("song_REF_bo.txt").write_text("0 440\n0.01 440\n")
+    with httpx.Client(base_url=serve(recording), trust_env=False, timeout=60) as client:
+        client.get("songs/0/sound?index=0")
+        state = client.get("songs/0/state").json()
+        refused = [
+            client.post("songs/0/other", json={"name": "song_REF_bo.txt"}),
+            client.post("songs/0/candidates", json={"start_s": 1, "end_s": 2}),
+        ]
+        tile = client.get("songs/0/tile?picture=salience&lead=any&level=1&index=0").content
+    assert [state["facts"]["files"], state["facts"]["systems"], state["doubts"]] == [[]] * 3
+    assert len(set(base64.b64decode(state["certainty"]))) == 1
+    assert all("blind" in answer.json()["error"] for answer in refused)
+    brightest = np.frombuffer(tile, np.uint8).reshape(256, -1).max(axis=1)
+    assert brightest[5] == brightest[190]  # the same pitch at 0.2 s, unvoiced, and at 7.6 s
+
+
+@pytest.fixture
+def upload(serve):
+    with httpx.Client(base_url=serve(uploads=True), trust_env=False, timeout=60) as client:
+
+        def send(name, content, **options):
+            return client.post("upload", params={"name": name}, content=content, **options)
+
+        send.client = client
+        yield send
+
+
+def test_an_upload_stays_in_the_folder_and_replaces_nothing(upload, new_recording, tmp_path):
+    long, short = (new_recording(duration_s=s).audio.read_bytes() for s in (40, 1))
+    assert len(long) > MAX_REQUEST_BYTES
+    sent = [
+        ("../../a.wav", long),
+        ("a.wav", long),
+        ("C:\\music\\A.flac", short),
+        ("nul.wav", short),
+        ("é" * 200 + "\n.WAV", short),
+    ]
+    assert [upload(*each).json()["index"] for each in sent] == [0, 0, 1, 2, 3]
+    names = ["a.wav", "A (2).flac", "_nul.wav", "é" * 50 + ".wav"]
+    assert [song["title"] for song in upload.client.get("songs").json()] == names
+    assert {path.name for path in (tmp_path / "out").iterdir()} == set(names)
+    assert (tmp_path / "out/a.wav").read_bytes() == long
+    assert upload.client.get("songs/1/sound?index=0").status_code == 200
+
+
+def test_an_upload_is_guarded_bounded_and_must_be_audio(
+    upload, client, new_recording, tmp_path, monkeypatch
+):
+    song = new_recording("short", duration_s=1).audio.read_bytes()
+    monkeypatch.setattr(guard, "MAX_UPLOAD_BYTES", len(song))
+    tokenless = upload.client.base_url.join("/upload?name=a.wav")
+    answers = [
+        (upload("a.wav", song, headers={"origin": "http://example.test"}), 403),
+        (upload.client.post(tokenless, content=song), 403),
+        (upload("a.wav", song + b" "), 413),
+        (upload("a.wav", iter([song])), 411),
+        (upload("a.html", song), 400),
+        (upload("a.wav", b""), 400),
+        (client.post("upload?name=a.wav", content=song), 400),
+        (upload("a.wav", b"not audio"), 400),
+    ]
+    assert [answer.status_code for answer, _ in answers] == [status for _, status in answers]
+    assert answers[-1][0].json()["error"].startswith("a.wav: ")
+    assert not list((tmp_path / "out").iterdir())
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
@@ -83,6 +165,9 @@ def test_an_unreadable_song_says_why_and_is_tried_again(serve, new_recording):
         (["song.wav", "--system", "constant"], 2, "no salience model"),
         (["song.wav", "--reference", "missing.txt"], 1, "missing.txt: no such file"),
         (["song.wav", "other.wav", "--reference", "song.wav"], 2, "one recording"),
+        (["--reference", "song.wav"], 2, "one recording"),
+        (["song.wav", "--blind", "--compare", "song.wav"], 2, "--blind shows no other"),
+        (["--annotator", ""], 2, "give a name"),
         (["song.wav", "other.wav", "--port", "{taken}"], 1, "give another --port"),
     ],
 )

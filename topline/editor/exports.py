@@ -14,23 +14,24 @@ import numpy as np
 
 from topline.datasets import find_clips
 from topline.editor.editing.annotation import Annotation
-from topline.editor.recordings import Recording
+from topline.editor.editing.sounding import performed_melody
+from topline.editor.song_files import SongFiles
 from topline.errors import ToplineError, ToplineWarning
 from topline.export import FORMAT_SUFFIXES, ExportOptions, write_formats
 from topline.files.atomic import atomic_path
 from topline.files.digests import file_sha256
 from topline.melody import Melody
 from topline.notation.rhythm import Rhythm
-from topline.pitch import midi_to_hz
 from topline.writers import write_mirex, write_notes
 
 # For each destination, the finished file that is to be moved there.
 Staged = dict[Path, Path]
-_AS_HEARD = {"notes", "jams"}
+# These record the contour and the notes' measured frequencies. The rest get `performed_melody`.
+_ANNOTATED_FORMATS = {"csv", "mirex", "notes", "jams", "png"}
 
 
 @contextmanager
-def staging_folder(recording: Recording) -> Iterator[Path]:
+def staging_folder(recording: SongFiles) -> Iterator[Path]:
     """A hidden folder beside the outputs, in which they are written before they are moved."""
     folder = recording.stem.parent
     try:
@@ -43,8 +44,8 @@ def staging_folder(recording: Recording) -> Iterator[Path]:
         ) from error
 
 
-def stage_references(melody: Melody, recording: Recording, staging: Path) -> Staged:
-    """Write the contour and the notes as references. A reference holds no guesses in its rests."""
+def stage_references(melody: Melody, recording: SongFiles, staging: Path) -> Staged:
+    """Write the contour and the notes as references. Unvoiced frames get 0 Hz, not a guess."""
     staged = {path: staging / path.name for path in recording.reference_paths.values()}
     contour, notes = staged.values()
     write_mirex(
@@ -56,7 +57,7 @@ def stage_references(melody: Melody, recording: Recording, staging: Path) -> Sta
 
 def stage_formats(
     annotation: Annotation,
-    recording: Recording,
+    recording: SongFiles,
     staging: Path,
     formats: Sequence[str],
     options: ExportOptions,
@@ -64,14 +65,10 @@ def stage_formats(
 ) -> Staged:
     """Write formats of `topline extract`."""
     paths = {name: recording.export_path(FORMAT_SUFFIXES[name]) for name in formats}
-    heard = annotation.melody()
-    # A score moves an out-of-tune note into the key, which must not undo the annotator's choice.
-    in_tune = (
-        replace(note, frequency=float(midi_to_hz(note.midi))) if edited.by_hand else note
-        for note, edited in zip(heard.notes(), annotation.notes, strict=True)
-    )
-    written = replace(heard, own_notes=tuple(in_tune))
-    for melody, names in ((heard, paths.keys() & _AS_HEARD), (written, paths.keys() - _AS_HEARD)):
+    for melody, names in (
+        (annotation.melody(), paths.keys() & _ANNOTATED_FORMATS),
+        (performed_melody(annotation), paths.keys() - _ANNOTATED_FORMATS),
+    ):
         outputs = {name: staging / paths[name].name for name in names}
         list(write_formats(melody, outputs, source=recording.audio, options=options, rhythm=rhythm))
     return {path: staging / path.name for path in paths.values()}
@@ -88,8 +85,8 @@ def publish(
 
     Args:
         exported: The digests of the files that earlier exports wrote, by name.
-        record: Saves the new digests. That comes first, so that a crash disowns no file.
-        reference: The file that the work started from, which stays whoever wrote it.
+        record: Saves the new digests. It is called first, so that they are known after a crash.
+        reference: The file that the work started from. It is never replaced, whoever wrote it.
     """
     digests = dict(exported)
     for path, finished in staged.items():
@@ -107,7 +104,7 @@ def publish(
         finished.replace(path)
 
 
-def warn_if_not_first(recording: Recording) -> None:
+def warn_if_not_first(recording: SongFiles) -> None:
     """Warn if training on the output folder would take another reference than the one exported."""
     own = recording.reference_paths["mirex"]
     for clip in find_clips(own.parent, recursive=False).clips:
@@ -119,7 +116,7 @@ def warn_if_not_first(recording: Recording) -> None:
             warnings.warn(message, ToplineWarning, stacklevel=1)
 
 
-def link_audio(recording: Recording) -> None:
+def link_audio(recording: SongFiles) -> None:
     """Link the recording into the output folder, which then serves as a data set by itself."""
     link, audio = recording.audio_link, recording.audio
     if link.exists():
@@ -131,7 +128,15 @@ def link_audio(recording: Recording) -> None:
         return
     link.unlink(missing_ok=True)  # a link to where the recording once was
     try:
-        link.symlink_to(os.path.relpath(audio.resolve(), link.parent.resolve()))
+        link.symlink_to(_link_target(audio.resolve(), link.parent.resolve()))
     except OSError:  # a file system without links
         with atomic_path(link) as partial:
             shutil.copyfile(audio, partial)
+
+
+def _link_target(audio: Path, folder: Path) -> str:
+    """A relative path, so that both can move together; an absolute one across Windows drives."""
+    try:
+        return os.path.relpath(audio, folder)
+    except ValueError:
+        return str(audio)

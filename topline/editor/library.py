@@ -8,8 +8,9 @@ from typing import Any
 from topline.editor.analysis.cache import analyse
 from topline.editor.editing.work import Heading, read_work
 from topline.editor.notices import as_text, collected_warnings
-from topline.editor.recordings import Recording
 from topline.editor.song import Song
+from topline.editor.song_files import SongFiles
+from topline.editor.uploads import Uploads
 from topline.errors import ToplineError
 from topline.models.salience.system import SalienceSystem
 
@@ -17,23 +18,27 @@ _MAX_OPEN_SONGS = 3
 
 
 class Library:
-    """The recordings that may be edited, of which the few used last are held open.
+    """The recordings that may be edited. The few most recently used are held open.
 
     Args:
-        identity: Any text that changes with the system's weights and settings.
+        identity: The `system_identity`, under which analyses are cached.
+        system_name: What work files call the system.
         reading: Keywords for `read_annotation`.
+        uploads: Where dropped recordings are kept. None refuses them.
     """
 
     def __init__(
         self,
-        recordings: Sequence[Recording],
+        recordings: Sequence[SongFiles],
         system: SalienceSystem,
         *,
         identity: str,
+        system_name: str = "salience",
         reading: Mapping[str, Any] | None = None,
+        uploads: Uploads | None = None,
     ) -> None:
-        self.recordings, self.system = recordings, system
-        self.identity, self.reading = identity, reading or {}
+        self.recordings, self.system, self.system_name = list(recordings), system, system_name
+        self.identity, self.reading, self.uploads = identity, reading or {}, uploads
         self._open: dict[int, Opening] = {}
         self._lock = threading.Lock()
 
@@ -48,9 +53,22 @@ class Library:
                 self._open.pop(oldest).cancel()
             return opening
 
-    def listing(self) -> list[dict[str, str]]:
-        """Each song's `title`, `status` (new, begun, done or unreadable) and time `saved`."""
-        return [{"title": as_text(each.title), **_status(each)} for each in self.recordings]
+    def add(self, recording: SongFiles) -> int:
+        """Add a recording unless it is listed already, and return its index."""
+        with self._lock:
+            if recording.audio not in (each.audio for each in self.recordings):
+                self.recordings.append(recording)
+            return [each.audio for each in self.recordings].index(recording.audio)
+
+    def listing(self) -> list[dict[str, Any]]:
+        """Each song's `title`, `status` (new, begun, done or unreadable) and time `saved`.
+
+        `viewed` is when its bookmark was last written, in seconds since 1970, or else 0.
+        """
+        return [
+            {"title": as_text(each.title), "viewed": _viewed(each), **_status(each)}
+            for each in self.recordings
+        ]
 
     def close(self) -> None:
         """Stop the analyses that are under way."""
@@ -66,10 +84,10 @@ class _CancelledError(Exception):
 
 
 class Opening:
-    """A song on its way to being open. `heard_s` of its `length_s` have been analysed."""
+    """Opens a song in a background thread. `analysed_s` of its `length_s` are analysed so far."""
 
-    def __init__(self, library: Library, recording: Recording) -> None:
-        self.heard_s = 0.0
+    def __init__(self, library: Library, recording: SongFiles) -> None:
+        self.analysed_s = 0.0
         self.length_s: float | None = None
         self.failure_was_reported = False
         self._cancelled = False
@@ -94,11 +112,11 @@ class Opening:
         """Stop at the next block of audio."""
         self._cancelled = True
 
-    def _run(self, library: Library, recording: Recording) -> None:
+    def _run(self, library: Library, recording: SongFiles) -> None:
         try:
             analysis = analyse(recording.audio, library.system, library.identity, self._progress)
             with collected_warnings() as warnings:
-                song = Song(recording, analysis, library.reading)
+                song = Song(recording, analysis, library.system_name, library.reading)
             song.notices += warnings
             self._song = song
         except _CancelledError:
@@ -109,13 +127,20 @@ class Opening:
             traceback.print_exc()
             self._failure = f"{recording.audio}: cannot be opened ({error!r}); see the terminal"
 
-    def _progress(self, heard_s: float, length_s: float | None) -> None:
+    def _progress(self, analysed_s: float, length_s: float | None) -> None:
         if self._cancelled:
             raise _CancelledError
-        self.heard_s, self.length_s = heard_s, length_s
+        self.analysed_s, self.length_s = analysed_s, length_s
 
 
-def _status(recording: Recording) -> dict[str, str]:
+def _viewed(recording: SongFiles) -> float:
+    try:
+        return recording.bookmark_path.stat().st_mtime
+    except OSError:
+        return 0
+
+
+def _status(recording: SongFiles) -> dict[str, str]:
     try:
         heading = read_work(recording.work_path, Heading)
     except ToplineError:

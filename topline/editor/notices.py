@@ -1,4 +1,4 @@
-"""Bring warnings to the page. `warnings.catch_warnings` cannot: the server has several threads."""
+"""Collect each thread's warnings for the page. `warnings.catch_warnings` is not thread-safe."""
 
 import warnings
 from collections.abc import Iterator

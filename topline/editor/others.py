@@ -9,7 +9,7 @@ import numpy as np
 from topline.annotations import read_annotation
 from topline.api import extract
 from topline.editor.notices import as_text
-from topline.editor.recordings import Recording
+from topline.editor.song_files import SongFiles
 from topline.errors import UsageError
 from topline.melody import Melody
 from topline.models.salience.system import HOP_S
@@ -22,7 +22,7 @@ _NOT_WORTH_SEEING = ("constant",)
 class OtherMelodies:
     """Reads or extracts them on request. `reading` holds keywords for `read_annotation`."""
 
-    def __init__(self, recording: Recording, reading: Mapping[str, Any]) -> None:
+    def __init__(self, recording: SongFiles, reading: Mapping[str, Any]) -> None:
         self._recording, self._reading = recording, reading
         self._extracted: dict[str, Melody] = {}
 

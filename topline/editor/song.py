@@ -1,4 +1,4 @@
-"""One recording, open for editing. What it holds is always what its work file holds."""
+"""One recording, open for editing. Its state changes only after the work file is saved."""
 
 import threading
 import warnings
@@ -11,19 +11,23 @@ import msgspec
 import numpy as np
 
 from topline.editor import exports
-from topline.editor.analysis.cache import Analysis
-from topline.editor.analysis.tracker import Line
-from topline.editor.editing import contour, history, notes
+from topline.editor.analysis.cache import CachedAnalysis
+from topline.editor.analysis.tracker import Contour
+from topline.editor.bars import RhythmCache
+from topline.editor.editing import contour, history, segmenting
 from topline.editor.editing.annotation import FRAME, Annotation, Choices
-from topline.editor.editing.edits import Edit, MarkDone, SetGrid, Sources, StartFrom
+from topline.editor.editing.edits import Edit, MarkDone, Sources, StartFrom
+from topline.editor.editing.sounding import performed_melody
 from topline.editor.editing.work import Work, file_state, locked, read_work, write_work
 from topline.editor.notices import as_text
 from topline.editor.others import OtherMelodies
-from topline.editor.recordings import Recording
+from topline.editor.provenance import is_up_to_date
+from topline.editor.song_files import SongFiles
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.export import FORMAT_SUFFIXES, ExportOptions
 from topline.melody import Melody
 from topline.notation.rhythm import Rhythm
+from topline.notation.score import Score, notate
 
 # Decoders differ a little in the length that they give the same sound.
 _SAME_LENGTH_FRAMES = 10
@@ -34,7 +38,7 @@ class ConflictError(ToplineError):
 
 
 class Snapshot(NamedTuple):
-    """A revision, each frame's `Tracker.doubt`, and the frames that the last step changed."""
+    """A revision, its `Tracker.doubt` of shape (frames,), and the frames that changed last."""
 
     work: Work
     doubt: np.ndarray
@@ -45,6 +49,7 @@ class Song:
     """Applies edits, saves them and exports the result. Several threads may call it.
 
     Args:
+        system_name: What work files call the salience model.
         reading: Keywords for `read_annotation`.
 
     Attributes:
@@ -52,16 +57,22 @@ class Song:
     """
 
     def __init__(
-        self, recording: Recording, analysis: Analysis, reading: Mapping[str, Any]
+        self,
+        recording: SongFiles,
+        analysis: CachedAnalysis,
+        system_name: str,
+        reading: Mapping[str, Any],
     ) -> None:
         self.recording, self.analysis = recording, analysis
         self.others = OtherMelodies(recording, reading)
         self.notices = list(analysis.warnings)
-        self._rhythm: tuple[str, Rhythm] | None = None
-        self.sources = Sources(analysis, self.other_melody)
+        self._rhythms = RhythmCache(recording.audio)
+        self._score: tuple[str, Score] | None = None
+        self.sources = Sources(analysis, system_name, self.other_melody)
         self._lock = threading.RLock()
         self._file_state = file_state(recording.work_path)
         saved = self._read()
+        self.blind = saved.choices.blind if saved else recording.blind
         self._frame_count = len(saved.annotation.frames) if saved else analysis.tracked.count
         self._now = self._whole_snapshot(saved or self._new_work())
         if saved:
@@ -69,6 +80,8 @@ class Song:
 
     def other_melody(self, name: str) -> Melody:
         """A reference or a system's melody, on the frames of the annotation."""
+        if self.blind:
+            raise UsageError("this work is blind, so no other melody is shown")
         return self.others.on_grid(name, self._frame_count)
 
     def snapshot(self) -> Snapshot:
@@ -91,7 +104,7 @@ class Song:
             self.export(revision, references=True)
         with self._writing(revision) as work:
             before, after = work.annotation, work.annotation.copy()
-            if not isinstance(edit, SetGrid):  # any other edit outdates the references
+            if edit.changes_melody:
                 after.choices = msgspec.structs.replace(after.choices, done=False)
             edit.apply(after, self.sources)
             back = history.step_between(after, before, edit.title)
@@ -104,6 +117,9 @@ class Song:
             if not ahead:
                 raise UsageError(f"there is nothing to {'redo' if forward else 'undo'}")
             after = ahead[-1].applied(work.annotation)
+            references = self.recording.reference_paths.values()
+            if after.choices.done and not all(is_up_to_date(path, after) for path in references):
+                after.choices = msgspec.structs.replace(after.choices, done=False)
             behind = [*behind, history.step_between(after, work.annotation, ahead[-1].title)]
             undo, redo = (behind, ahead[:-1]) if forward else (ahead[:-1], behind)
             return self._commit(work.revised(after, undo, redo))
@@ -124,7 +140,7 @@ class Song:
         if unknown := set(formats) - set(FORMAT_SUFFIXES):
             raise UsageError(f"there is no format {min(unknown)!r}; reload the page")
         recording, work = self.recording, self.snapshot().work
-        options = ExportOptions(**msgspec.structs.asdict(work.choices.grid), **midi)
+        options = ExportOptions(**work.choices.grid.rhythm_options, **midi)
         options.check(formats)
         rhythm = self.rhythm() if options.needs_rhythm(formats) else None
         if rhythm is not None and not rhythm.steady:
@@ -150,14 +166,15 @@ class Song:
         return list(staged)
 
     def rhythm(self) -> Rhythm:
-        """The beats, bars and key, which depend on the notes and on the annotator's `Grid`."""
-        from topline.rhythm import find_rhythm  # a song opens without it
+        """The beats, bars and key that the page shows and the exports use."""
+        return self._rhythms.rhythm(self.snapshot().work.annotation)
 
-        work, known = self.snapshot().work, self._rhythm
+    def score(self) -> Score:
+        """The notes in bars, as the MusicXML export has them."""
+        work, known = self.snapshot().work, self._score
         if known is None or known[0] != work.revision:
-            grid = msgspec.structs.asdict(work.choices.grid)
-            rhythm = find_rhythm(self.recording.audio, work.annotation.melody(), **grid)
-            known = self._rhythm = work.revision, rhythm
+            rhythm = self._rhythms.rhythm(work.annotation)
+            known = self._score = work.revision, notate(performed_melody(work.annotation), rhythm)
         return known[1]
 
     def _existing_reference(self, work: Work) -> Path | None:
@@ -193,16 +210,14 @@ class Song:
 
     def _new_work(self) -> Work:
         recording, analysis = self.recording, self.analysis
-        annotation = Annotation(np.zeros(self._frame_count, FRAME), Choices(analysis.system.lead))
+        choices = Choices(analysis.system.lead, system=self.sources.system_name, blind=self.blind)
+        annotation = Annotation(np.zeros(self._frame_count, FRAME), choices)
         if reference := recording.start_from and self.others.name_of(recording.start_from):
             StartFrom(reference).apply(annotation, self.sources)
-        else:
+        elif not self.blind:
             tracked = analysis.tracked.read(0, self._frame_count)
-            contour.lay(
-                annotation.frames, Line(tracked["hz"], tracked["confidence"]), by_hand=False
-            )
-            tracker = self.sources.tracker(annotation)
-            annotation.notes = notes.segmented(annotation, annotation.whole, tracker)
+            contour.start_from(annotation, Contour(tracked["hz"], tracked["confidence"]))
+            segmenting.resegment_song(annotation, self.sources.tracker(annotation))
         name = as_text(recording.audio.name)
         return Work.begun(annotation, recording.annotator, name, analysis.audio_sha256)
 
@@ -214,6 +229,11 @@ class Song:
             raise ToplineError(
                 f"{path}: the work of {work.annotator!r}; give exactly that --annotator to go on "
                 "with it, or a name that differs in its letters"
+            )
+        if self.recording.blind and not work.choices.blind:
+            raise ToplineError(
+                f"{path}: this work started from {work.choices.reference or work.choices.system}, "
+                "so it cannot be blind; leave out --blind, or give -o another folder"
             )
         surplus = len(work.annotation.frames) - self.analysis.tracked.count
         if work.audio_sha256 != self.analysis.audio_sha256 and abs(surplus) > _SAME_LENGTH_FRAMES:
@@ -232,7 +252,9 @@ class Song:
                 f"new boxes follow “{self.analysis.system.lead}”."
             )
         start_from = self.recording.start_from
-        if start_from and as_text(start_from.name) != work.choices.reference:
+        if work.choices.blind and not self.recording.blind:
+            yield "This work was begun blind, and stays so."
+        elif start_from and as_text(start_from.name) != work.choices.reference:
             yield (
                 f"Your saved work was restored. To start from {as_text(start_from.name)} instead, "
                 "choose it under Compare."

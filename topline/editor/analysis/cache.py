@@ -4,10 +4,11 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -21,6 +22,7 @@ from topline.errors import ToplineError
 from topline.files.cache_folder import cache_root
 from topline.files.digests import file_sha256
 from topline.melody import Melody
+from topline.models.model_file import SUFFIX, shipped_model_path
 from topline.models.salience.system import HOP_S, SILENT_PEAK, Activations, SalienceSystem
 
 CACHE_BYTES = 2_000_000_000
@@ -29,19 +31,20 @@ _FOLDER = "editor-v1"
 _PLAYED_RATES_HZ = (8000, 48000)
 _TRACKED = np.dtype([("hz", "<f4"), ("confidence", "<f4")])
 
-# Told the seconds analysed so far, and the recording's length where that is known.
+# Called with the seconds analysed so far, and the recording's length in seconds if it is known.
 Progress = Callable[[float, float | None], None]
 
 
 @dataclass(frozen=True)
-class Analysis:
+class CachedAnalysis:
     """All that the editor needs of a recording.
 
     Attributes:
         sound: Mono 16-bit samples at `rate_hz`.
         lines: For each lead, a record of activations every `system.frame_s`.
         tracked: Signed `hz` and `confidence` every 10 ms, as `topline extract` gives them.
-        warnings: What the audio reader had to say.
+        warnings: The audio reader's warnings.
+        melodies: For each lead that a `Tracker` has used, its melody. This is not stored.
     """
 
     system: SalienceSystem
@@ -51,6 +54,7 @@ class Analysis:
     lines: dict[str, stores.Records]
     tracked: stores.Records
     warnings: list[str]
+    melodies: dict[str, Melody] = field(default_factory=dict)
 
 
 class _Summary(msgspec.Struct):
@@ -59,15 +63,30 @@ class _Summary(msgspec.Struct):
     sizes: dict[str, int]
 
 
-def analyse(path: Path, system: SalienceSystem, identity: str, progress: Progress) -> Analysis:
+def system_identity(settings: Mapping[str, Any]) -> str:
+    """Text that changes with a system's settings, the files that they name, and shipped weights.
+
+    Args:
+        settings: All of the system's settings, as from `system_settings`.
+    """
+    named = [os.path.expanduser(v) for v in settings.values() if isinstance(v, str | Path)]  # noqa: PTH111
+    shipped = sorted(shipped_model_path("salience").parent.glob(f"*{SUFFIX}"))
+    files = [*map(Path, filter(os.path.isfile, named)), *shipped]
+    return repr((sorted(settings.items()), [file_sha256(file) for file in files]))
+
+
+def analyse(
+    path: Path, system: SalienceSystem, identity: str, progress: Progress
+) -> CachedAnalysis:
     """Analyse a recording, or open its earlier analysis.
 
     Args:
-        identity: Any text that changes with the system's weights and settings.
+        identity: The `system_identity`, which is part of the cache key.
         progress: Called after each block of audio; an exception from it stops the analysis.
     """
     audio_sha256 = file_sha256(path)
-    key = repr((audio_sha256, identity, __version__))
+    layout = stores.activation_record(len(system.bin_midi))
+    key = repr((audio_sha256, identity, system.settings, layout, __version__))
     entry = cache_root() / _FOLDER / hashlib.sha256(key.encode()).hexdigest()[:32]
     with suppress(OSError, msgspec.MsgspecError):  # missing or damaged, so made again
         return _open(entry, system, audio_sha256)
@@ -87,14 +106,14 @@ def analyse(path: Path, system: SalienceSystem, identity: str, progress: Progres
         ) from error
 
 
-def _open(entry: Path, system: SalienceSystem, audio_sha256: str) -> Analysis:
+def _open(entry: Path, system: SalienceSystem, audio_sha256: str) -> CachedAnalysis:
     summary = msgspec.json.decode((entry / "summary.json").read_bytes(), type=_Summary)
     if any((entry / name).stat().st_size != size for name, size in summary.sizes.items()):
         raise OSError("a file is cut short")
     with suppress(OSError):
         os.utime(entry)
     record = stores.activation_record(len(system.bin_midi))
-    return Analysis(
+    return CachedAnalysis(
         system,
         audio_sha256,
         summary.rate_hz,
@@ -127,7 +146,7 @@ def _store(
     """Store, analyse and track the sound in one pass, holding only a few blocks at a time."""
     samples, peak = 0, 0.0
 
-    def heard() -> Iterator[np.ndarray]:
+    def stored_blocks() -> Iterator[np.ndarray]:
         nonlocal samples, peak
         for block in blocks:
             samples, peak = samples + len(block), np.abs(block).max(initial=peak)
@@ -136,7 +155,9 @@ def _store(
             yield block
 
     def analysed() -> Iterator[Activations]:
-        for lines in system.analyse(resample_blocks(heard(), rate_hz, system.analysis_rate_hz)):
+        for lines in system.analyse(
+            resample_blocks(stored_blocks(), rate_hz, system.analysis_rate_hz)
+        ):
             for lead, block in lines.items():
                 files[lead].write(stores.pack_activations(block))
             yield lines[system.lead]

@@ -8,13 +8,13 @@ import numpy as np
 
 from topline.audio.frames import hann, spectra
 from topline.editor.analysis import stores
-from topline.editor.analysis.cache import Analysis
+from topline.editor.analysis.cache import CachedAnalysis
 from topline.pitch import midi_to_hz
 
 TILE_COLUMNS = 256
 MAX_LEVEL = 12
 _FRAMES_AT_ONCE = 8192
-# Rivals of the best line have little probability, and must be seen all the same.
+# Gamma compression, so that lines of low probability stay visible.
 _BRIGHTNESS_OF_CODE = 255 * np.minimum(stores.PROBABILITY_OF_CODE / 0.6, 1) ** 0.3
 _UNVOICED_BRIGHTNESS = 0.55
 _WINDOW_S = 0.09
@@ -22,8 +22,10 @@ _FLOOR_DB, _RANGE_DB = -68, 52
 _TILT_DB_PER_OCTAVE = 3
 
 
-def salience_tile(analysis: Analysis, lead: str, level: int, index: int) -> np.ndarray:
-    """Draw the pitch probabilities of a lead, dimmed where the network hears no melody."""
+def salience_tile(
+    analysis: CachedAnalysis, lead: str, level: int, index: int, *, show_voicing: bool = True
+) -> np.ndarray:
+    """Draw a lead's pitch probabilities. With `show_voicing`, unvoiced frames are dimmed."""
     pooled = 2**level
     first = index * TILE_COLUMNS * pooled
     line = analysis.lines[lead]
@@ -31,14 +33,15 @@ def salience_tile(analysis: Analysis, lead: str, level: int, index: int) -> np.n
     stop = min(first + TILE_COLUMNS * pooled, line.count)
     for start in range(first, stop, _FRAMES_AT_ONCE):
         records = line.read(start, min(start + _FRAMES_AT_ONCE, stop))
-        gain = _UNVOICED_BRIGHTNESS + (1 - _UNVOICED_BRIGHTNESS) * records["voicing"]
+        voicing = records["voicing"] if show_voicing else np.ones(len(records))
+        gain = _UNVOICED_BRIGHTNESS + (1 - _UNVOICED_BRIGHTNESS) * voicing
         brightness = (_BRIGHTNESS_OF_CODE[records["pitch"]] * gain[:, None]).astype(np.uint8)
         columns = np.maximum.reduceat(brightness, np.arange(0, len(records), pooled))
         tile[(start - first) // pooled :][: len(columns)] = columns
     return tile
 
 
-def spectrogram_tile(analysis: Analysis, level: int, index: int) -> np.ndarray:
+def spectrogram_tile(analysis: CachedAnalysis, level: int, index: int) -> np.ndarray:
     """Draw the sound's spectrum at the middle of each column, on the network's pitch axis."""
     system, rate_hz, pooled = analysis.system, analysis.rate_hz, 2**level
     length = round(_WINDOW_S * rate_hz)

@@ -15,10 +15,11 @@ FULL_SCALE = 32767
 # and reach down to e^-40, so that a box still finds a faint line.
 _DEEPEST_NATS = 40
 PROBABILITY_OF_CODE = np.exp(-_DEEPEST_NATS * np.linspace(1, 0, 256) ** 2).astype(np.float32)
+_SCALARS = ("voicing", "onset", "loudness_db")
 
 
 class Records:
-    """A file of equal records. It stays readable if the cache deletes it meanwhile."""
+    """A file of fixed-size records. It is held open, so it survives being pruned from the cache."""
 
     def __init__(self, path: Path, dtype: DTypeLike) -> None:
         self._dtype = np.dtype(dtype)
@@ -39,13 +40,13 @@ class Records:
 
 
 def pack_sound(audio: np.ndarray) -> bytes:
-    """Encode float samples as `SAMPLE`s."""
+    """Encode samples of shape (samples,), with full scale at ±1, as `SAMPLE`s."""
     return np.clip(np.rint(audio * FULL_SCALE), -FULL_SCALE, FULL_SCALE).astype(SAMPLE).tobytes()
 
 
 def activation_record(bins: int) -> np.dtype:
-    """The layout of one frame of activations with `bins` pitches."""
-    return np.dtype([("pitch", "u1", (bins,)), ("voicing", "<f2"), ("onset", "<f2")])
+    """The layout of one frame of activations with `bins` pitches. Unknown loudness is NaN."""
+    return np.dtype([("pitch", "u1", (bins,)), *((name, "<f2") for name in _SCALARS)])
 
 
 def pack_activations(block: Activations) -> bytes:
@@ -54,10 +55,11 @@ def pack_activations(block: Activations) -> bytes:
     nats = -np.log(np.clip(block.pitch, PROBABILITY_OF_CODE[0], 1))
     records["pitch"] = np.rint(255 * (1 - np.sqrt(np.abs(nats) / _DEEPEST_NATS)))
     records["voicing"], records["onset"] = block.voicing, block.onset
+    records["loudness_db"] = np.nan if block.loudness_db is None else block.loudness_db
     return records.tobytes()
 
 
 def unpack_activations(records: np.ndarray, first_frame: int) -> Activations:
     """Decode `activation_record`s, of which the first is frame `first_frame` of the recording."""
-    voicing, onset = (records[name].astype(np.float32) for name in ("voicing", "onset"))
-    return Activations(first_frame, PROBABILITY_OF_CODE[records["pitch"]], voicing, onset)
+    scalars = {name: records[name].astype(np.float32) for name in _SCALARS}
+    return Activations(first_frame, PROBABILITY_OF_CODE[records["pitch"]], **scalars)

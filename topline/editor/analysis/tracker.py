@@ -1,17 +1,15 @@
-"""Ask the stored activations about a passage: its melody, its other lines, and what is doubtful.
-
-A passage is a `range` of the annotation's 10 ms frames. Contours are in signed Hz: positive where
-voiced, negative for the guess of an unvoiced frame, and 0 for none.
-"""
+"""Run the pitch tracker and the note segmentation on a passage of the cached activations."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from topline.audio.frames import block_ranges
 from topline.editor.analysis import stores
-from topline.editor.analysis.cache import Analysis
+from topline.editor.analysis.cache import CachedAnalysis
+from topline.melody import Melody, Note
 from topline.models.salience.system import HOP_S, Activations
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.regions import Region
@@ -19,16 +17,13 @@ from topline.spans import true_runs
 
 _CONTEXT_S = 1.0
 _FRAMES_AT_ONCE = 4096
-_BANDS, _RIVALS = 3, 2
+_BANDS, _RUNNERS_UP = 3, 2
 _BAND_REACH_SEMITONES = 3
 _LINE_WIDTH_SEMITONES = 1.5
-_SAME_LINE_SHARE = 0.9
 _NEAR_SEMITONES = 0.7
-_DOUBT_WINDOW_FRAMES = 25
-_DOUBT_THRESHOLD = 0.3
 
 
-class Line(NamedTuple):
+class Contour(NamedTuple):
     """A contour over some passage: signed `hz` and `confidence`, each of shape (frames,)."""
 
     hz: np.ndarray
@@ -38,50 +33,56 @@ class Line(NamedTuple):
 class Tracker:
     """The tracker for one lead of one recording."""
 
-    def __init__(self, analysis: Analysis, lead: str) -> None:
-        self._analysis, self._lead = analysis, lead
+    def __init__(self, analysis: CachedAnalysis, lead: str) -> None:
+        self._analysis, self.lead = analysis, lead
         self._system, self._records = analysis.system, analysis.lines[lead]
 
-    def track(self, passage: range, regions: Sequence[Region] = ()) -> Line:
-        """Track a passage inside the boxes, hearing a little of what surrounds it."""
+    def track(self, passage: range, regions: Sequence[Region] = ()) -> Contour:
+        """Track a passage under the constraints of `regions`, with 1 s of context on each side."""
         from_s, to_s = passage.start * HOP_S - _CONTEXT_S, passage.stop * HOP_S + _CONTEXT_S
         nearby = [each for each in regions if each.start_s <= to_s and each.end_s >= from_s]
         melody = self._system.track(self._blocks(passage), nearby)
         frames = _frames_of(melody.times, passage)
-        return Line(melody.signed_frequencies[frames], melody.confidence[frames])
+        return Contour(melody.signed_frequencies[frames], melody.confidence[frames])
 
-    def candidates(self, passage: range, shown_hz: np.ndarray) -> list[tuple[str, np.ndarray]]:
-        """Find the lines in a passage that differ from the contour shown.
+    def track_song(self, passage: range) -> Contour:
+        """A passage of the contour that is tracked through the whole song, without boxes."""
+        melody = self._tracked_song()
+        frames = _frames_of(melody.times, passage)
+        return Contour(melody.signed_frequencies[frames], melody.confidence[frames])
 
-        Each has a name, unless its pitch is all there is to say about it.
+    def notes(self, passage: range, contour: Contour) -> list[Note]:
+        """Cut a passage's contour into notes. All of the editor's automatic notes come from here.
+
+        The contour replaces that of the system's own melody, so `Melody.notes` gets all else that
+        it gets in `topline extract`, such as the onset strength and the loudness.
         """
-        own = self.track(passage).hz
-        lines = [("The tracker's line", own)]
-        lines += [
-            (f"Lead “{lead}”", Tracker(self._analysis, lead).track(passage).hz)
-            for lead in self._system.leads
-            if lead != self._lead
-        ]
-        # A rival sounds when the contour does; in a rest, all the time.
-        voiced = shown_hz > 0 if (shown_hz > 0).any() else np.ones(len(passage), dtype=bool)
-        rivals = (*self._lines_in_bands(passage), *self._rivals(passage))
-        lines += [("", np.where(voiced, hz, -hz)) for hz in rivals]
-        lines.append(("The tracker's line, without rests", np.abs(own)))
-        distinct: list[tuple[str, np.ndarray]] = []
-        for name, hz in lines:
-            known = [shown_hz, *(other for _, other in distinct)]
-            if (hz > 0).any() and not any(_are_alike(hz, other) for other in known):
-                distinct.append((name, hz))
-        return distinct
+        melody = self._tracked_song()
+        frames = _frames_of(melody.times, passage)
+        values = {field.name: getattr(melody, field.name) for field in fields(melody)}
+        changes = {n: each[frames] for n, each in values.items() if isinstance(each, np.ndarray)}
+        changes |= {
+            "times": np.arange(passage.start, passage.stop) * HOP_S,
+            "frequencies": np.abs(contour.hz),
+            "voiced": contour.hz > 0,
+            "confidence": contour.confidence,
+        }
+        return replace(melody, own_notes=None, **changes).notes()
 
-    def onset_strength(self, passage: range) -> np.ndarray:
-        """The network's evidence, from 0 to 1, that a note starts in each frame."""
-        frames = np.arange(passage.start, passage.stop) * HOP_S / self._system.frame_s
-        onset = np.concatenate([block.onset for block in self._blocks(passage)])
-        return np.interp(frames, self._heard(passage).start + np.arange(len(onset)), onset)
+    def other_leads(self) -> list["Tracker"]:
+        """The trackers for the model's other leads."""
+        return [Tracker(self._analysis, lead) for lead in self._system.leads if lead != self.lead]
+
+    def alternatives(self, passage: range) -> list[np.ndarray]:
+        """Salient lines in a passage, each in positive Hz, shape (len(passage),)."""
+        return [*self._lines_in_bands(passage), *self._runners_up(passage)]
 
     def doubt(self, passage: range, hz: np.ndarray) -> np.ndarray:
-        """The probability that the network gives to each frame of a contour being wrong."""
+        """The network's probability that each frame's voicing or pitch is wrong.
+
+        Args:
+            hz: The passage's contour in signed Hz. It and the result have shape (len(passage),).
+        """
         bin_midi, doubt = self._system.bin_midi, np.empty(len(passage), np.float32)
         for block in block_ranges(len(passage), _FRAMES_AT_ONCE):
             times_s = (passage.start + np.arange(block.start, block.stop)) * HOP_S
@@ -98,6 +99,13 @@ class Tracker:
             doubt[block.start : block.stop] = np.where(np.isnan(midi), voicing, 1 - right)
         return doubt
 
+    def _tracked_song(self) -> Melody:
+        melodies = self._analysis.melodies
+        if self.lead not in melodies:
+            frame_count = round(self._records.count * self._system.frame_s / HOP_S)
+            melodies[self.lead] = self._system.track(self._blocks(range(frame_count)), ())
+        return melodies[self.lead]
+
     def _lines_in_bands(self, passage: range) -> Iterator[np.ndarray]:
         """The best line in each of the most salient bands of pitch, in positive Hz."""
         bin_midi, frame_s = self._system.bin_midi, self._system.frame_s
@@ -111,43 +119,30 @@ class Tracker:
             yield np.abs(self.track(passage, [Region(start_s, end_s, *midi_to_hz(band))]).hz)
             salience[nearness[centre] > 0.3] = 0
 
-    def _rivals(self, passage: range) -> Iterator[np.ndarray]:
-        """The best line, then the best that keeps clear of it, and so on, all in positive Hz."""
-        blocks, heard = list(self._blocks(passage)), self._heard(passage)
-        times_s = np.arange(heard.start, heard.stop) * self._system.frame_s
+    def _runners_up(self, passage: range) -> Iterator[np.ndarray]:
+        """The best path, then the best once that is masked out, and so on, all in positive Hz."""
+        blocks, context = list(self._blocks(passage)), self._network_frames(passage)
+        times_s = np.arange(context.start, context.stop) * self._system.frame_s
         pitch = np.concatenate([block.pitch for block in blocks])
         sounding = np.ones(len(pitch), np.float32)
-        for _ in range(1 + _RIVALS):
-            melody = self._system.track([Activations(heard.start, pitch, sounding, sounding)], ())
+        for _ in range(1 + _RUNNERS_UP):
+            melody = self._system.track([Activations(context.start, pitch, sounding, sounding)], ())
             yield melody.frequencies[_frames_of(melody.times, passage)]
             taken = hz_to_midi(melody.frequencies)[_frames_at(melody.times, times_s)]
             pitch[np.abs(self._system.bin_midi - taken[:, None]) < _LINE_WIDTH_SEMITONES] = 0
             pitch /= pitch.sum(axis=1, keepdims=True)
 
-    def _heard(self, passage: range) -> range:
+    def _network_frames(self, passage: range) -> range:
         """The network's frames for a passage and its context."""
         frame_s, count = self._system.frame_s, self._records.count
         first = int(np.clip((passage.start * HOP_S - _CONTEXT_S) / frame_s, 0, count - 1))
         return range(first, min(int((passage.stop * HOP_S + _CONTEXT_S) / frame_s), count))
 
     def _blocks(self, passage: range) -> Iterator[Activations]:
-        heard = self._heard(passage)
-        for start in heard[::_FRAMES_AT_ONCE]:
-            records = self._records.read(start, min(start + _FRAMES_AT_ONCE, heard.stop))
+        context = self._network_frames(passage)
+        for start in context[::_FRAMES_AT_ONCE]:
+            records = self._records.read(start, min(start + _FRAMES_AT_ONCE, context.stop))
             yield stores.unpack_activations(records, start)
-
-
-def doubtful_passages(doubt: np.ndarray) -> np.ndarray:
-    """Find the stretches in which doubt lasts, as (start, stop) frames of shape (passages, 2).
-
-    Example:
-        >>> doubtful_passages(np.repeat([0, 0.9, 0, 0.9, 0], [100, 3, 97, 50, 100])).tolist()
-        [[196, 254]]
-    """
-    window = np.full(_DOUBT_WINDOW_FRAMES, 1 / _DOUBT_WINDOW_FRAMES)
-    lasting = np.convolve(doubt, window)[_DOUBT_WINDOW_FRAMES // 2 :][: len(doubt)]
-    runs = joined_runs(lasting > _DOUBT_THRESHOLD, gap=_DOUBT_WINDOW_FRAMES)
-    return runs[runs[:, 1] - runs[:, 0] >= _DOUBT_WINDOW_FRAMES]
 
 
 def joined_runs(mask: np.ndarray, *, gap: int) -> np.ndarray:
@@ -158,15 +153,13 @@ def joined_runs(mask: np.ndarray, *, gap: int) -> np.ndarray:
 
 
 def differs(hz: np.ndarray, other_hz: np.ndarray, *, semitones: float) -> np.ndarray:
-    """Which frames of two contours differ in voicing, or in pitch by more than `semitones`."""
+    """Which frames of two contours differ in voicing, or in pitch by more than `semitones`.
+
+    Both contours are in signed Hz. They and the result have shape (frames,).
+    """
     return ((hz > 0) != (other_hz > 0)) | (
         np.abs(hz_to_midi(hz) - hz_to_midi(other_hz)) > semitones
     )
-
-
-def _are_alike(hz: np.ndarray, other_hz: np.ndarray) -> bool:
-    either = (hz > 0) | (other_hz > 0)
-    return bool(1 - differs(hz, other_hz, semitones=0.5)[either].mean() >= _SAME_LINE_SHARE)
 
 
 def _frames_of(times_s: np.ndarray, passage: range) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""What an annotator makes: the annotation, the edits to it, their history and their file."""
+"""The annotation, the edits to it, their undo history and the work file."""

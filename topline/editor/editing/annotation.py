@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -11,14 +11,17 @@ from topline.melody import Melody, Note
 from topline.models.salience.system import HOP_S
 from topline.regions import Region
 
-# `hz` is signed as in MIREX. The `unboxed_` fields are what returns when a box is taken away.
+# One 10 ms frame. Changing this layout changes the work file's version.
 FRAME = np.dtype(
     [
-        ("hz", "<f4"),
+        ("hz", "<f4"),  # the contour, in signed Hz
         ("confidence", "<f4"),
-        ("unboxed_hz", "<f4"),
+        ("unboxed_hz", "<f4"),  # the contour that returns when the boxes are deleted
         ("unboxed_confidence", "<f4"),
-        ("by_hand", "?"),
+        ("by_hand", "?"),  # the annotator drew, erased or shifted the contour
+        ("checked", "?"),  # the annotator marked the frame as fine
+        ("cleared_midi", "u1"),  # the contour's pitch when its note was deleted; else 0
+        ("start_hz", "<f4"),  # the contour that the annotator was given to correct
     ]
 )
 MAX_HZ = 20_000
@@ -28,7 +31,7 @@ MidiNumber = Annotated[int, msgspec.Meta(ge=0, le=127)]
 
 
 class Box(msgspec.Struct, frozen=True):
-    """A `Region` with an identity. With no `fmax_hz`, it is open at the top."""
+    """A `Region` with an id. If `fmax_hz` is None, it has no upper limit."""
 
     id: Annotated[int, msgspec.Meta(ge=0, le=2**31)]
     kind: Literal["melody", "range", "absent"]
@@ -54,27 +57,51 @@ class EditedNote(msgspec.Struct, frozen=True):
     confidence: float = 1.0
     by_hand: bool = False
 
+    @property
+    def duration_s(self) -> float:
+        """Its length in seconds."""
+        return self.offset - self.onset
+
 
 class Grid(msgspec.Struct, frozen=True):
-    """What the annotator says of the rhythm, as on the command line; None leaves it to be found."""
+    """The annotator's tempo, metre, key and first downbeat. Each that is None is estimated."""
 
     tempo_bpm: float | None = None
     metre: str | None = None
     key: str | None = None
+    downbeat_s: Seconds | None = None
+
+    @property
+    def rhythm_options(self) -> dict[str, Any]:
+        """The keywords for `find_rhythm` and `ExportOptions`."""
+        return {"tempo_bpm": self.tempo_bpm, "metre": self.metre, "key": self.key}
 
 
 class Choices(msgspec.Struct, frozen=True):
-    """What holds for the whole song. `reference` names the melody that the work started from."""
+    """The settings that hold for the whole song.
+
+    Attributes:
+        reference: The file or system whose melody the work started from, in place of the tracker's.
+        system: The name of the salience model that tracked the melody.
+        blind: Whether the work started empty, with other melodies hidden.
+    """
 
     lead: str
     reference: str | None = None
     grid: Grid = Grid()
     done: bool = False
+    system: str = "salience"
+    blind: bool = False
 
 
 @dataclass
 class Annotation:
-    """One annotator's melody for one recording. The notes are in order and never overlap."""
+    """One annotator's melody for one recording.
+
+    Attributes:
+        frames: `FRAME`s, shape (frames,). Frame i is at i × 10 ms.
+        notes: Sorted by onset, and never overlapping.
+    """
 
     frames: np.ndarray
     choices: Choices
@@ -104,12 +131,8 @@ class Annotation:
         """A view of the frames of a passage."""
         return self.frames[passage.start : passage.stop]
 
-    def melody(self, passage: range | None = None) -> Melody:
-        """The contour and notes of the whole song, or the bare contour of a passage."""
-        frames = self.frames if passage is None else self.at(passage)
-        times = ((passage.start if passage else 0) + np.arange(len(frames))) * HOP_S
-        contour = Melody(times, np.abs(frames["hz"]), frames["hz"] > 0, frames["confidence"])
-        if passage is not None:
-            return contour
+    def melody(self) -> Melody:
+        """The contour and the notes."""
+        hz, times = self.frames["hz"], np.arange(len(self.frames)) * HOP_S
         notes = (Note(n.onset, n.offset, n.midi, n.frequency, n.confidence) for n in self.notes)
-        return replace(contour, own_notes=tuple(notes))
+        return Melody(times, np.abs(hz), hz > 0, self.frames["confidence"], own_notes=tuple(notes))

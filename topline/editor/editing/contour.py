@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from topline.editor.analysis.tracker import Line, Tracker, differs, joined_runs
-from topline.editor.editing import notes
+from topline.editor.analysis.tracker import Contour, Tracker, differs, joined_runs
+from topline.editor.editing import segmenting
 from topline.editor.editing.annotation import Annotation, Box
 from topline.models.salience.system import HOP_S
 from topline.regions import Region, allowed, demanded
@@ -13,24 +13,33 @@ _NEW_NOTE_SEMITONES = 0.4
 _NEW_NOTE_GAP_FRAMES = 20
 
 
-def lay(frames: np.ndarray, line: Line, *, by_hand: bool) -> None:
-    """Make `line` the contour of some frames, with and without boxes."""
-    frames["hz"] = frames["unboxed_hz"] = line.hz
-    frames["confidence"] = frames["unboxed_confidence"] = line.confidence
+def set_contour(frames: np.ndarray, contour: Contour, *, by_hand: bool) -> None:
+    """Write a contour into `FRAME`s of the same length, both with and without the boxes."""
+    frames["hz"] = frames["unboxed_hz"] = contour.hz
+    frames["confidence"] = frames["unboxed_confidence"] = contour.confidence
     frames["by_hand"] = by_hand
 
 
+def start_from(annotation: Annotation, contour: Contour) -> None:
+    """Discard all edits and notes, and record a contour for the whole song as the starting one."""
+    annotation.frames = np.zeros_like(annotation.frames)
+    set_contour(annotation.frames, contour, by_hand=False)
+    annotation.frames["start_hz"] = contour.hz
+    annotation.boxes, annotation.notes = [], []
+
+
 def draw(annotation: Annotation, passage: range, hz: np.ndarray, tracker: Tracker) -> None:
-    """Set a passage's signed Hz by hand. The notes follow."""
+    """Set a passage's signed Hz, shape (len(passage),), by hand. The automatic notes follow."""
     frames = annotation.at(passage)
-    before_hz = frames["hz"].copy()
-    lay(frames, Line(hz, hz > 0), by_hand=True)
-    renew = differs(before_hz, frames["hz"], semitones=_NEW_NOTE_SEMITONES)
-    notes.renew(annotation, _passages(renew, passage.start), tracker)
+    before_hz, was_cleared = frames["hz"].copy(), frames["cleared_midi"] > 0
+    set_contour(frames, Contour(hz, hz > 0), by_hand=True)
+    frames["cleared_midi"] = 0  # a new line asks for notes, even where others were deleted
+    changed = was_cleared | differs(before_hz, frames["hz"], semitones=_NEW_NOTE_SEMITONES)
+    segmenting.resegment_passages(annotation, _passages(changed, passage.start), tracker)
 
 
 def change_box(annotation: Annotation, old: Box | None, new: Box | None, tracker: Tracker) -> None:
-    """Add, move or delete a box, and track again only the frames for which that is news."""
+    """Add, move or delete a box, and track again only the frames whose constraints change."""
     boxes = [box for box in annotation.boxes if box != old] + ([new] if new else [])
     annotation.boxes = sorted(boxes, key=lambda box: box.id)
     spans = [annotation.passage(box.region.start_s, box.end_s) for box in (old, new) if box]
@@ -42,35 +51,34 @@ def change_box(annotation: Annotation, old: Box | None, new: Box | None, tracker
         and new
         and all(getattr(old, name) == getattr(new, name) for name in ("kind", "fmin_hz", "fmax_hz"))
     )
+    before_hz = annotation.frames["hz"].copy()
     for start, stop in joined_runs(covers == 1 if same_rule else covers > 0, gap=0).tolist():
-        passage = range(start, stop)
-        before_hz = annotation.at(passage)["hz"].copy()
-        _obey_boxes(annotation, passage, tracker)
-        renew = differs(before_hz, annotation.at(passage)["hz"], semitones=_NEW_NOTE_SEMITONES)
-        notes.renew(annotation, _passages(renew, start), tracker)
+        _obey_boxes(annotation, range(start, stop), tracker)
+    changed = annotation.frames["hz"] != before_hz
+    changed[changed] = differs(
+        before_hz[changed], annotation.frames["hz"][changed], semitones=_NEW_NOTE_SEMITONES
+    )
+    annotation.frames["checked"][changed] = False
+    segmenting.resegment_passages(annotation, _passages(changed, 0), tracker)
 
 
 def track_again(annotation: Annotation, tracker: Tracker) -> None:
-    """Track the whole song anew. Boxes still hold, and what was made by hand stays."""
-    frames, line = annotation.frames, tracker.track(annotation.whole)
-    before, free = frames.copy(), ~frames["by_hand"]
-    frames["unboxed_hz"][free] = line.hz[free]
-    frames["unboxed_confidence"][free] = line.confidence[free]
+    """Track the whole song anew. Boxes still hold, and what was edited or checked stays."""
+    frames, tracked = annotation.frames, tracker.track_song(annotation.whole)
+    before, kept = frames.copy(), frames["by_hand"] | frames["checked"]
+    frames["unboxed_hz"][~kept] = tracked.hz[~kept]
+    frames["unboxed_confidence"][~kept] = tracked.confidence[~kept]
     _obey_boxes(annotation, annotation.whole, tracker)
-    frames[~free] = before[~free]
-    fresh = notes.segmented(annotation, annotation.whole, tracker)
-    kept = [notes.span_s(range(*run)) for run in joined_runs(~free, gap=0).tolist()]
-    kept += [(note.onset, note.offset) for note in annotation.notes if note.by_hand]
-    for span in kept:
-        notes.overwrite(fresh, *span, notes.within(annotation.notes, *span))
-    annotation.notes = fresh
+    frames[kept] = before[kept]
+    frames["start_hz"] = tracked.hz
+    segmenting.resegment_song(annotation, tracker)
 
 
 def _obey_boxes(annotation: Annotation, passage: range, tracker: Tracker) -> None:
-    """Start from the contour without boxes, and let the tracker decide where a box says so.
+    """Recompute a passage's contour from the unboxed contour and the boxes.
 
-    It decides all of a `melody` or `range` box but the frames that were set by hand and fit the
-    box. An `absent` box changes only the frames inside it.
+    The tracker decides all frames of a `melody` or `range` box, except those that were set by hand
+    and lie inside it. An `absent` box changes only the frames whose pitch lies inside it.
     """
     frames = annotation.at(passage)
     frames["hz"], frames["confidence"] = frames["unboxed_hz"], frames["unboxed_confidence"]

@@ -6,10 +6,11 @@ from typing import Annotated, ClassVar
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
-from topline.editor.analysis.cache import Analysis
-from topline.editor.analysis.tracker import Line, Tracker
-from topline.editor.editing import contour, notes
+from topline.editor.analysis.cache import CachedAnalysis
+from topline.editor.analysis.tracker import Contour, Tracker
+from topline.editor.editing import contour, notes, segmenting
 from topline.editor.editing.annotation import (
     MAX_HZ,
     Annotation,
@@ -19,7 +20,6 @@ from topline.editor.editing.annotation import (
     MidiNumber,
     Seconds,
 )
-from topline.editor.editing.notes import changed
 from topline.errors import UsageError
 from topline.export import ExportOptions
 from topline.melody import Melody
@@ -31,9 +31,15 @@ _MIDI_RANGE = (12, 127)
 
 @dataclass(frozen=True)
 class Sources:
-    """What edits draw on. `other_melody` gives a reference or a system's melody, on the grid."""
+    """The inputs that edits need.
 
-    analysis: Analysis
+    Attributes:
+        system_name: The name of the salience model that made `analysis`.
+        other_melody: Gives the melody of a reference or a system, on the annotation's frames.
+    """
+
+    analysis: CachedAnalysis
+    system_name: str
     other_melody: Callable[[str], Melody]
 
     def tracker(self, annotation: Annotation) -> Tracker:
@@ -43,9 +49,15 @@ class Sources:
 
 
 class Edit(msgspec.Struct, tag_field="action", forbid_unknown_fields=True):
-    """One step of the history. `title` completes "Undo …"."""
+    """One step of the history.
+
+    Attributes:
+        title: Its name in the message "Undid …".
+        changes_melody: Whether it outdates the exported references.
+    """
 
     title: ClassVar[str]
+    changes_melody: ClassVar[bool] = True
 
     def apply(self, annotation: Annotation, sources: Sources) -> None:
         """Change the annotation in place, or raise a `UsageError` that says why not."""
@@ -77,6 +89,11 @@ class PutBox(Edit):
     def apply(self, annotation: Annotation, sources: Sources) -> None:
         if not annotation.passage(self.box.region.start_s, self.box.end_s):
             raise UsageError("the box covers no frame of the recording; draw a wider one")
+        if annotation.choices.blind and self.box.kind == "range":
+            raise UsageError(
+                "a range box lets the network decide the rests, which blind work leaves to you; "
+                "draw a melody box"
+            )
         old = next((box for box in annotation.boxes if box.id == self.box.id), None)
         contour.change_box(annotation, old, self.box, sources.tracker(annotation))
 
@@ -113,7 +130,8 @@ class Silence(_PassageEdit):
     def apply(self, annotation: Annotation, sources: Sources) -> None:
         passage = self.frames_of(annotation)
         frames = annotation.at(passage)
-        contour.lay(frames, Line(0 - np.abs(frames["hz"]), np.zeros(len(frames))), by_hand=True)
+        unvoiced = Contour(0 - np.abs(frames["hz"]), np.zeros(len(frames)))
+        contour.set_contour(frames, unvoiced, by_hand=True)
         notes.overwrite(annotation.notes, *notes.span_s(passage), [])
 
 
@@ -134,12 +152,14 @@ class ShiftOctave(_PassageEdit):
             raise UsageError(
                 f"that would leave the range of {lowest_hz:.0f} to {highest_hz:.0f} Hz"
             )
-        contour.lay(frames, Line(hz, hz > 0), by_hand=True)
+        contour.set_contour(frames, Contour(hz, hz > 0), by_hand=True)
+        cleared = frames["cleared_midi"]
+        cleared[cleared > 0] = (cleared[cleared > 0].astype(int) + 12 * self.octaves).clip(1, 255)
         notes.transpose(annotation.notes, *notes.span_s(passage), 12 * self.octaves)
 
 
 class PutNote(Edit):
-    """Add a note, in place of the one that starts at `replaces_s`. Its neighbours give way."""
+    """Add a note, or replace the one that starts at `replaces_s`. Overlapped notes are trimmed."""
 
     title = "the note"
     onset: Seconds
@@ -152,11 +172,13 @@ class PutNote(Edit):
         if offset - onset < HOP_S / 2:
             raise UsageError("a note must last at least 10 ms, inside the recording")
         note = EditedNote(onset, offset, self.midi, float(midi_to_hz(self.midi)))
-        for old in [each for each in annotation.notes if each.onset == self.replaces_s]:
+        earlier = list(annotation.notes)
+        for old in [each for each in earlier if each.onset == self.replaces_s]:
             annotation.notes.remove(old)
             note = notes.transposed(old, self.midi - old.midi)
-        note = changed(note, onset=onset, offset=offset, confidence=1.0, by_hand=True)
+        note = notes.set_by_hand(replace(note, onset=onset, offset=offset))
         notes.overwrite(annotation.notes, onset, offset, [note])
+        segmenting.remember_removed(annotation, earlier)
 
 
 class SplitNote(Edit):
@@ -168,8 +190,8 @@ class SplitNote(Edit):
     def apply(self, annotation: Annotation, sources: Sources) -> None:
         at_s = round(round(self.at_s / HOP_S) * HOP_S, 6)
         across = notes.overlapping(annotation.notes, at_s, at_s)
-        annotation.notes[across] = [changed(n, by_hand=True) for n in annotation.notes[across]]
-        if not notes.cut(annotation.notes, at_s):
+        annotation.notes[across] = map(notes.set_by_hand, annotation.notes[across])
+        if not notes.split(annotation.notes, at_s):
             raise UsageError("no note sounds at the cursor; click inside one first")
 
 
@@ -180,7 +202,7 @@ class MergeNotes(_PassageEdit):
 
     def apply(self, annotation: Annotation, sources: Sources) -> None:
         chosen = self.notes_of(annotation, at_least=2)
-        annotation.notes[chosen] = [changed(notes.merged(annotation.notes[chosen]), by_hand=True)]
+        annotation.notes[chosen] = [notes.set_by_hand(notes.merged(annotation.notes[chosen]))]
 
 
 class TransposeNotes(_PassageEdit):
@@ -194,7 +216,7 @@ class TransposeNotes(_PassageEdit):
         if not all(0 <= note.midi + self.semitones <= 127 for note in annotation.notes[chosen]):
             raise UsageError("that would leave the range of MIDI")
         annotation.notes[chosen] = [
-            changed(notes.transposed(note, self.semitones), by_hand=True)
+            notes.set_by_hand(notes.transposed(note, self.semitones))
             for note in annotation.notes[chosen]
         ]
 
@@ -205,11 +227,28 @@ class DeleteNotes(_PassageEdit):
     title = "deleting notes"
 
     def apply(self, annotation: Annotation, sources: Sources) -> None:
+        earlier = list(annotation.notes)
         del annotation.notes[self.notes_of(annotation)]
+        segmenting.remember_removed(annotation, earlier)
+
+
+class MarkFine(_PassageEdit):
+    """Say that a passage is right as it is, so that it is no longer doubted."""
+
+    title = "marking it as fine"
+    changes_melody = False
+
+    def apply(self, annotation: Annotation, sources: Sources) -> None:
+        chosen = notes.overlapping(annotation.notes, self.start_s, self.end_s)
+        checked = annotation.notes[chosen] = [
+            replace(note, confidence=1.0) for note in annotation.notes[chosen]
+        ]
+        annotation.at(self.frames_of(annotation))["checked"] = True
+        annotation.frames["checked"] |= notes.covered_frames(checked, len(annotation.frames))
 
 
 class SwitchLead(Edit):
-    """Follow another line. A contour that came from a reference is kept."""
+    """Follow another line. Blind work, and work that started from a reference, stay as they are."""
 
     title = "the change of lead"
     lead: str
@@ -217,8 +256,9 @@ class SwitchLead(Edit):
     def apply(self, annotation: Annotation, sources: Sources) -> None:
         if self.lead not in (leads := sources.analysis.system.leads):
             raise UsageError(f"this model has no lead {self.lead!r}; give {' or '.join(leads)}")
-        annotation.choices = changed(annotation.choices, lead=self.lead)
-        if annotation.choices.reference is None:
+        annotation.choices = replace(annotation.choices, lead=self.lead)
+        if annotation.choices.reference is None and not annotation.choices.blind:
+            annotation.choices = replace(annotation.choices, system=sources.system_name)
             contour.track_again(annotation, sources.tracker(annotation))
 
 
@@ -230,21 +270,29 @@ class StartFrom(Edit):
 
     def apply(self, annotation: Annotation, sources: Sources) -> None:
         melody = sources.other_melody(self.name)
-        line = Line(melody.signed_frequencies, melody.confidence)
-        contour.lay(annotation.frames, line, by_hand=False)
-        annotation.choices = changed(annotation.choices, reference=self.name)
-        annotation.boxes, annotation.notes = [], notes.edited_notes(melody.notes())
+        contour.start_from(annotation, Contour(melody.signed_frequencies, melody.confidence))
+        annotation.choices = replace(annotation.choices, reference=self.name)
+        if melody.own_notes is None:
+            segmenting.resegment_song(annotation, sources.tracker(annotation))
+        else:
+            annotation.notes = notes.edited_notes(melody.own_notes)
 
 
 class SetGrid(Edit):
-    """Overrule the tempo, the metre or the key."""
+    """Overrule the tempo, the metre, the key or the first downbeat."""
 
-    title = "the tempo, metre and key"
+    title = "the tempo, metre, key or downbeat"
+    changes_melody = False
     grid: Grid
 
     def apply(self, annotation: Annotation, sources: Sources) -> None:
-        ExportOptions(**msgspec.structs.asdict(self.grid)).check(["beats"])
-        annotation.choices = changed(annotation.choices, grid=self.grid)
+        ExportOptions(**self.grid.rhythm_options).check(["beats"])
+        if (self.grid.downbeat_s or 0) > annotation.duration_s:
+            raise UsageError(
+                f"the first downbeat is at {self.grid.downbeat_s:g} s; "
+                f"give a time within the song's {annotation.duration_s:.0f} s"
+            )
+        annotation.choices = replace(annotation.choices, grid=self.grid)
 
 
 class MarkDone(Edit):
@@ -254,7 +302,7 @@ class MarkDone(Edit):
     done: bool
 
     def apply(self, annotation: Annotation, sources: Sources) -> None:
-        annotation.choices = changed(annotation.choices, done=self.done)
+        annotation.choices = replace(annotation.choices, done=self.done)
 
 
 AnyEdit = (
@@ -268,6 +316,7 @@ AnyEdit = (
     | MergeNotes
     | TransposeNotes
     | DeleteNotes
+    | MarkFine
     | SwitchLead
     | StartFrom
     | SetGrid

@@ -1,4 +1,4 @@
-"""Undo and redo. A step holds only what an edit replaced, so it needs no tracker to be undone."""
+"""Undo and redo. A step stores the data that an edit replaced, so undoing needs no tracker."""
 
 import zlib
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ class Splice(msgspec.Struct, Generic[Item]):
 
 
 class Step(msgspec.Struct):
-    """What turns one annotation into another. `frames` are `FRAME`s, compressed by zlib."""
+    """The difference between two annotations. `frames` are `FRAME`s, compressed by zlib."""
 
     title: str
     first_frame: int
@@ -57,8 +57,11 @@ def step_between(source: Annotation, target: Annotation, title: str) -> Step:
 
 def changed_frames(source: Annotation, target: Annotation) -> range:
     """The shortest passage outside which two annotations have the same frames."""
-    different = np.flatnonzero(source.frames != target.frames)
-    return range(int(different[0]), int(different[-1]) + 1) if len(different) else range(0)
+    # Comparing bytes is many times faster than comparing records field by field.
+    different = np.flatnonzero(source.frames.view(np.uint8) != target.frames.view(np.uint8))
+    if not len(different):
+        return range(0)
+    return range(int(different[0]) // FRAME.itemsize, int(different[-1]) // FRAME.itemsize + 1)
 
 
 def trimmed(steps: list[Step]) -> list[Step]:

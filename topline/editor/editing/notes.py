@@ -1,27 +1,25 @@
-"""Keep the notes in step with the contour, and change none outside the passage edited."""
+"""Operations on a monophonic list of notes, sorted by onset. All times are in seconds."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
-from topline.editor.analysis.tracker import Tracker
-from topline.editor.editing.annotation import Annotation, EditedNote
+from topline.editor.editing.annotation import EditedNote
 from topline.melody import Note
 from topline.models.salience.system import HOP_S
 from topline.pitch import hz_to_midi
 
-changed = msgspec.structs.replace
-_CONTEXT_FRAMES = 100
-_TUNING_REACH_S = 10
-# Times that differ by less are the same; it is far below a frame.
-_SAME_S = 1e-4
+Span = tuple[float, float]
+# Times closer than this count as equal. It is far below one frame.
+TIME_TOLERANCE_S = 1e-4
+# When an edit cuts into a note and leaves less than this, the remainder is a sliver.
+SLIVER_S = 0.06 - TIME_TOLERANCE_S
 
 
 def edited_notes(notes: Iterable[Note]) -> list[EditedNote]:
-    """Convert notes to one line: where two overlap, the earlier one ends at the later's onset."""
+    """Make notes monophonic: where two overlap, the earlier one ends at the later one's onset."""
     ordered = sorted(notes, key=lambda note: (note.onset, note.midi))
     ends = [*(note.onset for note in ordered[1:]), np.inf]
     line = (
@@ -30,92 +28,138 @@ def edited_notes(notes: Iterable[Note]) -> list[EditedNote]:
         )
         for n, end in zip(ordered, ends, strict=False)
     )
-    return [note for note in line if note.offset - note.onset > _SAME_S]
+    return [note for note in line if note.duration_s > TIME_TOLERANCE_S]
 
 
-def segmented(annotation: Annotation, passage: range, tracker: Tracker) -> list[EditedNote]:
-    """Cut the contour of a passage into notes."""
-    onset_strength = tracker.onset_strength(passage)
-    return edited_notes(replace(annotation.melody(passage), onset_strength=onset_strength).notes())
-
-
-def renew(annotation: Annotation, passages: Sequence[range], tracker: Tracker) -> None:
-    """Find the notes of each passage anew, in the tuning of the notes around it."""
-    if not passages:
-        return
-    first, stop = max(passages[0].start - _CONTEXT_FRAMES, 0), passages[-1].stop + _CONTEXT_FRAMES
-    notes, found = annotation.notes, segmented(annotation, annotation.whole[first:stop], tracker)
-    for start_s, end_s in map(span_s, passages):
-        fresh = within(found, start_s, end_s)
-        if around := notes[overlapping(notes, start_s - _TUNING_REACH_S, end_s + _TUNING_REACH_S)]:
-            tuning = np.median(hz_to_midi([n.frequency for n in around]) - [n.midi for n in around])
-            fresh = [changed(n, midi=round(hz_to_midi(n.frequency) - tuning)) for n in fresh]
-        overwrite(notes, start_s, end_s, fresh)
-        for at_s in (start_s, end_s):
-            if found[overlapping(found, at_s, at_s)]:
-                _rejoin(notes, at_s)
-
-
-def span_s(passage: range) -> tuple[float, float]:
-    """The onset and offset of a note that fills a passage."""
+def span_s(passage: range) -> Span:
+    """The onset and offset of a note that fills a range of frames."""
     return round(passage.start * HOP_S, 6), round(passage.stop * HOP_S, 6)
 
 
-def overlapping(notes: Sequence[EditedNote], start_s: float, end_s: float) -> slice:
-    """Which notes sound at some time between `start_s` and `end_s`."""
-    first = bisect_right(notes, start_s + _SAME_S, key=lambda note: note.offset)
-    return slice(
-        first, max(bisect_left(notes, end_s - _SAME_S, key=lambda note: note.onset), first)
+def frame_ranges(notes: Sequence[EditedNote], frame_count: int) -> np.ndarray:
+    """Each note's first frame and the frame after its last, shape (notes, 2)."""
+    spans_s = np.array([(note.onset, note.offset) for note in notes]).reshape(-1, 2)
+    return np.ceil((spans_s - TIME_TOLERANCE_S) / HOP_S).astype(int).clip(0, frame_count)
+
+
+def covered_frames(notes: Sequence[EditedNote], frame_count: int) -> np.ndarray:
+    """Whether a note sounds in each frame, shape (frame_count,)."""
+    starts, stops = (
+        np.bincount(edges, minlength=frame_count + 1)
+        for edges in frame_ranges(notes, frame_count).T
     )
+    return np.cumsum(starts - stops)[:-1] > 0
 
 
-def cut(notes: list[EditedNote], at_s: float) -> bool:
-    """Split the note that sounds across a time, and return whether there was one."""
-    across = overlapping(notes, at_s, at_s)
-    if found := notes[across]:
-        notes[across] = [changed(found[0], offset=at_s), changed(found[0], onset=at_s)]
-    return bool(found)
+def mean_by_note(notes: Sequence[EditedNote], values: np.ndarray) -> np.ndarray:
+    """Average `values`, shape (frames,), over each note. Returns shape (notes,)."""
+    starts, stops = frame_ranges(notes, len(values)).T
+    totals = np.append(0, np.cumsum(values, dtype=float))
+    return (totals[stops] - totals[starts]) / np.maximum(stops - starts, 1)
 
 
-def within(notes: list[EditedNote], start_s: float, end_s: float) -> list[EditedNote]:
-    """The notes that sound from `start_s` to `end_s`, cut off at both."""
+def median_sharpness(notes: Sequence[EditedNote]) -> float:
+    """How far the notes' frequencies lie above their MIDI numbers, in semitones; 0 for none."""
+    sharpness = hz_to_midi([note.frequency for note in notes]) - [note.midi for note in notes]
+    return float(np.median(np.nan_to_num(sharpness))) if notes else 0.0
+
+
+def overlapping(notes: Sequence[EditedNote], start_s: float, end_s: float) -> slice:
+    """The indices of the notes that sound at some time between `start_s` and `end_s`."""
+    first = bisect_right(notes, start_s + TIME_TOLERANCE_S, key=lambda note: note.offset)
+    stop = bisect_left(notes, end_s - TIME_TOLERANCE_S, key=lambda note: note.onset)
+    return slice(first, max(stop, first))
+
+
+def within(notes: Sequence[EditedNote], start_s: float, end_s: float) -> list[EditedNote]:
+    """The notes that sound from `start_s` to `end_s`, clipped to that span."""
     return [
-        changed(note, onset=max(note.onset, start_s), offset=min(note.offset, end_s))
+        replace(note, onset=max(note.onset, start_s), offset=min(note.offset, end_s))
         for note in notes[overlapping(notes, start_s, end_s)]
     ]
+
+
+def split(notes: list[EditedNote], at_s: float) -> bool:
+    """Split the note that sounds across a time, in place. Return whether there was one."""
+    across = overlapping(notes, at_s, at_s)
+    if found := notes[across]:
+        notes[across] = [replace(found[0], offset=at_s), replace(found[0], onset=at_s)]
+    return bool(found)
 
 
 def overwrite(
     notes: list[EditedNote], start_s: float, end_s: float, others: Sequence[EditedNote]
 ) -> None:
-    """Put `others` in place of whatever sounds from `start_s` to `end_s`."""
-    cut(notes, start_s)
-    cut(notes, end_s)
-    notes[overlapping(notes, start_s, end_s)] = others
+    """Replace whatever sounds from `start_s` to `end_s` with `others`, leaving no slivers."""
+    chosen = overlapping(notes, start_s, end_s)
+    before, after = (
+        [
+            part
+            for note in notes[chosen]
+            for part in within([note], *side)
+            if not _is_sliver(part, note)
+        ]
+        for side in ((-np.inf, start_s), (end_s, np.inf))
+    )
+    notes[chosen] = [*before, *others, *after]
+
+
+def snapped_span(notes: Sequence[EditedNote], start_s: float, end_s: float) -> Span:
+    """Widen a span to the ends of the automatic notes of which it would leave only a sliver."""
+    for note in notes[overlapping(notes, start_s, end_s)]:
+        if not note.by_hand and 0 < start_s - note.onset < SLIVER_S:
+            start_s = note.onset
+        if not note.by_hand and 0 < note.offset - end_s < SLIVER_S:
+            end_s = note.offset
+    return start_s, end_s
 
 
 def transpose(notes: list[EditedNote], start_s: float, end_s: float, semitones: int) -> None:
-    """Move what sounds from `start_s` to `end_s`. A note that now continues another joins it."""
-    moved = [transposed(note, semitones) for note in within(notes, start_s, end_s)]
-    overwrite(notes, start_s, end_s, moved)
-    _rejoin(notes, start_s)
-    _rejoin(notes, end_s)
+    """Transpose what sounds from `start_s` to `end_s`, in place.
+
+    A note across either end is split there, unless one part would be a sliver. It then moves, or
+    stays, with its longer part.
+    """
+    for at_s in (start_s, end_s):
+        for note in notes[overlapping(notes, at_s, at_s)]:
+            if min(at_s - note.onset, note.offset - at_s) > SLIVER_S:
+                split(notes, at_s)
+    chosen = overlapping(notes, start_s, end_s)
+    notes[chosen] = [
+        transposed(note, semitones) if start_s <= (note.onset + note.offset) / 2 < end_s else note
+        for note in notes[chosen]
+    ]
+    rejoin(notes, start_s)
+    rejoin(notes, end_s)
 
 
 def transposed(note: EditedNote, semitones: int) -> EditedNote:
-    """The note moved up or down, in its own tuning."""
-    return changed(
+    """The note moved up or down. It stays as sharp or flat as it was."""
+    return replace(
         note, midi=note.midi + semitones, frequency=note.frequency * 2 ** (semitones / 12)
     )
 
 
+def set_by_hand(note: EditedNote) -> EditedNote:
+    """The note marked as the annotator's, so that it is never doubted or cut again."""
+    return replace(note, by_hand=True, confidence=1.0)
+
+
 def merged(notes: Sequence[EditedNote]) -> EditedNote:
     """One note that spans them all, at the pitch of the longest."""
-    longest = max(notes, key=lambda note: note.offset - note.onset)
-    return changed(longest, onset=notes[0].onset, offset=notes[-1].offset)
+    longest = max(notes, key=lambda note: note.duration_s)
+    return replace(longest, onset=notes[0].onset, offset=notes[-1].offset)
 
 
-def _rejoin(notes: list[EditedNote], at_s: float) -> None:
-    meeting = overlapping(notes, at_s - 3 * _SAME_S, at_s + 3 * _SAME_S)
-    if len(pair := notes[meeting]) == 2 and pair[0].midi == pair[1].midi:
+def rejoin(notes: list[EditedNote], at_s: float) -> None:
+    """Merge two automatic notes of one pitch that meet at a time, in place."""
+    meeting = overlapping(notes, at_s - 3 * TIME_TOLERANCE_S, at_s + 3 * TIME_TOLERANCE_S)
+    pair = notes[meeting]
+    if len(pair) == 2 and pair[0].midi == pair[1].midi and not any(n.by_hand for n in pair):
         notes[meeting] = [merged(pair)]
+
+
+def _is_sliver(part: EditedNote, whole: EditedNote) -> bool:
+    """A short note that the annotator made survives while it keeps half of its length."""
+    is_kept = whole.by_hand and part.duration_s >= whole.duration_s / 2
+    return part.duration_s < SLIVER_S and not is_kept

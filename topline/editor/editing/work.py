@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -13,12 +14,13 @@ import msgspec
 import numpy as np
 from filelock import FileLock, Timeout
 
+from topline.editor.editing import upgrade
 from topline.editor.editing.annotation import FRAME, Annotation, Box, Choices, EditedNote
 from topline.editor.editing.history import Step
 from topline.errors import ToplineError
 from topline.files.atomic import atomic_path
 
-FORMAT, VERSION = "topline-edit", 1
+FORMAT, VERSION = "topline-edit", 2
 _LOCK_TIMEOUT_S = 20
 
 
@@ -56,7 +58,7 @@ class Work(Heading):
 
     @classmethod
     def begun(cls, annotation: Annotation, annotator: str, recording: str, sha256: str) -> "Work":
-        """Work with no history. Its revision is the same in each editor that starts alike."""
+        """Work with no history. Two editors that start from the same contour get one revision."""
         frames = annotation.frames.tobytes()
         revision = hashlib.sha256(frames).hexdigest()[:32]
         heading = (FORMAT, VERSION, annotator, recording, sha256, "", revision, annotation.choices)
@@ -86,7 +88,7 @@ Part = TypeVar("Part", Heading, Work)
 
 
 def read_work(path: Path, part: type[Part]) -> Part | None:
-    """Read a work file, or only its heading. Return None if there is no file."""
+    """Read a work file of any version, or only its heading. Return None if there is no file."""
     remedy = "restore it from a backup, or move it away to start again"
     try:
         content = path.read_bytes().removeprefix(codecs.BOM_UTF8)
@@ -94,16 +96,25 @@ def read_work(path: Path, part: type[Part]) -> Part | None:
         if stamp.format == FORMAT and stamp.version > VERSION:
             raise ToplineError(f"{path}: saved by a newer Topline; upgrade to open it")
         work = msgspec.json.decode(content, type=part)
+        if isinstance(work, Work) and (stamp.format, stamp.version) == (FORMAT, 1):
+            _upgrade(work)
     except FileNotFoundError:
         return None
     except OSError as error:
         raise ToplineError(f"{path}: cannot read ({error.strerror}); check the path") from error
-    except (msgspec.MsgspecError, UnicodeError) as error:
+    except (msgspec.MsgspecError, ValueError, zlib.error) as error:
         raise ToplineError(f"{path}: damaged, or not the editor's ({error}); {remedy}") from error
     frames = work.frames if isinstance(work, Work) else bytes(FRAME.itemsize)
     if stamp.format != FORMAT or not frames or len(frames) % FRAME.itemsize:
         raise ToplineError(f"{path}: damaged, or not the editor's; {remedy}")
     return work
+
+
+def _upgrade(work: Work) -> None:
+    """Convert version 1 in memory. The file is replaced at the next edit."""
+    saved = Annotation(upgrade.widened_frames(work.frames), work.choices, work.boxes, work.notes)
+    annotation, work.undo, work.redo = upgrade.replayed(saved, work.undo, work.redo)
+    work.version, work.frames = VERSION, annotation.frames.tobytes()
 
 
 def write_work(work: Work, path: Path) -> None:

@@ -8,7 +8,8 @@ import { byId } from "./shared/basics.js";
 
 const aSelection = (e) => !e.selection && "Select a passage first.";
 const aBoxOrSelection = (e) => !e.box && aSelection(e);
-const severalSongs = (e) => e.place.count < 2 && "There is only one song.";
+const severalSongs = (e) => !e.place.hasList && "There is only one song.";
+const notBlind = (e) => e.song.choices.blind && "This work is blind, so Topline suggests nothing.";
 
 const tool = (name, key, title) => ({
   title,
@@ -54,7 +55,7 @@ const pair = (keys, title, run) => ({
 });
 
 export const ACTION_GROUPS = {
-  Hear: {
+  Listen: {
     play: {
       title: "Play the selection, or from the cursor; pause",
       keys: ["Space"],
@@ -69,23 +70,31 @@ export const ACTION_GROUPS = {
       e.listener.setBalance(e.listener.balance + by / 10),
     ),
     tone: {
-      title: "Hear the contour, notes or compared line",
+      title: "Choose what the tone plays",
       keys: ["T"],
       run: () => commands.cycle("tone"),
     },
   },
   "Move and select": {
     nextDoubt: {
-      title: "Next doubtful passage",
+      title: "Next doubtful note or rest",
       keys: ["J"],
+      needs: notBlind,
       repeats: true,
       run: (e) => commands.goToDoubt(e, 1),
     },
     previousDoubt: {
-      title: "Previous doubtful passage",
+      title: "Previous doubt",
       keys: ["Shift+J"],
+      needs: notBlind,
       repeats: true,
       run: (e) => commands.goToDoubt(e, -1),
+    },
+    fine: {
+      title: "Mark the selection as fine, and go on",
+      keys: ["Shift+F"],
+      needs: (e) => notBlind(e) || aSelection(e),
+      run: commands.markFine,
     },
     step: pair(["←", "→"], "Move the cursor", (e, by) => commands.stepCursor(e, by, { extend: false })),
     extend: pair(["Shift+←", "Shift+→"], "Extend the selection", (e, by) =>
@@ -107,7 +116,7 @@ export const ACTION_GROUPS = {
   },
   Boxes: {
     melodyTool: tool("melody", "B", "Melody box: it sounds throughout, in here"),
-    rangeTool: tool("range", "R", "Range box: where it sounds, it is in here"),
+    rangeTool: { ...tool("range", "R", "Range box: where it sounds, it is in here"), needs: notBlind },
     absentTool: tool("absent", "A", "Absent box: it is not in here"),
     melodyOver: boxOver("melody", "Shift+B", "Melody box over the selection"),
     rangeOver: boxOver("range", "Shift+R", "Range box over the selection"),
@@ -124,7 +133,7 @@ export const ACTION_GROUPS = {
     candidates: {
       title: "Other lines in the selection; the next one",
       keys: ["C"],
-      needs: aSelection,
+      needs: (e) => notBlind(e) || aSelection(e),
       isOn: (e) => Boolean(e.candidates.chosen),
       run: (e) => (e.candidates.chosen ? e.candidates.step(1) : e.candidates.find(e.selection)),
     },
@@ -171,7 +180,7 @@ export const ACTION_GROUPS = {
     ),
     stretch: pair(["(", ")"], "Shorten or lengthen it", (e, by) => commands.nudge(e, by, { endOnly: true })),
   },
-  See: {
+  View: {
     zoom: {
       title: "Zoom in; zoom out",
       keys: ["+", "-"],
@@ -197,13 +206,27 @@ export const ACTION_GROUPS = {
       isOn: (e) => e.bars.isOn,
       run: (e) => (e.bars.isOn ? e.bars.clear() : e.bars.show()),
     },
+    score: {
+      title: "The engraved score",
+      keys: ["Shift+S"],
+      isOn: (e) => e.score.isOn,
+      run: commands.toggleScore,
+    },
+    downbeat: {
+      title: "Put the first downbeat at the cursor",
+      keys: ["Shift+W"],
+      needs: ({ bars }) =>
+        bars.grid.tempo_bpm === null && "No steady beat was found. Give a tempo beside the score first.",
+      run: (e) => e.score.setGrid({ downbeat_s: Number(e.listener.position.toFixed(2)) }),
+    },
     compare: {
       title: "Compare with a reference or a system",
       keys: ["U"],
+      needs: notBlind,
       run: () => (byId("other").focus(), byId("other").showPicker?.()),
     },
   },
-  Keep: {
+  Work: {
     undo: {
       title: "Undo",
       keys: ["Ctrl+Z"],

@@ -5,31 +5,39 @@ import { byId, clamp, midiToHz } from "./shared/basics.js";
 import { movedBox, newBoxId } from "./tools.js";
 import { medianPitch } from "./view.js";
 
-const DOUBT_MARGIN_S = 0.05;
 const NUDGE_S = 0.01;
 
 const passageOf = ({ selection: [start_s, end_s] }) => ({ start_s, end_s });
 
 export async function goToSong(editor, index) {
-  await editor.song.queue;
+  await Promise.all([editor.song.queue, editor.bookmark.save()]);
   location.search = index === null ? "" : `?song=${index}`;
 }
 
 export function goToDoubt(editor, direction) {
   const { song, view, selection, listener } = editor;
-  const here = selection ? selection[0] + DOUBT_MARGIN_S + 0.02 * direction : listener.position - 0.001;
+  const here = selection ? selection[0] + 0.001 * direction : listener.position - 0.001;
   const doubt =
     direction > 0
       ? song.doubtful.find(([start]) => start > here)
       : song.doubtful.findLast(([start]) => start < here);
-  if (!doubt) return notify(`There is no doubtful passage ${direction > 0 ? "after" : "before"} this.`);
-  const passage = [
-    Math.max(doubt[0] - DOUBT_MARGIN_S, 0),
-    Math.min(doubt[1] + DOUBT_MARGIN_S, song.duration),
-  ];
+  if (!doubt) return notify(`There is no doubt ${direction > 0 ? "after" : "before"} this.`);
+  const passage = doubt.slice(0, 2);
   view.reveal(...passage);
   view.revealPitches(view.melodyRange(...passage));
   editor.select(passage);
+}
+
+export async function markFine(editor) {
+  const { doubt, selection } = editor;
+  const isSaved = await editor.edit({ action: "MarkFine", ...passageOf(editor) });
+  if (isSaved && doubt && editor.selection === selection) goToDoubt(editor, 1);
+  editor.refresh();
+}
+
+export function toggleScore({ score, bars }) {
+  score.isOn = !score.isOn;
+  if (score.isOn && !bars.isOn) bars.show();
 }
 
 export function goToNote(editor, direction) {
@@ -108,14 +116,14 @@ export function remove(editor) {
   else editor.edit({ action: editor.tool === "notes" ? "DeleteNotes" : "Silence", ...passageOf(editor) });
 }
 
-// Moves the chosen box, else the selected notes in the notes tool, else the contour and its notes.
+// Moves the chosen box, or else the selected notes. Outside the notes tool, an octave shift moves
+// the contour with them.
 export async function transpose(editor, semitones) {
   if (editor.box) return nudgeBox(editor, 0, semitones);
   const [passage, { selection }] = [passageOf(editor), editor];
-  if (editor.tool === "notes") await editor.edit({ action: "TransposeNotes", ...passage, semitones });
-  else if (semitones % 12 === 0)
-    await editor.edit({ action: "ShiftOctave", ...passage, octaves: semitones / 12 });
-  else return notify("The contour moves by octaves, with Shift. To move notes by semitones, press N first.");
+  if (editor.tool === "notes" || semitones % 12)
+    await editor.edit({ action: "TransposeNotes", ...passage, semitones });
+  else await editor.edit({ action: "ShiftOctave", ...passage, octaves: semitones / 12 });
   const pitches = editor.song.notesIn(selection).map(({ midi }) => midi);
   if (pitches.length) editor.view.revealPitches([Math.min(...pitches), Math.max(...pitches)]);
 }

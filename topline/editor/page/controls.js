@@ -64,8 +64,9 @@ export class Controls {
     if (key === "?" && byId("help").open) return byId("help").close();
     const isForControl =
       event.target.matches("button, select, input") && ["Enter", "←", "→", "↑", "↓"].includes(key);
+    const isTyping = event.target.matches("#grid input");
     const action = Object.values(ACTIONS).find(({ keys }) => keys.includes(key));
-    if (!action || isForControl || document.querySelector("dialog[open]")) return;
+    if (!action || isForControl || isTyping || document.querySelector("dialog[open]")) return;
     event.preventDefault();
     // A held key must not pile up edits that go on after it is let go.
     if (!event.repeat || (action.repeats && !this.editor.song.pending)) this.run(action, key);
@@ -77,7 +78,9 @@ export class Controls {
     byId("title").textContent = song.facts.title;
     byId("annotator").textContent = song.facts.annotator;
     byId("saved").title = song.facts.work_path;
-    byId("song-buttons").hidden = place.count < 2;
+    byId("song-buttons").hidden = !place.hasList;
+    byId("blind").hidden = !song.choices.blind;
+    for (const id of ["compare", "doubt-buttons", "doubt-legend"]) byId(id).hidden = song.choices.blind;
   }
 
   fillMenus() {
@@ -114,6 +117,8 @@ export class Controls {
     const mouse = [
       { title: "Scroll; zoom", keys: ["Wheel", "Ctrl+Wheel"] },
       { title: "The same for the pitches", keys: ["Wheel over the piano"] },
+      { title: "Draw a note, in the notes tool", keys: ["Drag in empty space"] },
+      { title: "Select a note", keys: ["Click in the score"] },
       { title: "Select, in any tool", keys: ["Drag on the ruler"] },
     ];
     for (const [name, actions] of Object.entries({ ...ACTION_GROUPS, Mouse: mouse })) {
@@ -134,7 +139,9 @@ export class Controls {
     byId("play").textContent = listener.isPlaying ? "Pause" : "Play";
     byId("balance").value = listener.balance;
     byId("tone").querySelector("[value=other]").disabled = !other.name;
-    if (!other.name && listener.tone === "other") byId("tone").value = listener.tone = "contour";
+    if (!other.name && listener.tone === "other") byId("tone").value = listener.tone = "edited";
+    byId("picture").value = editor.picture;
+    editor.score.updateFields();
     if (!song.pending) byId("lead").value = song.choices.lead;
     byId("other").value = other.name;
     byId("doubt-count").textContent = song.doubtful.length;

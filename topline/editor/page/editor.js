@@ -1,5 +1,6 @@
 // The editor's state (tool, selection, chosen box), and the loop that draws it.
 
+import { Bookmark } from "./bookmark.js";
 import { Controls } from "./controls.js";
 import { Bars, Candidates, OtherMelody } from "./layers.js";
 import { Listener } from "./listener.js";
@@ -7,14 +8,15 @@ import { clockText, notify } from "./messages.js";
 import { Overview } from "./overview.js";
 import { Pointer } from "./pointer.js";
 import { Scene } from "./scene.js";
+import { ScorePanel } from "./score.js";
 import { byId } from "./shared/basics.js";
 import { View } from "./view.js";
 
-// Longer songs get bar lines only on request, since finding the beats takes time and memory.
+// Longer songs get bar lines and a score only on request, since finding the beats takes time and memory.
 const LONGEST_WITH_BARS_S = 15 * 60;
 
 export class Editor {
-  // `place` is the song's `index` among the `count` songs of the list.
+  // `place` is the song's `index` among the `count` songs, and whether there is a list (`hasList`).
   constructor(song, place) {
     Object.assign(this, { song, place, tool: "select", picture: "salience" });
     // `selection` is [start, end] in seconds. `draft` is the box, line or note being dragged.
@@ -27,22 +29,31 @@ export class Editor {
     this.scene = new Scene(this);
     this.overview = new Overview(this);
     this.pointer = new Pointer(this);
+    const isShort = song.duration <= LONGEST_WITH_BARS_S;
+    this.score = new ScorePanel(this, song.facts.bookmark?.score ?? isShort);
+    this.bookmark = new Bookmark(this);
     this.controls = new Controls(this);
     song.onChange = () => {
       this.candidates.clear();
-      this.bars.followGrid();
+      this.bars.followEdits();
       this.overview.forget();
       this.refresh();
     };
     new ResizeObserver(() => (this.overview.forget(), this.redraw())).observe(byId("stage"));
     for (const notice of song.facts.notices) notify(notice, { lasting: true });
     if (song.facts.compared) this.other.show(song.facts.compared);
-    if (song.duration <= LONGEST_WITH_BARS_S) setTimeout(() => this.bars.show(), 300);
+    if (isShort || this.score.isOn) setTimeout(() => this.bars.show(), 300);
     this.refresh();
   }
 
   get box() {
     return this.song.boxes.find(({ id }) => id === this.boxId);
+  }
+
+  // The doubt that is selected, if any.
+  get doubt() {
+    const [start, end] = this.selection ?? [];
+    return this.song.doubtful.find((doubt) => doubt[0] === start && doubt[1] === end);
   }
 
   // Selects a passage, and puts the cursor at its start or at `cursor`.
@@ -105,6 +116,8 @@ export class Editor {
     if (this.isStale) this.scene.draw();
     this.scene.drawMarks();
     this.overview.draw();
+    this.score.follow();
+    this.bookmark.saveSoon();
     byId("clock").textContent = clockText(position, 2);
     this.isStale = false;
     this.frame = isPlaying ? requestAnimationFrame(() => this.drawFrame()) : null;

@@ -1,12 +1,13 @@
-// What can be laid over the contour on request: candidate lines, another melody, and bar lines.
+// Optional overlays on the contour: candidate lines, another melody, and bar lines.
 
-import { noteName, notify } from "./messages.js";
+import { notify } from "./messages.js";
 import { post } from "./server.js";
 import { hzOf, signedMidi } from "./song.js";
-import { medianPitch, pitchRange } from "./view.js";
+import { pitchRange } from "./view.js";
 
 const BEAT_SPACING_PX = 14;
 const BAR_LABEL_SPACING_PX = 36;
+const BARS_DELAY_MS = 300;
 
 // A layer shows the answer to its latest request only.
 class Layer {
@@ -42,24 +43,13 @@ export class Candidates extends Layer {
   }
 
   async find([start_s, end_s]) {
-    const { song } = this.editor;
+    const { song, other } = this.editor;
     await song.queue;
-    const answer = await this.ask("candidates", { start_s, end_s });
+    const answer = await this.ask("candidates", { start_s, end_s, compared: other.contour ? other.name : "" });
     if (!answer) return;
-    const other = this.editor.other.passage(answer.start, Math.floor(end_s / song.contour.hop + 1e-6) + 1);
-    const found = [
-      ...answer.lines.map(({ name, hz }) => ({ name, hz: hzOf(hz) })),
-      ...(other ? [other] : []),
-    ];
-    this.lines = found.map(({ name, hz }) => {
-      const midi = signedMidi(hz);
-      return {
-        name: name || `Around ${noteName(medianPitch(midi))}`,
-        hz,
-        midi,
-        first: answer.start,
-        hop: song.contour.hop,
-      };
+    this.lines = answer.lines.map(({ name, hz: packed }) => {
+      const hz = hzOf(packed);
+      return { name, hz, midi: signedMidi(hz), first: answer.start, hop: song.contour.hop };
     });
     if (this.lines.length) this.choose(this.lines[0]);
     else notify("There is no other line here. Draw a box, or use the pencil.");
@@ -78,7 +68,7 @@ export class Candidates extends Layer {
 export class OtherMelody extends Layer {
   clear() {
     super.clear();
-    Object.assign(this, { name: "", hz: null, contour: null });
+    Object.assign(this, { name: "", contour: null });
   }
 
   async show(name) {
@@ -90,27 +80,18 @@ export class OtherMelody extends Layer {
     const answer = await this.ask("other", { name });
     if (!answer) return;
     for (const notice of answer.notices) notify(notice, { lasting: true });
-    this.hz = hzOf(answer.hz);
-    this.contour = { midi: signedMidi(this.hz), hop: song.contour.hop };
-  }
-
-  passage(start, stop) {
-    return this.hz && { name: this.name, hz: this.hz.slice(start, stop) };
+    this.contour = { midi: signedMidi(hzOf(answer.hz)), hop: song.contour.hop };
   }
 }
 
 export class Bars extends Layer {
   clear() {
     super.clear();
-    Object.assign(this, { isOn: false, beats: [], summary: "" });
+    Object.assign(this, { isOn: false, beats: [], summary: "", grid: {} });
   }
 
   async show() {
-    Object.assign(this, {
-      isOn: true,
-      summary: "Finding the beats…",
-      grid: JSON.stringify(this.editor.song.choices.grid),
-    });
+    Object.assign(this, { isOn: true, summary: this.summary || "Finding the beats…" });
     const answer = await this.ask("beats", {});
     if (!answer) return;
     let bar = 0;
@@ -118,12 +99,13 @@ export class Bars extends Layer {
       time,
       bar: answer.places[beat] === 1 ? ++bar : null,
     }));
-    this.summary = answer.summary;
+    Object.assign(this, { summary: answer.summary, grid: answer.grid });
   }
 
-  // Finds the beats again if the annotator's tempo, metre or key has changed.
-  followGrid() {
-    if (this.isOn && this.grid !== JSON.stringify(this.editor.song.choices.grid)) this.show();
+  // An edit may change the beats or the key. The server knows whether it has.
+  followEdits() {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.isOn && this.show(), BARS_DELAY_MS);
   }
 
   // The lines that there is room for: beats, then only bars, then every second bar, and so on.

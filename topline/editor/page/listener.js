@@ -4,9 +4,12 @@ import { notify } from "./messages.js";
 import { clamp } from "./shared/basics.js";
 import { Playback } from "./shared/playback.js";
 
+// A doubtful note is too short to judge alone, so it is played with this much on each side.
+const DOUBT_CONTEXT_S = 0.8;
+
 export class Listener {
   constructor(editor) {
-    Object.assign(this, { editor, cursor: editor.view.from, loop: false, slow: false, tone: "contour" });
+    Object.assign(this, { editor, cursor: editor.view.from, loop: false, slow: false, tone: "edited" });
     this.playback = new Playback(editor.song.facts.rate_hz, () => {
       this.cursor = editor.selection?.[0] ?? 0;
       editor.refresh();
@@ -30,9 +33,12 @@ export class Listener {
 
   // Plays the selection, or else from the cursor to the end.
   async play() {
-    const { song, selection, view } = this.editor;
-    const [from, to] = selection ?? [0, song.duration];
-    const at = this.cursor >= from && this.cursor < to - 0.05 ? this.cursor : from;
+    const { song, selection, view, doubt } = this.editor;
+    const [from, to] = doubt
+      ? [Math.max(doubt[0] - DOUBT_CONTEXT_S, 0), Math.min(doubt[1] + DOUBT_CONTEXT_S, song.duration)]
+      : (selection ?? [0, song.duration]);
+    const resumes = this.cursor >= from && this.cursor < to - 0.05 && this.cursor !== doubt?.[0];
+    const at = resumes ? this.cursor : from;
     view.reveal(at);
     const source = {
       read: (samples, start) => song.readSound(samples, start),
@@ -64,6 +70,7 @@ export class Listener {
     const { song, candidates, other } = this.editor;
     const frame = Math.round(time / song.contour.hop);
     if (candidates.chosen) return candidates.chosen.midi[frame - candidates.chosen.first] ?? 0;
+    if (this.tone === "edited") return song.edited[frame] ?? 0;
     if (this.tone === "notes") return song.noteAt(time)?.midi ?? 0;
     return ((this.tone === "other" && other.contour) || song.contour).midi[frame] ?? 0;
   }

@@ -8,6 +8,7 @@ import { Tiles } from "./tiles.js";
 export const MARGINS = { left: 58, right: 0, top: 22, bottom: 0 };
 export const BACKGROUND = "#0c1016";
 export const DOUBT_COLOUR = "#ff9632";
+const NOTE_COLOUR = "#f2f5fa";
 const TEXT = "#aab4c4";
 const OTHER_COLOUR = "#e58cff";
 const BLACK_KEYS = [1, 3, 6, 8, 10];
@@ -98,16 +99,26 @@ export class Scene {
     const notes = song.notesIn([view.from, view.to]).filter((note) => note.onset !== draft?.note?.replaces_s);
     if (draft?.note) chosen.add(draft.note) && notes.push(draft.note);
     const height = surface.y(0) - surface.y(1);
-    const [plain, marked] = [new Path2D(), new Path2D()];
+    const [selected, hand] = [themeColour("melody"), themeColour("hand")];
+    const paths = new Map([NOTE_COLOUR, DOUBT_COLOUR, hand, selected].map((colour) => [colour, new Path2D()]));
     for (const note of notes) {
       const [left, top] = [surface.x(note.onset), surface.y(note.midi + 0.5)];
       const width = surface.x(note.offset) - left;
-      if (width > 2) (chosen.has(note) ? marked : plain).roundRect(left + 0.5, top, width - 1, height, 2);
-      else surface.fill("#ffffff30", left, top, width, height);
-      if (isEditing && width > 26) surface.write(noteName(note.midi), "#fff", left + 2, top - 7);
+      const own = note.byHand ? hand : note.isDoubtful ? DOUBT_COLOUR : NOTE_COLOUR;
+      const colour = chosen.has(note) ? selected : own;
+      if (width > 3) paths.get(colour).roundRect(left + 1, top, width - 2, height, 2);
+      else surface.fill(`${colour}a0`, left, top, Math.max(width, 1), height);
+      if (isEditing && width > 26) this.writeOutlined(noteName(note.midi), left + 2, top - 8);
     }
-    this.paint(plain, isEditing ? "#ffffff30" : "#ffffff16", isEditing ? "#ffffffc0" : "#ffffff58", 1);
-    this.paint(marked, "#4fdc8f60", themeColour("melody"), 1.5);
+    // A dark fill and halo set a note off from the brightest partials, and a light edge from the rest.
+    for (const path of paths.values()) this.paint(path, "#0c1016b8", "#000000c0", 4);
+    for (const [colour, path] of paths) this.paint(path, `${colour}${isEditing ? "48" : "28"}`, colour, 1.5);
+  }
+
+  writeOutlined(text, x, y) {
+    const pen = Object.assign(this.surface.pen, { strokeStyle: "#000", lineWidth: 3, textAlign: "left" });
+    pen.strokeText(text, x, y);
+    this.surface.write(text, "#fff", x, y);
   }
 
   drawBox(box) {

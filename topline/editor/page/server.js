@@ -27,14 +27,18 @@ async function request(path, options) {
 
 export const get = (path, query = {}) => request(`${path}?${new URLSearchParams(query)}`);
 
-export const post = (path, body) =>
+export const post = (path, body, options = {}) =>
   request(path, {
     method: "POST",
     headers: { "content-type": "application/json" },
     body: JSON.stringify(body),
+    ...options,
   });
 
-// Holds the `size` values that were asked for last.
+export const upload = (path, file) =>
+  request(`${path}?${new URLSearchParams({ name: file.name })}`, { method: "POST", body: file });
+
+// A least-recently-used cache of `size` values.
 export class Recent extends Map {
   constructor(size) {
     super();

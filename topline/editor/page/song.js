@@ -20,6 +20,7 @@ export class Song {
     const { frame_count: count, hop_s: hop } = this.facts;
     this.duration = Math.max(count - 1, 1) * hop;
     this.contour = { midi: new Float32Array(count), hop };
+    this.edited = new Float32Array(count);
     this.certainty = new Uint8Array(count);
     this.chunks = new Recent(HELD_CHUNKS);
     Object.assign(this, { queue: Promise.resolve(), pending: 0, epoch: 0, onChange: () => {} });
@@ -35,7 +36,8 @@ export class Song {
     first_frame: first,
     hz,
     certainty,
-    doubtful_s,
+    doubts,
+    overrides,
     boxes,
     notes,
     choices,
@@ -46,8 +48,18 @@ export class Song {
     const midi = signedMidi(hzOf(hz));
     this.contour.midi.set(midi, first);
     this.certainty.set(bytesOf(certainty), first);
-    Object.assign(this, { revision, boxes, choices, undo, redo, doubtful: doubtful_s });
-    this.notes = notes.map(([onset, offset, number]) => ({ onset, offset, midi: number }));
+    Object.assign(this, { revision, boxes, choices, undo, redo, doubtful: doubts });
+    // The pitch that is played: the contour, except where notes were edited.
+    this.edited.set(this.contour.midi);
+    for (const [start, stop, noteHz] of overrides) this.edited.fill(noteHz && hzToMidi(noteHz), start, stop);
+    const doubtfulOnsets = new Set(doubts.filter(([, , isNote]) => isNote).map(([onset]) => onset));
+    this.notes = notes.map(([onset, offset, number, byHand]) => ({
+      onset,
+      offset,
+      midi: number,
+      byHand,
+      isDoubtful: doubtfulOnsets.has(onset),
+    }));
     this.changed = midi.length ? [first, first + midi.length].map((frame) => frame * this.contour.hop) : null;
     this.isEdited = more.is_edited;
     for (const notice of more.notices ?? []) notify(notice, { lasting: true });
@@ -62,7 +74,7 @@ export class Song {
     showSaveState("Saving…");
     return this.inTurn(async () => {
       try {
-        // What was asked of a song that has since changed under the annotator no longer holds.
+        // Queued edits are dropped once an earlier one has failed, or another tab changed the song.
         if (epoch !== this.epoch) return false;
         const described = edit?.call ? edit() : edit;
         if (described === null) return false;

@@ -156,9 +156,27 @@ function noteUnder(editor, { x, y, time }) {
   return { note, edge: x < left + grip ? "onset" : x > right - grip ? "offset" : null };
 }
 
+// A drag in empty space draws a note, at the pitch where the drag began.
+function drawingNote(editor, down) {
+  const move = ({ time }) => {
+    const onset = onGrid(Math.min(down.time, time));
+    const offset = onGrid(Math.max(down.time, time, onset + SHORTEST_S));
+    editor.draft = { note: { onset, offset, midi: Math.round(down.midi) } };
+  };
+  return { cursor: "crosshair", click: () => editor.pointAt(down.time), move, drop: () => putNote(editor) };
+}
+
+function putNote(editor) {
+  const { onset, offset, midi, replaces_s } = editor.draft.note;
+  editor.select([onset, offset]);
+  editor.submitDraft({ action: "PutNote", onset, offset, midi, replaces_s });
+}
+
 function noteTool(editor, down) {
-  const hit = down.shift ? null : noteUnder(editor, down);
-  if (!hit) return selecting(editor, down);
+  // With Shift, a click extends the selection and a drag starts a new one.
+  if (down.shift) return { ...selecting(editor, { ...down, shift: false }), click: selecting(editor, down).click };
+  const hit = noteUnder(editor, down);
+  if (!hit) return drawingNote(editor, down);
   const { note, edge } = hit;
   const dragged = ({ x, time, midi }) => {
     if (edge === "onset") return { onset: onGrid(Math.max(Math.min(time, note.offset - SHORTEST_S), 0)) };
@@ -175,11 +193,7 @@ function noteTool(editor, down) {
     cursor: edge ? "ew-resize" : "grab",
     click: () => editor.select([note.onset, note.offset], down.time),
     move: (point) => (editor.draft = { note: { ...note, ...dragged(point), replaces_s: note.onset } }),
-    drop() {
-      const moved = editor.draft.note;
-      editor.select([moved.onset, moved.offset]);
-      editor.submitDraft({ action: "PutNote", ...moved });
-    },
+    drop: () => putNote(editor),
   };
 }
 
@@ -195,6 +209,6 @@ export const TOOLS = {
   pencil: { gestureAt: pencilTool, hint: "Drag to draw the contour; with Shift it keeps to semitones." },
   notes: {
     gestureAt: noteTool,
-    hint: "Drag a note or its ends. Click in one and press S to split it; drag over several and press M to merge them.",
+    hint: "Drag a note or its ends, or in empty space to draw one. Shift+drag selects several; S splits and M merges.",
   },
 };

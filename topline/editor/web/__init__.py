@@ -1,1 +1,1 @@
-"""The local server: who may ask, and what is answered."""
+"""The local web server: access control, routes and request handlers."""

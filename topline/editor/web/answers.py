@@ -1,4 +1,4 @@
-"""What the page may ask about a song. Each function takes the song and a checked request.
+"""The handlers for requests about one song. Each takes the song and a validated request.
 
 Bytes are sent as they are, and anything else as JSON, in which arrays are little-endian base64.
 """
@@ -8,10 +8,14 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
+from topline.editor import engraving
 from topline.editor.analysis import pictures
-from topline.editor.analysis.tracker import doubtful_passages
+from topline.editor.analysis.candidates import candidate_lines
+from topline.editor.bookmarks import Bookmark, read_bookmark, write_bookmark
 from topline.editor.editing.annotation import Seconds
+from topline.editor.editing.doubts import find_doubts
 from topline.editor.editing.edits import AnyEdit
+from topline.editor.editing.sounding import pitch_overrides
 from topline.editor.notices import as_text, collected_warnings
 from topline.editor.song import Snapshot, Song
 from topline.errors import UsageError
@@ -55,11 +59,20 @@ class SoundRequest(msgspec.Struct):
     index: Index
 
 
-class PassageRequest(msgspec.Struct):
-    """A selection."""
+class CandidatesRequest(msgspec.Struct):
+    """A selection, and the name of the melody that is overlaid, if any."""
 
     start_s: Seconds
     end_s: Seconds
+    compared: str = ""
+
+
+class ScoreRequest(msgspec.Struct):
+    """The times in view, and the cursor."""
+
+    start_s: Seconds
+    end_s: Seconds
+    cursor_s: Seconds
 
 
 class OtherRequest(msgspec.Struct):
@@ -83,6 +96,7 @@ def state(song: Song, request: Revision) -> Answer:
     snapshot, recording, system = song.snapshot(), song.recording, song.analysis.system
     if snapshot.work.revision == request.revision:
         return {}
+    compared = recording.compared
     facts = {
         "title": as_text(recording.title),
         "annotator": recording.annotator,
@@ -98,10 +112,11 @@ def state(song: Song, request: Revision) -> Answer:
         "max_level": pictures.MAX_LEVEL,
         "rate_hz": song.analysis.rate_hz,
         "chunk_samples": SOUND_CHUNK_SAMPLES,
-        "files": list(song.others.files),
-        "compared": recording.compared and song.others.name_of(recording.compared),
-        "systems": song.others.systems,
+        "files": [] if song.blind else list(song.others.files),
+        "compared": not song.blind and compared and song.others.name_of(compared),
+        "systems": [] if song.blind else song.others.systems,
         "formats": FORMAT_SUFFIXES,
+        "bookmark": read_bookmark(recording.bookmark_path),
     }
     return {"facts": facts, **_changes(snapshot)}
 
@@ -123,12 +138,14 @@ def redo(song: Song, request: Revision) -> Answer:
 
 
 def tile(song: Song, request: TileRequest) -> bytes:
-    """A tile, column after column."""
+    """A tile's brightness as bytes, column after column."""
     if request.picture == "spectrogram":
         return pictures.spectrogram_tile(song.analysis, request.level, request.index).tobytes()
     system = song.analysis.system
     lead = request.lead if request.lead in system.leads else system.lead
-    return pictures.salience_tile(song.analysis, lead, request.level, request.index).tobytes()
+    return pictures.salience_tile(
+        song.analysis, lead, request.level, request.index, show_voicing=not song.blind
+    ).tobytes()
 
 
 def sound(song: Song, request: SoundRequest) -> bytes:
@@ -137,13 +154,20 @@ def sound(song: Song, request: SoundRequest) -> bytes:
     return song.analysis.sound.read(start, start + SOUND_CHUNK_SAMPLES).tobytes()
 
 
-def candidates(song: Song, request: PassageRequest) -> Answer:
+def candidates(song: Song, request: CandidatesRequest) -> Answer:
     """The other lines in a selection."""
+    if song.blind:
+        raise UsageError("this work is blind, so no lines are suggested; draw a box")
     annotation = song.snapshot().work.annotation
     passage = annotation.passage(request.start_s, request.end_s)
     if not 0 < len(passage) <= MAX_CANDIDATE_S / HOP_S:
         raise UsageError(f"select a passage of up to {MAX_CANDIDATE_S} s")
-    lines = song.sources.tracker(annotation).candidates(passage, annotation.at(passage)["hz"])
+    others = {
+        name: song.other_melody(name).signed_frequencies[passage.start : passage.stop]
+        for name in filter(None, [request.compared])
+    }
+    tracker, shown_hz = song.sources.tracker(annotation), annotation.at(passage)["hz"]
+    lines = candidate_lines(tracker, passage, shown_hz, others).items()
     return {"start": passage.start, "lines": [{"name": n, "hz": _packed(hz)} for n, hz in lines]}
 
 
@@ -162,7 +186,27 @@ def beats(song: Song, request: Revision) -> Answer:
         "beats_s": rhythm.beats_s.tolist(),
         "places": rhythm.places.tolist(),
         "summary": f"{summary}, {rhythm.key}" if rhythm.key else summary,
+        "grid": {
+            "tempo_bpm": round(rhythm.tempo_bpm) if rhythm.steady else None,
+            "metre": str(rhythm.metre),
+            "key": rhythm.key and str(rhythm.key),
+            "downbeat_s": next(iter(rhythm.downbeats_s.round(2).tolist()), None),
+        },
     }
+
+
+def score(song: Song, request: ScoreRequest) -> Answer:
+    """The engraved bars in view, and whether more are in view than could be engraved."""
+    whole = song.score()
+    bars = engraving.bars_in_view(whole, request.start_s, request.end_s, request.cursor_s)
+    svg, symbols = engraving.engrave_bars(whole, bars) if bars else ("", [])
+    return {"svg": svg, "symbols": symbols, "is_partial": len(bars) == engraving.MAX_BARS}
+
+
+def bookmark(song: Song, request: Bookmark) -> Answer:
+    """Save where the annotator is."""
+    write_bookmark(request, song.recording.bookmark_path)
+    return {}
 
 
 def export(song: Song, request: ExportRequest) -> Answer:
@@ -176,25 +220,20 @@ def _changes(snapshot: Snapshot) -> Answer:
     """A revision, with only those of its frames that have changed."""
     work, doubt, changed = snapshot
     annotation = work.annotation
-    # What the annotator has decided is no longer in doubt, whatever the network thinks.
-    settled = annotation.frames["by_hand"] | (
-        annotation.frames["hz"] != annotation.frames["unboxed_hz"]
-    )
-    for box in work.boxes:
-        if box.kind == "melody" or (box.kind == "absent" and not box.fmin_hz and not box.fmax_hz):
-            passage = annotation.passage(box.start_s, box.end_s)
-            settled[passage.start : passage.stop] = True
     frames = annotation.at(changed)
-    certainty = np.rint(_CERTAIN * (1 - doubt[changed.start : changed.stop]))
+    # Blind work must not show the network's opinion of a frame.
+    is_sure = frames["checked"] | work.choices.blind
+    certainty = np.rint(_CERTAIN * np.where(is_sure, 1, 1 - doubt[changed.start : changed.stop]))
     return {
         "revision": work.revision,
         "is_edited": bool(work.saved),
         "first_frame": changed.start,
         "hz": _packed(frames["hz"]),
         "certainty": np.where(frames["by_hand"], _BY_HAND, certainty).astype(np.uint8).tobytes(),
-        "doubtful_s": (HOP_S * doubtful_passages(np.where(settled, 0, doubt))).round(2).tolist(),
+        "doubts": find_doubts(annotation, doubt),
+        "overrides": pitch_overrides(annotation),
         "boxes": work.boxes,
-        "notes": [(note.onset, note.offset, note.midi) for note in work.notes],
+        "notes": [(note.onset, note.offset, note.midi, note.by_hand) for note in work.notes],
         "choices": work.choices,
         "undo": work.undo[-1].title if work.undo else None,
         "redo": work.redo[-1].title if work.redo else None,

@@ -1,10 +1,12 @@
-"""Let only the annotator's own page in."""
+"""Access control: accept only requests from the editor's own page."""
 
 import secrets
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from topline.editor.uploads import MAX_UPLOAD_BYTES
 
 MAX_REQUEST_BYTES = 1_000_000
 _HEADERS = {
@@ -19,7 +21,7 @@ _HEADERS = {
 
 
 class Guard:
-    """Refuses a foreign `Host` or `Origin`, a path without the token, and a large request.
+    """Refuses a foreign `Host` or `Origin`, a path without the token, and too large a request.
 
     The token is the first folder of the path, so that every relative address carries it. A cookie
     would also be sent to other programs on this machine, since cookies ignore the port.
@@ -42,11 +44,12 @@ class Guard:
         host = headers.get("host")
         if host not in self._hosts or headers.get("origin") not in (None, f"http://{host}"):
             return PlainTextResponse("The editor answers only its own page.", 403)
-        token = scope["path"].removeprefix("/").partition("/")[0]
+        token, _, route = scope["path"].removeprefix("/").partition("/")
         if not secrets.compare_digest(token.encode(errors="replace"), self._token):
             return PlainTextResponse("Open the whole address that `topline edit` printed.", 403)
         if "transfer-encoding" in headers:
             return PlainTextResponse("State the length of the request.", 411)
-        if int(headers.get("content-length", 0)) > MAX_REQUEST_BYTES:
-            return PlainTextResponse("The request is too large.", 413)
+        limit = MAX_UPLOAD_BYTES if route == "upload" else MAX_REQUEST_BYTES
+        if int(headers.get("content-length", 0)) > limit:
+            return PlainTextResponse(f"The request is over {limit / 1e6:g} MB.", 413)
         return None

@@ -11,13 +11,14 @@ import uvicorn
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Mount, Route
 
 from topline.editor.library import Library
 from topline.editor.notices import as_text
 from topline.editor.song import ConflictError, Song
+from topline.editor.uploads import MAX_UPLOAD_BYTES
 from topline.editor.web import answers
 from topline.editor.web.guard import Guard
 from topline.errors import ToplineError, UsageError
@@ -33,7 +34,7 @@ _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascrip
 _READING = (answers.state, answers.tile, answers.sound)
 _ACTING = (
     *(answers.edit, answers.undo, answers.redo, answers.export),
-    *(answers.candidates, answers.other, answers.beats),
+    *(answers.candidates, answers.other, answers.beats, answers.score, answers.bookmark),
 )
 _PROGRESS_EVERY_S = 0.3
 
@@ -48,7 +49,10 @@ class Server:
     def __init__(self, library: Library, *, port: int = 0) -> None:
         # Unless the protocol is named, asyncio leaves Nagle's delay on: 40 ms for each answer.
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        # On Windows, SO_REUSEADDR would bind to a port that is in use. Elsewhere it only allows a
+        # restart on the same port without waiting.
+        sharing = getattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_REUSEADDR)
+        self._socket.setsockopt(socket.SOL_SOCKET, sharing, 1)
         try:
             self._socket.bind(("127.0.0.1", port))
             self._socket.listen()
@@ -82,14 +86,21 @@ class Server:
 
 
 def _application(library: Library, token: str) -> Starlette:
+    def summary(_: Request) -> Response:
+        limit = MAX_UPLOAD_BYTES if library.uploads else None
+        return _response({"count": len(library.recordings), "max_upload_bytes": limit})
+
     routes = [
-        Route("/library", lambda _: _response({"count": len(library.recordings)})),
+        Route("/library", summary),
+        _upload_route(library),
         Route("/songs", lambda _: _response(library.listing())),
         *(_song_route(library, answer, "GET") for answer in _READING),
         *(_song_route(library, answer, "POST") for answer in _ACTING),
         Route("/{name:path}", _asset),
     ]
-    faults = dict.fromkeys((ToplineError, msgspec.MsgspecError, UnicodeError), _fault)
+    faults = dict.fromkeys(
+        (ToplineError, msgspec.MsgspecError, UnicodeError, ClientDisconnect), _fault
+    )
     return Starlette(routes=[Mount(f"/{token}", routes=routes)], exception_handlers=faults)
 
 
@@ -101,7 +112,7 @@ def _song_route(library: Library, answer: Callable[[Song, Any], Any], method: st
         opening = library.open(index)
         if song := opening.wait(_PROGRESS_EVERY_S if answer is answers.state else None):
             return _response(answer(song, asked))
-        return _response({"heard_s": opening.heard_s, "length_s": opening.length_s}, 202)
+        return _response({"analysed_s": opening.analysed_s, "length_s": opening.length_s}, 202)
 
     async def endpoint(request: Request) -> Response:
         if request.path_params["index"] >= len(library.recordings):
@@ -113,6 +124,22 @@ def _song_route(library: Library, answer: Callable[[Song, Any], Any], method: st
         return await run_in_threadpool(respond, request.path_params["index"], asked)
 
     return Route(f"/songs/{{index:int}}/{answer.__name__}", endpoint, methods=[method])
+
+
+def _upload_route(library: Library) -> Route:
+    """Stream a recording from the request's body to disk, and answer with its index."""
+
+    async def endpoint(request: Request) -> Response:
+        if not (uploads := library.uploads):
+            raise UsageError("this editor takes no uploads; run `topline edit` with no song")
+        with uploads.receiving(request.query_params.get("name", "")) as received:
+            with received.open("wb") as file:
+                async for chunk in request.stream():
+                    await run_in_threadpool(file.write, chunk)
+            recording = await run_in_threadpool(uploads.keep, received)
+        return _response({"index": library.add(recording)})
+
+    return Route("/upload", endpoint, methods=["POST"])
 
 
 async def _asset(request: Request) -> Response:

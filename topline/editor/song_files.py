@@ -1,4 +1,4 @@
-"""The recordings named on the command line, and the names of one annotator's files for them."""
+"""A recording to annotate, and the paths of one annotator's files for it."""
 
 import glob
 import re
@@ -12,16 +12,25 @@ from topline.errors import UsageError
 _MAX_NAME_LETTERS = 40
 
 
+def check_annotator(name: str) -> None:
+    """Refuse a name that cannot be shown, or used in file names."""
+    if not name.strip() or not name.isprintable() or len(name) > _MAX_NAME_LETTERS:
+        raise UsageError(
+            f"the annotator is {name!r}; give a name of 1 to {_MAX_NAME_LETTERS} letters"
+        )
+
+
 @dataclass(frozen=True)
-class Recording:
-    """A recording to annotate.
+class SongFiles:
+    """The input and output files of one recording, for one annotator.
 
     Attributes:
         title: Its name in the song list.
         stem: The folder of its outputs, and the start of their names.
         references: The annotations that were found beside it or given with it.
         start_from: The one of `references` that new work starts from, in place of the tracker.
-        compared: The one of `references` that lies on top when the page opens.
+        compared: The one of `references` that is overlaid when the page opens.
+        blind: Whether new work starts empty, with other melodies hidden.
     """
 
     audio: Path
@@ -31,18 +40,20 @@ class Recording:
     references: tuple[Path, ...] = ()
     start_from: Path | None = None
     compared: Path | None = None
+    blind: bool = False
 
     def __post_init__(self) -> None:
-        name = self.annotator
-        if not name.strip() or not name.isprintable() or len(name) > _MAX_NAME_LETTERS:
-            raise UsageError(
-                f"the annotator is {name!r}; give a name of 1 to {_MAX_NAME_LETTERS} letters"
-            )
+        check_annotator(self.annotator)
 
     @property
     def work_path(self) -> Path:
         """Where every edit is saved."""
         return self._named(f".{self._tag}.edit.json")
+
+    @property
+    def bookmark_path(self) -> Path:
+        """Where the view and the cursor are saved."""
+        return self.stem.with_name(f".{self.stem.name}.{self._tag}.view.json")
 
     @property
     def reference_paths(self) -> dict[str, Path]:
@@ -56,7 +67,7 @@ class Recording:
         return self._named(self.audio.suffix)
 
     def export_path(self, suffix: str) -> Path:
-        """Where a format of `topline extract` goes, named so that it is taken for no reference."""
+        """The path for a format of `topline extract`, named so that `find_clips` ignores it."""
         return self._named(f".edited-{self._tag}{suffix}")
 
     def other_annotations(self) -> dict[str, Path]:
