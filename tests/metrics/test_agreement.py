@@ -1,11 +1,13 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from topline import metrics
 from topline.errors import UsageError
-from topline.melody import Melody
+from topline.melody import Melody, Note
+from topline.pitch import midi_to_hz
 
 # The counts of Balke et al.'s figure 4: Ao = 0.6, and 7 of 15 ratings active.
 WORKED_EXAMPLE = [[0, 1, 1, 1, 0], [0, 1, 1, 0, 1], [0, 1, 0, 0, 0]]
@@ -71,6 +73,32 @@ def test_order_length_and_frame_rate_of_the_references_do_not_matter():
     expected = metrics.fleiss_kappa([[1, 0, 0], [1, 0, 1]])
     assert metrics.agreement_scores([short, long])["kappa"] == pytest.approx(expected)
     assert metrics.agreement_scores([long, short])["kappa"] == pytest.approx(expected)
+
+
+def with_notes(*notes):
+    """The same contour throughout, with notes given as (onset, MIDI number, measured pitch)."""
+    own = tuple(Note(at, at + 0.5, midi, midi_to_hz(measured)) for at, midi, measured in notes)
+    return replace(melody([440] * 100), own_notes=own)
+
+
+def test_notes_are_compared_where_two_annotators_have_them():
+    first, moved = with_notes((0, 60, 60), (0.5, 62, 62)), with_notes((0, 60, 60), (0.5, 64, 64))
+    scores = metrics.agreement_scores([first, melody([440] * 100), moved], first)
+    # Half of the frames agree; chance is 1/4 + 1/16 + 1/16. With `first` again, 2/3 and 14/36.
+    assert (scores["kappa"], scores["note_kappa"]) == (1, pytest.approx(0.2))
+    assert scores["note_rho"] == pytest.approx((2 / 3 - 14 / 36) / (1 - 14 / 36) / 0.2)
+    assert scores["note_f1"][0] == pytest.approx([1, math.nan, 0.5, 1], nan_ok=True)
+    assert scores["onset_f1"][0][2] == 1
+    assert "note_kappa" not in metrics.agreement_scores([first, melody([440] * 100)])
+
+
+@pytest.mark.parametrize(
+    ("other", "f1"),
+    [((60, 60.45), 1), ((61, 60.55), 1), ((60, 59.6), 1), ((61, 61), 0), ((62, 60.4), 0)],
+)
+def test_notes_match_by_name_or_by_measured_pitch(other, f1):
+    references = [with_notes((0, 60, 60.4)), with_notes((0.04, *other))]
+    assert metrics.agreement_scores(references)["note_f1"][0][1] == f1
 
 
 def test_annotations_that_are_always_voiced_agree_completely():

@@ -5,10 +5,12 @@ import pytest
 import soundfile
 
 from topline import cli
+from topline.annotations import read_annotation
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.lab.agreement.display import study_text
 from topline.lab.agreement.pools import find_pools
 from topline.lab.agreement.study import Design, study_agreement
+from topline.metrics import note_scores
 
 # The voicing of Balke et al.'s figure 4, in which κ is 11/56; ada and bo alone reach 1/6.
 FIGURE_4 = {"ada": [0, 1, 1, 1, 0], "bo": [0, 1, 1, 0, 1], "cy": [0, 1, 0, 0, 0]}
@@ -113,5 +115,9 @@ def test_the_command_logs_a_run_and_goes_on_past_a_bad_file(folder, tmp_path, mo
 
 
 def test_vocaditos_two_annotators_agree_almost_perfectly(data_root):
-    study = study_agreement(Design(data_root / "eval/vocadito"))
+    folder = data_root / "eval/vocadito"
+    study = study_agreement(Design(folder))
     assert (study.annotators, round(study.mean["kappa"], 2)) == (["A1", "A2"], 0.95)
+    assert round(study.mean["note_kappa"], 2) == 0.95
+    first, second = (read_annotation(p).notes() for p in folder.glob("*_notesA?.csv"))
+    assert study.mean["note_f1"][0][1] == pytest.approx(note_scores(first, second)["note_f1"])

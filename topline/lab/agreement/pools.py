@@ -1,14 +1,17 @@
-"""Find out from the names in a folder who annotated which recording."""
+"""Group a folder's annotations by recording and annotator, from their file names."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from topline.annotations import read_annotation
 from topline.datasets import ANNOTATION_SUFFIXES, find_clips
 from topline.errors import ToplineError
 from topline.files.folders import MIDI_SUFFIXES, find_files
+from topline.melody import Melody
 
 # `REF2`, `_REF_ada`, `_notesA1`, `.f0` or `_A1`, as it follows a recording's name.
 _TAG = (
@@ -19,11 +22,18 @@ _SEPARATORS = "-_. "
 
 
 class Pool(NamedTuple):
-    """A recording, its audio if that is there, and its annotation by each annotator."""
+    """The annotations of one recording.
+
+    Attributes:
+        audio: The recording, if it is in the folder.
+        annotations: By annotator, their contour, or else their note list.
+        note_lists: By annotator, their note list, if they have one.
+    """
 
     name: str
     audio: Path | None
     annotations: dict[str, Path]
+    note_lists: dict[str, Path]
 
 
 class _File(NamedTuple):
@@ -37,7 +47,7 @@ def find_pools(folder: Path, *, chosen: Sequence[str] = ()) -> list[Pool]:
     """Group the annotations in and below a folder by recording. No audio is needed.
 
     An annotator is named by the end of a file's name (`song_REF_ada.txt`, `song_notesA1.csv`), or
-    else by its folder (`ada/song.txt`). An annotator's contour is preferred to their notes.
+    else by its folder (`ada/song.txt`).
 
     Args:
         chosen: The annotators to keep, in this order. By default all count, except a contour that
@@ -59,10 +69,26 @@ def find_pools(folder: Path, *, chosen: Sequence[str] = ()) -> list[Pool]:
             contours = []
         if contours and not chosen:
             notes = [file for file in notes if file.is_named]
-        found = _by_annotator(notes) | _by_annotator(contours)
-        order = chosen or sorted(found)
-        pools.append(Pool(name, audio, {who: found[who] for who in order if who in found}))
+        note_lists = _by_annotator(notes)
+        found = note_lists | _by_annotator(contours)
+        annotations = {who: found[who] for who in chosen or sorted(found) if who in found}
+        note_lists = {who: path for who, path in note_lists.items() if who in annotations}
+        pools.append(Pool(name, audio, annotations, note_lists))
     return pools
+
+
+def note_list_beside(contour: Path) -> Path | None:
+    """The note list that the editor exports with a contour, if it is there."""
+    parts = re.fullmatch(r"(.+)_REF_(\w+)\.txt", contour.name)
+    path = parts and contour.with_name(f"{parts[1]}_notes_{parts[2]}.csv")
+    return path if path and path.is_file() else None
+
+
+def with_note_list(contour: Melody, path: Path | None, **reading: Any) -> Melody:
+    """Give a contour the notes in a file, if any. `reading` is passed to `read_annotation`."""
+    if path is None:
+        return contour
+    return replace(contour, own_notes=tuple(read_annotation(path, **reading).notes()))
 
 
 def recording_name(annotation: Path) -> str:

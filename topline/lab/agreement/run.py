@@ -1,16 +1,20 @@
 """One study of agreement as an MLflow run, with its files."""
 
+import json
+import math
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from topline.errors import ToplineError
 from topline.files.atomic import atomic_path
 from topline.files.tables import strict_json
 from topline.lab.agreement.display import CURVES, curve_figure, study_text
 from topline.lab.agreement.study import Design, Study, study_agreement
 from topline.lab.tracking import RUNS_DIR, Run, start_run
+from topline.metrics.agreement import NOTE_MATRICES
 
 VERSION = 1
 
@@ -40,7 +44,9 @@ def run_agreement(
             }
         )
         _log_metrics(run, study)
-        run.set_tags({"topline.failures": len(study.failures)})
+        run.set_tags(
+            {"topline.failures": len(study.failures), "topline.cautions": len(study.cautions)}
+        )
         for path in _write_files(study, folder):
             run.log_file(path)
     return Outcome(study, run.id, folder)
@@ -49,6 +55,32 @@ def run_agreement(
 def study_json(study: Study) -> str:
     """The whole study, with scores from 0 to 1."""
     return strict_json({"version": VERSION, "names": study.names, **asdict(study)}, indent=1)
+
+
+def read_study(path: Path) -> Study:
+    """Read an `agreement.json` that this or an earlier release wrote."""
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["version"] > VERSION:
+            raise ToplineError(f"{path}: written by a newer Topline; upgrade to open it")
+        known = stored.keys() & {field.name for field in fields(Study)}
+        return Study(**{key: _with_nan(stored[key]) for key in known})
+    except OSError as error:
+        raise ToplineError(f"{path}: cannot read ({error.strerror}); check the path") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise ToplineError(
+            f"{path}: damaged, or not an agreement study; give two or more references, a folder, "
+            "or the agreement.json of an earlier run"
+        ) from error
+
+
+def _with_nan(value: Any) -> Any:
+    """JSON stores NaN as null. Only `provenance` has nulls that mean None."""
+    if isinstance(value, dict):
+        return {k: each if k == "provenance" else _with_nan(each) for k, each in value.items()}
+    if isinstance(value, list):
+        return [_with_nan(each) for each in value]
+    return math.nan if value is None else value
 
 
 def _write_files(study: Study, folder: Path) -> list[Path]:
@@ -71,11 +103,11 @@ def _log_metrics(run: Run, study: Study) -> None:
     def by_pair(key: str, matrix: list[list[float]]) -> dict[str, float]:
         return {f"{key}.{names[row]}.{names[column]}": matrix[row][column] for row, column in pairs}
 
-    metrics = {"kappa": study.mean["kappa"]}
-    for key in ("kappa_with", "rho"):
+    metrics = {key: study.mean[key] for key in study.mean.keys() & {"kappa", "note_kappa"}}
+    for key in study.mean.keys() & {"kappa_with", "rho", "note_kappa_with", "note_rho"}:
         values = zip(names[len(study.annotators) :], study.mean[key].values(), strict=True)
         metrics |= {f"{key}.{name}": value for name, value in values}
-    for key in ("voicing_detection", "voicing_false_alarm"):
+    for key in study.mean.keys() & {"voicing_detection", "voicing_false_alarm", *NOTE_MATRICES}:
         metrics |= by_pair(key, study.mean[key])
     run.log_metrics(metrics)
     for key in CURVES:
