@@ -118,6 +118,28 @@ def refuse_unknown(given: Collection[str], known: Collection[str], *, name: str)
             raise UsageError(f"{name} has no setting {key}; {suggest(str(key), known)}")
 
 
+def merge_settings(
+    base: Mapping[str, Any], changes: Mapping[str, Any], *, owner: str | None = None
+) -> dict[str, Any]:
+    """Return `base` with `changes` laid over it. Nested blocks are merged key by key.
+
+    Args:
+        base, changes: Nested mappings. Neither is changed.
+        owner: If given, refuse a key that a block of `base` lacks, and call `base` this in the
+            error. An empty block takes any key.
+
+    >>> merge_settings({"band": {"low": 1, "high": 2}}, {"band": {"high": 3}})
+    {'band': {'low': 1, 'high': 3}}
+    """
+    if owner and base:
+        refuse_unknown(changes, sorted(base), name=owner)
+    merged = {**base, **changes}
+    for key, change in changes.items():
+        if isinstance(change, Mapping) and isinstance(base.get(key), Mapping):
+            merged[key] = merge_settings(base[key], change, owner=owner and f"{owner}.{key}")
+    return merged
+
+
 def suggest(mistyped: str, known: Collection[str]) -> str:
     """The remedy for an unknown name.
 

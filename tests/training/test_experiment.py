@@ -14,6 +14,8 @@ from topline.errors import UsageError
 from topline.lab.configs import compose
 from topline.lab.sweeps import steps
 from topline.lab.sweeps.means import mean_interval
+from topline.lab.sweeps.tables import step_text
+from topline.lab.sweeps.trials import Result
 from topline.models.model_file import ModelFile
 
 EXPERIMENTS = sorted(
@@ -94,6 +96,18 @@ def test_cross_validation_tests_each_song_once_and_evaluates_on_the_same_fold(to
     assert sorted(map(sorted, scored)) == sorted(tested)
 
 
+def test_an_interval_that_says_nothing_is_explained_and_not_printed():
+    def table(*accuracies):
+        results = [
+            Result({"fold": str(fold)}, {"svm": {"overall_accuracy": accuracy}})
+            for fold, accuracy in enumerate(accuracies)
+        ]
+        return step_text(steps.Step("", [], ["overall_accuracy"], ("fold",)), results)
+
+    assert "61.9 † |" in table(0.35, 0.888) and "Use more folds" in table(0.35, 0.888)
+    assert "61.9 ± 1.8 |" in table(0.618, 0.620) and "†" not in table(0.618, 0.620)
+
+
 def test_the_seeds_of_a_fold_count_as_one_and_overlapping_folds_widen_the_interval():
     interval = mean_interval([69, 71, 71, 71, math.nan, 72], folds=list("aabbcc"))
     assert interval.mean == 71
@@ -128,7 +142,7 @@ def test_a_mistyped_step_stops_the_experiment_before_it_starts(topline, small):
 def test_the_default_job_ends_with_the_report(topline, monkeypatch, tmp_path):
     monkeypatch.delenv("TOPLINE_DATA", raising=False)
     monkeypatch.setenv("TOPLINE_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr("topline.lab.sweeps.trials.system_names", lambda: ["constant", "absent"])
+    monkeypatch.setattr("topline.lab.sweeps.trials.built_in_names", lambda: ["constant", "absent"])
     sizes = ["experiment.songs=4", "experiment.song_s=5", "model.train.frames=500"]
     status, out, err = topline("experiment", *sizes, "model.train.curve_points=1", "jobs=1")
     assert status == 0 and "absent is left out" in err

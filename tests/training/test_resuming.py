@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -6,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import optuna
 import pytest
 import yaml
 
@@ -172,6 +174,52 @@ def test_a_step_never_starts_from_the_old_output_of_a_step_that_failed(topline, 
     assert (status, fitted()) == (1, [0, 1]) and "step 2 did not write c" in err
     assert topline(*command)[0] == 0
     assert (fitted(), statuses(store), pitch_of("d")) == ([1, 2], ["FINISHED"] * 4, 103)
+
+
+def test_a_stopped_grid_goes_on_and_ends_with_a_table(topline, hum, store):
+    command = ["train", "-m", *hum, "seed=1,2,3"]
+    Path("stop-2").touch()
+    assert topline(*command, "jobs=1")[0] == 130
+    assert (fitted(), statuses(store)) == ([1, 2], ["FINISHED", "KILLED"])
+    status, out, err = topline(*command, "jobs=2")
+    assert status == 0 and "resuming grid-train" in err
+    assert (fitted(), statuses(store)) == ([2, 3], ["FINISHED"] * 3)
+    rows = re.findall(r"\| (\d) +\| hum +\| +30\.0 \| +20\.0 \| (\w+) \|", out)
+    assert rows == [(run.data.params["seed"], run.info.run_id) for run in store()[1]]
+    assert not list(Path("runs/work").glob("grid-*/"))
+
+
+def test_a_resumed_run_logs_no_point_twice(topline, hum, store, monkeypatch):
+    def interrupt_once():
+        interruption.undo()
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as interruption:
+        interruption.setattr("stand_in.between_points", [interrupt_once])
+        assert [topline("train", "-m", *hum, "jobs=1")[0] for _ in range(2)] == [130, 0]
+    client, (run,) = store()
+    assert [each.step for each in client.get_metric_history(run.info.run_id, "test_error")] == [
+        10,
+        20,
+    ]
+
+
+def test_a_stopped_search_goes_on_as_an_unbroken_one_would(topline, hum, store):
+    command = ["search", "--objective=test_error", "--trials=5", "--batch=2", *hum, "jobs=1"]
+    command.append("seed=range(0,1000)")
+    assert topline(*command)[0] == 0
+    unbroken = fitted()
+    assert len(set(unbroken)) > 3
+
+    Path(f"stop-{unbroken[3]}").touch()
+    assert topline(*command)[0] == 130
+    (study,) = Path("runs/work").glob("search-*/optuna.log")
+    storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(study)))
+    trials = optuna.load_study(study_name="search", storage=storage).trials
+    assert [trial.state.name for trial in trials] == ["COMPLETE"] * 2 + ["RUNNING"] * 2
+    assert topline(*command)[0] == 0
+    assert fitted() == unbroken[:4] + unbroken[3:]
+    assert statuses(store) == ["FINISHED"] * 12
 
 
 def test_a_run_names_the_commit_of_the_project(topline, hum, store):

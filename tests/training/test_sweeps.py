@@ -103,8 +103,8 @@ def test_killed_workers_are_replaced_and_results_keep_their_order():
     def square_or_die(number):
         return number**2 if number >= 0 else os._exit(1)
 
-    def mourn(number, pid, cause):
-        assert pid not in (0, os.getpid()) and "killed" in cause
+    def mourn(number, cause):
+        assert "killed" in cause
         return f"lost {number}"
 
     results = map_trials(square_or_die, [-1, -2, 3, 4, 5], jobs=2, if_killed=mourn)

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from topline.errors import ToplineWarning, UsageError
 from topline.files.digests import file_sha256
+from topline.lab.configs import compose
 from topline.lab.tracking import fetch_model
 from topline.models.model_file import ModelFile
 
@@ -59,12 +61,31 @@ def test_a_run_logs_all_that_is_needed_to_judge_and_repeat_it(topline, small, st
         ("model=constant", "learns nothing"),
         ("features", "name=value"),
         ("data=annotated", "data.annotated.folder"),
+        ("data.annotated.folder=own", "belongs to data=annotated,"),
+        ("+data.annotated.folder=own", "nothing reads data.annotated.folder; it belongs to data=a"),
+        ("++data={seed:1,midi:{folder:own}}", "belongs to data=midi or data=both"),
+        ("model.train.start_from=salience", "model=salience"),
+        ("+sed=3", "nothing reads sed; did you mean seed?"),
+        ("+tracking.experimnt=a", "did you mean tracking.experiment?"),
+        ("--config-dir=absent", "check --config-dir"),
     ],
 )
 def test_a_mistyped_setting_gives_one_line(topline, override, remedy):
     status, out, err = topline("train", override)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert remedy in err
+
+
+def test_an_added_key_is_taken_if_anything_reads_it():
+    config = compose("train", ["+size=7", "model.train.frames=${size}", "+notes.why=luck"])
+    assert (config["model"]["train"]["frames"], config["notes"]) == (7, {"why": "luck"})
+    sources = "data.sources=[${data.composed},${data.midi}]"
+    assert compose("prepare", ["+data/source@data.midi=midi", sources])["data"]["sources"][1]
+    with pytest.warns(ToplineWarning, match="hcs does not read features"):
+        compose("train", ["model=hcs", "features=stft"])
+    for override in ("+svm.smoothing=none", "settings.svm.smoothing=none"):
+        with pytest.raises(UsageError, match=r"write \+settings.SYSTEM"):
+            compose("evaluate", [override])
 
 
 def test_under_torchrun_every_rank_fits_and_only_the_first_logs(topline, hum, store, monkeypatch):

@@ -2,9 +2,10 @@
 
 import sys
 
-from topline.cli.hydra_app import run_app
+from topline.cli.hydra_app import Invocation, Outcome, run_app
 from topline.errors import ToplineError
 from topline.lab.configs import Config
+from topline.lab.sweeps import essentials
 
 
 def main() -> None:
@@ -12,10 +13,14 @@ def main() -> None:
     run_app(_evaluate, config_name="evaluate")
 
 
-def _evaluate(config: Config) -> None:
+def _evaluate(config: Config, invocation: Invocation) -> Outcome:
     from topline.lab.evaluation.run import run_evaluation  # --help need not wait for it
+    from topline.lab.sweeps.resuming import evaluate_once
 
-    outcome = run_evaluation(config)
+    if journal := invocation.journal:
+        outcome = evaluate_once(config, journal.at(essentials(config)))
+    else:
+        outcome = run_evaluation(config)
     lines = [outcome.leaderboard, "", f"run id: {outcome.run_id}", f"results: {outcome.folder}"]
     if outcome.report_path:
         lines.append(f"report: {outcome.report_path}")
@@ -24,3 +29,4 @@ def _evaluate(config: Config) -> None:
         print(f"topline: error: {failure}", file=sys.stderr)
     if outcome.failures:
         raise ToplineError("the scores leave out what failed above; mend it and run again")
+    return outcome.run_id, outcome.scores

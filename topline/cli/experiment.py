@@ -7,7 +7,12 @@ otherwise on composed songs.
 import argparse
 import os
 from importlib import resources
+from pathlib import Path
 
+import yaml
+
+from topline.cli.options import add_config_dir_argument, with_config_dirs
+from topline.files.config_folders import own_config_folders
 from topline.systems import parse_yaml
 
 EXAMPLES = """\
@@ -16,6 +21,7 @@ topline experiment --list
 topline experiment poliner_table1 --jobs 4
 topline experiment poliner_chroma --seeds 3 --folds 5
 topline experiment poliner_resampling seed=1 experiment.dataset=adc2004/
+topline experiment kernels --config-dir my_conf
 """
 
 
@@ -36,8 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: all cores)")
     parser.add_argument("--list", action="store_true", help="list the experiments")
+    add_config_dir_argument(parser)
 
 
+@with_config_dirs
 def run(args: argparse.Namespace) -> int:
     """Print each step's table as it ends, then where the results are."""
     if args.list:
@@ -61,8 +69,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _list_experiments() -> None:
-    files = (resources.files("topline.conf") / "experiment").iterdir()
-    for file in sorted(files, key=lambda file: file.name):
-        if file.name.endswith(".yaml"):
-            description = parse_yaml(file.read_text(encoding="utf-8")).get("description", "")
-            print(f"{file.name.removesuffix('.yaml'):<26}{description.strip()}")
+    folders = [Path(str(resources.files("topline.conf"))), *own_config_folders()]
+    files = {file.stem: file for each in folders[::-1] for file in each.glob("experiment/*.yaml")}
+    for name, file in sorted(files.items()):
+        try:
+            description = parse_yaml(file.read_text(encoding="utf-8-sig")).get("description", "")
+        except (AttributeError, ValueError, yaml.YAMLError):
+            description = f"({file} is not a block of YAML settings)"
+        print(f"{name:<25} {str(description).strip()}")

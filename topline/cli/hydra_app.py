@@ -1,4 +1,4 @@
-"""Run a command under Hydra, once or as a sweep, with each fault as one line and a status."""
+"""Run a command under Hydra, once or as a grid, with each fault as one line and a status."""
 
 import os
 import sys
@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -14,70 +13,140 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 from threadpoolctl import threadpool_limits
 
-from topline.cli.console import exit_status, one_line_warnings, report
-from topline.cli.local_launcher import install_local_launcher
+from topline.cli.console import exit_status, one_line_warnings, report, show
 from topline.cores import use_one_thread
 from topline.errors import ToplineError, UsageError
-from topline.files.atomic import atomic_path
-from topline.lab.configs import CONFIG_PACKAGE, HYDRA_VERSION, Config, config_faults, resolved
-from topline.lab.sweeps import describe_failure
-from topline.lab.tracking import RUNS_DIR
+from topline.files.config_folders import using_config_folders
+from topline.lab.configs import (
+    CONFIG_PACKAGE,
+    HYDRA_VERSION,
+    Config,
+    config_faults,
+    resolved,
+    search_own_folders,
+)
+from topline.lab.sweeps import describe_failure, without_placement
+from topline.lab.sweeps.grid import Grid, Scores
+from topline.lab.sweeps.journal import Journal, find_journal
+from topline.lab.sweeps.workers import call_in_child
+from topline.lab.tracking import RUNS_DIR, end_dead_runs
 
 
-def run_app(task: Callable[[Config], object], *, config_name: str) -> None:
-    """Run `task` on the config that `sys.argv` asks for, or on each config of a sweep.
+@dataclass(frozen=True)
+class Invocation:
+    """What a task may need to know besides its config.
+
+    Attributes:
+        overrides: The command line's, with one value for each swept key.
+        experiment: The name of the chosen file in `conf/experiment`.
+        config_folders: Those of `--config-dir` and `hydra.searchpath`.
+        journal: Of the grid that this is a trial of.
+    """
+
+    overrides: Sequence[str]
+    experiment: str | None
+    config_folders: Sequence[str]
+    journal: Journal | None
+
+
+# A task may return its run's id and its metrics by system, for a grid's table.
+Outcome = tuple[str, Scores] | None
+Task = Callable[[Config, Invocation], Outcome]
+
+
+def run_app(task: Task, *, config_name: str) -> None:
+    """Run `task` on the config that `sys.argv` asks for, or on each config of a grid.
 
     Exits with status 1 if an input or a trial failed and 2 for wrong usage.
     """
     # Hydra prints faults itself, as tracebacks, unless told to pass them on.
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    job = _Job(task, RUNS_DIR.resolve() / "hydra" / f"failures-{uuid.uuid4().hex}")
-    install_local_launcher(job.note_failure)
+    search_own_folders()
+    journal = find_journal(f"grid-{config_name}", without_placement(sys.argv[1:]))
+    grid = Grid(journal, RUNS_DIR.resolve() / "experiments" / f"grid-{uuid.uuid4().hex[:8]}")
+    job = _Job(task, config_name, grid, os.getpid())
     app = hydra.main(f"pkg://{CONFIG_PACKAGE}", config_name, HYDRA_VERSION)(job.run)
-    _exit_on_fault(partial(_launch, app))
-    _exit_on_fault(job.report_failed_trials)
+    job.exit_on_fault(partial(_launch, app))
+    job.exit_on_fault(job.end_grid)
 
 
 @dataclass(frozen=True)
 class _Job:
-    """What Hydra calls: once, or for each trial of a sweep, in whichever process.
+    """What Hydra calls: once, or for each trial of a grid, in whichever process."""
 
-    A trial that raised would end the sweep with its batch, so it leaves its cause in
-    `failures_dir` instead.
-    """
-
-    task: Callable[[Config], object]
-    failures_dir: Path
+    task: Task
+    config_name: str
+    grid: Grid
+    main_pid: int
 
     def run(self, config: DictConfig) -> None:
-        runtime = HydraConfig.get()
-        if runtime.mode == RunMode.MULTIRUN:
+        if HydraConfig.get().mode == RunMode.MULTIRUN:
             self._run_trial(config)
         else:  # exit from in here, or Hydra adds a line of its own to ours
-            _exit_on_fault(lambda: self.task(resolved(config, runtime.runtime.choices)))
+            self.exit_on_fault(lambda: _call(self.task, *self._arguments(config, None)))
 
-    def note_failure(self, number: int, overrides: Sequence[str], cause: str) -> None:
-        with atomic_path(self.failures_dir / f"{number:06}.txt") as path:
-            line = f"topline: #{number} [{' '.join(overrides)}]: {cause}"
-            path.write_text(line, encoding="utf-8")
-
-    def report_failed_trials(self) -> None:
-        failures = sorted(self.failures_dir.glob("*.txt"))
-        for path in failures:
-            print(path.read_text(encoding="utf-8"), file=sys.stderr)
+    def end_grid(self) -> None:
+        if summary := self.grid.summary():
+            show(summary)
+        failures = self.grid.failures()
+        for line in failures:
+            print(f"topline: {line}", file=sys.stderr)
         if failures:
             raise ToplineError(f"{len(failures)} of the sweep's trials failed, as listed above")
+        if summary:
+            self.grid.journal.close()
+
+    def exit_on_fault(self, action: Callable[[], object]) -> None:
+        def command() -> int:
+            with config_faults(self.config_name, sys.argv[1:]):
+                action()
+            return 0
+
+        if status := exit_status(command):
+            sys.exit(status)
+
+    def _arguments(self, config: DictConfig, journal: Journal | None) -> tuple[Config, Invocation]:
+        state = HydraConfig.get()
+        overrides, choices = list(state.overrides.task), state.runtime.choices
+        sources = (each for each in state.runtime.config_sources if each.schema == "file")
+        folders = [each.path for each in sources if "command-line" in each.provider]
+        plain = resolved(config, choices, self.config_name, overrides)
+        return plain, Invocation(overrides, choices.get("experiment"), folders, journal)
 
     def _run_trial(self, config: DictConfig) -> None:
-        runtime = HydraConfig.get()
-        is_alone = runtime.launcher._target_.endswith("BasicLauncher")
+        """A trial that raised would end the grid, so it reports its failure instead."""
+        state = HydraConfig.get()
+        note = partial(self.grid.report, int(state.job.num), state.overrides.task)
         try:
-            with config_faults(), one_line_warnings():
-                task = self.task if is_alone else partial(_on_one_core, self.task)
-                task(resolved(config, runtime.runtime.choices))
+            with config_faults(self.config_name, state.overrides.task), one_line_warnings():
+                arguments = self._arguments(config, self.grid.journal)
+                outcome = self._call_as_launched(state.launcher._target_, *arguments)
         except Exception as error:
-            report(f"trial #{runtime.job.num} failed; the others go on")
-            self.note_failure(runtime.job.num, runtime.overrides.task, describe_failure(error))
+            report(f"trial #{state.job.num} failed; the others go on")
+            note(failure=describe_failure(error))
+        else:
+            if outcome:
+                note(run_id=outcome[0], scores=outcome[1])
+
+    def _call_as_launched(self, launcher: str, config: Config, invocation: Invocation) -> Outcome:
+        if launcher.endswith("BasicLauncher"):
+            return _call(self.task, config, invocation)
+        task = partial(_on_one_core, partial(_call, self.task, invocation=invocation))
+        if not launcher.endswith("JoblibLauncher") or os.getpid() == self.main_pid:
+            return task(config)
+
+        def if_killed(config: Config, cause: str) -> Outcome:
+            if "tracking" in config:
+                end_dead_runs(config["tracking"], cause=cause)
+            raise ToplineError(cause)
+
+        # joblib gives up the whole grid when a worker dies, so the workers' children do the work.
+        return call_in_child(task, config, parent_pid=self.main_pid, if_killed=if_killed)
+
+
+def _call(task: Task, config: Config, invocation: Invocation) -> Outcome:
+    with using_config_folders(invocation.config_folders), one_line_warnings():
+        return task(config, invocation)
 
 
 def _launch(app: Callable[[], object]) -> None:
@@ -91,21 +160,17 @@ def _launch(app: Callable[[], object]) -> None:
         if type(error).__module__.startswith("submitit"):
             cause = str(error).strip().splitlines()[0]
             raise ToplineError(f"submitit: {cause}; see the logs under runs/hydra") from error
+        if type(error).__module__.startswith("joblib"):
+            raise ToplineError("a worker was killed; run the same command to resume") from error
+        raise
+    except ValueError as error:
+        if str(error).startswith("Additional config directory"):
+            raise UsageError(f"{error}; check --config-dir") from error
         raise
 
 
-def _on_one_core(task: Callable[[Config], object], config: Config) -> None:
+def _on_one_core(task: Callable[[Config], Outcome], config: Config) -> Outcome:
     # The variables reach libraries loaded later; threadpoolctl, those already loaded.
     use_one_thread()
     with threadpool_limits(1):
-        task({**config, "jobs": config.get("jobs") or 1})
-
-
-def _exit_on_fault(action: Callable[[], object]) -> None:
-    def command() -> int:
-        with config_faults():
-            action()
-        return 0
-
-    if status := exit_status(command):
-        sys.exit(status)
+        return task({**config, "jobs": config.get("jobs") or 1})

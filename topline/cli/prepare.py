@@ -1,7 +1,7 @@
 """The `topline prepare` command."""
 
 from topline.cli.console import show
-from topline.cli.hydra_app import run_app
+from topline.cli.hydra_app import Invocation, run_app
 from topline.errors import ToplineError
 from topline.lab.configs import Config
 from topline.lab.corpora import corpus_for
@@ -12,7 +12,7 @@ def main() -> None:
     run_app(_prepare, config_name="prepare")
 
 
-def _prepare(config: Config) -> None:
+def _prepare(config: Config, invocation: Invocation) -> None:
     corpus = corpus_for(config)
     show(corpus.summary())
     if unreadable := sum(song.failed for song in corpus.skipped):

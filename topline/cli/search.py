@@ -3,6 +3,8 @@
 import argparse
 import math
 
+from topline.cli.options import add_config_dir_argument, with_config_dirs
+
 EXAMPLES = """\
 topline search 'model.train.solver.c=tag(log,interval(0.1,100))' features=local_norm,cube_root
 topline search --command evaluate systems=svm dataset=adc/ '+settings.svm.hmm_weight=interval(1,5)'
@@ -43,8 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--jobs", type=int, metavar="N", help="trials run at a time (default: all cores)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the search, not of its trials")
+    add_config_dir_argument(parser)
 
 
+@with_config_dirs
 def run(args: argparse.Namespace) -> int:
     """Print each trial and then the best. The status is 1 if any trial failed."""
     from topline.lab.sweeps.search import Search, run_search

@@ -5,17 +5,24 @@ import sys
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, reduce
 from pathlib import Path
 from typing import Any
 
-from topline.errors import UsageError
+from topline.errors import ToplineError, UsageError
 from topline.lab.evaluation.clips import distinct
 from topline.lab.tracking import fetch_model
 from topline.models.model_file import ModelFile, shipped_model_path
 from topline.models.system import System
-from topline.settings import instantiate
-from topline.systems import load_system, system_names, system_settings
+from topline.settings import instantiate, merge_settings
+from topline.systems import (
+    built_in_names,
+    is_system,
+    load_model,
+    load_system,
+    system_names,
+    system_settings,
+)
 
 Entry = str | Path | System | Mapping[str, Any]
 
@@ -28,7 +35,7 @@ class Entrant:
     """A recipe for a system, which any worker can follow, or a folder of saved estimates.
 
     Attributes:
-        source: A built-in system's name, a `_target_`, a System, or the folder.
+        source: A system's name, a `_target_`, a System, or the folder.
         settings: Its keywords; for a folder, those of the annotation reader.
         token: The same in every copy sent to a worker, so that the worker builds it once.
     """
@@ -46,16 +53,26 @@ class Entrant:
     @property
     def is_built_in(self) -> bool:
         """Whether it is one of Topline's systems, with any settings or model file."""
-        return _is_built_in(self.source)
+        return isinstance(self.source, str) and self.source in built_in_names()
+
+    @property
+    def is_named(self) -> bool:
+        """Whether `load_system` knows it by name: it is built in, or a plug-in."""
+        return is_system(self.source)
+
+    def all_settings(self) -> Mapping[str, Any]:
+        """Its settings, with the defaults of a named system filled in."""
+        return system_settings(self.source, **self.settings) if self.is_named else self.settings
 
     def training_digests(self) -> set[str]:
-        """The digests of the recordings that its model was trained on, if it has one."""
-        if not self.is_built_in:
+        """The digests of the recordings that its model was trained on, if it has a model file."""
+        path = self.all_settings().get("model_file") or getattr(self.source, "model_file", None)
+        if not path and self.is_built_in:
+            path = shipped_model_path(self.source)
+        try:
+            return set(ModelFile.load(str(path)).provenance.get("training_sha256", ()))
+        except ToplineError:  # it has none, or one in a format of its own
             return set()
-        path = Path(self.settings.get("model_file") or shipped_model_path(self.source))
-        if not path.is_file():
-            return set()
-        return set(ModelFile.load(path).provenance.get("training_sha256", ()))
 
 
 def resolve_entrants(
@@ -70,7 +87,7 @@ def resolve_entrants(
     labels, sources, own_settings = zip(*(_parse(each, tracking) for each in entries), strict=True)
     entrants, reached = [], set()
     for label, source, own in zip(distinct(labels), sources, own_settings, strict=True):
-        system = source if _is_built_in(source) else label
+        system = source if is_system(source) else label
         layers = [settings.get(system, {}), own, settings.get(label, {}) if label != system else {}]
         entrants.append(Entrant(label, source, _merged(layers, owner=label)))
         reached |= {system, label}
@@ -83,7 +100,7 @@ def resolve_entrants(
 @lru_cache(maxsize=32)
 def build_system(entrant: Entrant) -> System:
     """The entrant's system, built once in each process."""
-    if entrant.is_built_in:
+    if entrant.is_named:
         one_thread = {"threads": 1} if "threads" in system_settings(entrant.source) else {}
         return load_system(entrant.source, **{**one_thread, **entrant.settings})
     if not isinstance(entrant.source, str):
@@ -95,10 +112,6 @@ def build_system(entrant: Entrant) -> System:
     if not callable(getattr(system, "extract", None)):
         raise UsageError(f"{entrant.source} is not a system; give it extract(audio, sample_rate)")
     return system
-
-
-def _is_built_in(source: Any) -> bool:
-    return isinstance(source, str) and source in system_names()
 
 
 def _parse(entry: Entry, tracking: Mapping[str, Any]) -> tuple[str, Any, dict[str, Any]]:
@@ -121,20 +134,20 @@ def _locate(spec: Any, tracking: Mapping[str, Any]) -> tuple[str, Any, Path | No
     """A label, the source, and the model file if `spec` stands for one."""
     if callable(getattr(spec, "extract", None)):
         return type(spec).__name__, spec, None
-    if _is_built_in(spec):
+    if is_system(spec):
         return spec, spec, None
     if str(spec).startswith(_REGISTRY_PREFIX):
         path = fetch_model(tracking, str(spec))
         label = re.sub(r"[/@]", "-", str(spec).removeprefix(_REGISTRY_PREFIX).strip("/"))
-        return label, ModelFile.load(path).system, path
+        return label, load_model(path).system, path
     path = Path(str(spec)).expanduser()
     if path.is_dir():
         return path.resolve().name, path.absolute(), None
     if path.is_file():
-        return path.stem, ModelFile.load(path).system, path
+        return path.stem, load_model(path).system, path
     if run := _RUN_ID.fullmatch(str(spec)):
         path = fetch_model(tracking, run[1])
-        return f"{path.stem}-{run[1][:8]}", ModelFile.load(path).system, path
+        return f"{path.stem}-{run[1][:8]}", load_model(path).system, path
     raise UsageError(
         f"{spec} is no system, model file, run id, models:/NAME/VERSION or folder of estimates; "
         f"check the path, or choose from {', '.join(system_names())}"
@@ -142,11 +155,7 @@ def _locate(spec: Any, tracking: Mapping[str, Any]) -> tuple[str, Any, Path | No
 
 
 def _merged(layers: Sequence[Any], *, owner: str) -> dict[str, Any]:
-    merged: dict[str, Any] = {}
     for layer in layers:
         if not isinstance(layer, Mapping):
             raise UsageError(f"the settings of {owner} need names: +settings.{owner}.NAME={layer}")
-        for key, value in layer.items():
-            nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-            merged[key] = _merged([merged[key], value], owner=owner) if nested else value
-    return merged
+    return reduce(merge_settings, layers, {})

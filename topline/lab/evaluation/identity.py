@@ -17,7 +17,7 @@ import joblib
 
 from topline.files.digests import file_sha256
 from topline.lab.evaluation.entrants import Entrant, build_system
-from topline.systems import system_settings
+from topline.systems import system_target
 
 # Parts of Topline that no estimate passes through. The three packages are added by name.
 _NOT_EXTRACTION = {"cli", "editor", "lab", "metrics", "writers", "conf", "data_prep", "models"}
@@ -37,13 +37,14 @@ def system_identity(entrant: Entrant) -> dict[str, Any] | None:
     holds whatever it has loaded. Its attribute `cache_key`, if any, stands in for that state.
     """
     identity = {"code_sha256": _topline_sha256(), "libraries": _library_versions()}
+    settings = _by_content(entrant.all_settings())
     if entrant.is_built_in:
-        settings = system_settings(entrant.source, **entrant.settings)
-        return {"system": entrant.source, "settings": _by_content(settings), **identity}
+        return {"system": entrant.source, "settings": settings, **identity}
     system = build_system(entrant)
     kind, state = type(system), getattr(system, "cache_key", system)
     # A `_target_` may be a function in another module than the class that it builds.
-    names = [kind.__module__, *([entrant.source] if isinstance(entrant.source, str) else [])]
+    target = system_target(entrant.source) if entrant.is_named else entrant.source
+    names = [kind.__module__, *([target] if isinstance(target, str) else [])]
     sources = [_source_sha256(name) for name in names]
     if state is None or not all(sources):
         return None
@@ -53,7 +54,7 @@ def system_identity(entrant: Entrant) -> dict[str, Any] | None:
         return None
     return {
         "system": f"{kind.__module__}.{kind.__qualname__}",
-        "settings": _by_content(entrant.settings),
+        "settings": settings,
         "state": state_digest,
         "source_sha256": sources,
         **identity,

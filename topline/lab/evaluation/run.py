@@ -24,7 +24,6 @@ from topline.lab.named_files import content_digests
 from topline.lab.report import write_report
 from topline.lab.tracking import RUNS_DIR, Run, start_run
 from topline.metrics.display import check_measure
-from topline.systems import system_names
 
 _PASSED_ON = (
     "split",
@@ -64,9 +63,6 @@ def run_evaluation(config: Config) -> EvaluationOutcome:
     by_clip = _listed(config["by_clip"])
     for measure in [*also_print, *by_clip]:
         check_measure(measure)
-    # Hydra advises a + for any unknown key, and would then let it be ignored.
-    if stray := sorted(config.keys() & {"model", *system_names()}):
-        raise UsageError(f"{stray[0]} is not read here; write +settings.SYSTEM.KEY=VALUE")
     with start_run(config["tracking"], name=f"evaluate {title}", kind="evaluate") as run:
         run.log_config(config)
         options = {key: config[key] for key in _PASSED_ON}

@@ -123,7 +123,7 @@ def evaluate(
         segment_references=segment_references,
         tolerance_cents=tolerance_cents,
         rank_by=rank_by or accuracy_measure(scored),
-        departures=_departures([each for each in entrants if each.is_built_in]),
+        departures=_departures([each for each in entrants if each.is_named]),
     )
 
 

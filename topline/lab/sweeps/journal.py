@@ -30,16 +30,14 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Journal:
-    """An open journal. It can be sent to a worker.
+    """A sweep's journal. It can be sent to a worker.
 
     Attributes:
         folder: Where its entries lie.
-        run_key: The `tracking.run_key` of the sweep's own run.
         place: Tells apart equal trials in different parts of a sweep, such as its steps.
     """
 
     folder: Path
-    run_key: str
     place: tuple[Any, ...] = ()
 
     def at(self, *place: Any) -> "Journal":
@@ -88,31 +86,28 @@ class Journal:
         return changed <= {each["result"].get("model_sha256", "") for each in later}
 
     def _take_from_earlier_version(self, path: Path) -> Json:
-        """Editing a stopped experiment changes its folder, but must not cost its finished steps."""
+        """Editing a stopped sweep changes its folder, but must not cost its finished trials."""
         name = self.folder.name[:-_DIGEST_LENGTH]
         for folder in self.folder.parent.iterdir():
             if folder.name[:-_DIGEST_LENGTH] == name and "result" in _read(folder / path.name):
                 with suppress(OSError):
                     (folder / path.name).rename(path)
+                    announce(f"taking a finished trial from the stopped sweep {folder.name}")
                 return _read(path)
         return {}
 
 
-@contextmanager
-def open_journal(name: str, definition: Any) -> Iterator[Journal]:
-    """Open a sweep's journal, and say so if the sweep resumes.
+def find_journal(name: str, definition: Any) -> Journal:
+    """Return a sweep's journal, and say so if the sweep resumes.
 
     Args:
         name: Starts the folder's name, as `experiment-contest`.
         definition: JSON values that are equal when the same sweep is asked for again.
     """
     folder = WORK_DIR.absolute() / f"{name}-{stable_digest(definition)[:_DIGEST_LENGTH]}"
-    with holding(folder):
-        if header := _read(folder / "sweep.json"):
-            announce(f"resuming {name}; to start again, run: topline cache prune {folder.name}")
-        run_key = header.get("run_key") or uuid.uuid4().hex
-        _write(folder / "sweep.json", run_key=run_key)
-        yield Journal(folder, run_key)
+    if folder.is_dir():
+        announce(f"resuming {name}; to start again, run: topline cache prune {folder.name}")
+    return Journal(folder)
 
 
 @contextmanager
@@ -127,12 +122,14 @@ def open_sweep(
         tracking: A block like `conf/tracking/default.yaml`.
     """
     label = re.sub(r"\W+", "_", name.removeprefix(f"{kind} "))
-    with (
-        open_journal(f"{kind}-{label}", [definition, tracking]) as journal,
-        start_run({**tracking, "run_key": journal.run_key}, name=name, kind=kind) as run,
-    ):
-        run.log_config(definition)
-        yield run, journal
+    journal = find_journal(f"{kind}-{label}", [definition, tracking])
+    with holding(journal.folder):
+        header = journal.folder / "sweep.json"
+        run_key = _read(header).get("run_key") or uuid.uuid4().hex
+        _write(header, run_key=run_key)
+        with start_run({**tracking, "run_key": run_key}, name=name, kind=kind) as run:
+            run.log_config(definition)
+            yield run, journal
 
 
 def _write(path: Path, **content: Any) -> None:

@@ -1,10 +1,11 @@
 """Bayesian search over the settings of a training or an evaluation, with Optuna's TPE."""
 
 import math
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import optuna
 from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep
@@ -14,9 +15,14 @@ from optuna.distributions import (
     FloatDistribution,
     IntDistribution,
 )
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend
+from optuna.trial import FrozenTrial, TrialState
 
 from topline.errors import ToplineError, ToplineWarning, UsageError
+from topline.files.digests import stable_fraction
 from topline.lab.configs import Config, compose, parse_overrides
+from topline.lab.sweeps import without_placement
 from topline.lab.sweeps.journal import Journal, open_sweep
 from topline.lab.sweeps.trials import Result, Trial, Variant, describe, run_trials
 from topline.lab.tracking import Run
@@ -24,6 +30,7 @@ from topline.lab.training import Seed
 from topline.settings import Count, check_setting
 
 _RANDOM_TRIALS = 8  # before TPE has enough to model
+_STUDY_FILE = "optuna.log"
 
 
 @dataclass(frozen=True)
@@ -72,25 +79,28 @@ class _Space:
         if not self.distributions:
             raise UsageError("nothing to search; sweep a setting, as in 'name=interval(0.1,10)'")
 
-    def variant(self, proposal: optuna.Trial) -> Variant:
-        values = {key: _text(value) for key, value in proposal.params.items()}
+    def variant(self, params: Mapping[str, Any]) -> Variant:
+        values = {key: _text(value) for key, value in params.items()}
         lines = [f"{key}={value}" for key, value in values.items()]
         return Variant(compose(self._command, [*self._fixed, *lines]), values)
 
     def common_config(self) -> Config:
         """The config of one point, for what all share. Composing it finds mistyped names."""
-        return self.variant(optuna.create_study().ask(self.distributions)).config
+        return self.variant(optuna.create_study().ask(self.distributions).params).config
 
 
 def run_search(search: Search, *, jobs: int | None) -> SearchOutcome:
-    """Run the trials as children of one run, which is tagged with the best of them."""
+    """Run the trials as children of one run, which is tagged with the best of them.
+
+    A search that was stopped resumes in the same run.
+    """
     for option, allowed in {"trials": Count, "batch": Count, "seed": Seed}.items():
         check_setting(f"--{option}", getattr(search, option), allowed)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     space = _Space(search.command, search.overrides)
     config = space.common_config()
     name = f"search {search.objective}"
-    definition = {"search": {**vars(search), "overrides": list(search.overrides)}}
+    definition = {"search": {**vars(search), "overrides": without_placement(search.overrides)}}
     with open_sweep(name, "search", definition, config["tracking"]) as (run, journal):
         trials = _optimise(search, space, run, journal, jobs or config["jobs"])
         journal.close()
@@ -106,31 +116,50 @@ def run_search(search: Search, *, jobs: int | None) -> SearchOutcome:
 def _optimise(
     search: Search, space: _Space, run: Run, journal: Journal, jobs: int | None
 ) -> list[tuple[Result, float]]:
-    sampler = optuna.samplers.TPESampler(
-        seed=search.seed,
-        n_startup_trials=min(_RANDOM_TRIALS, math.ceil(search.trials / 2)),
-        constant_liar=True,  # spreads out the trials of a batch
-    )
+    # The sweep's own lock keeps other processes out. Optuna's lock file would outlive a kill.
+    storage = JournalFileBackend(str(journal.folder / _STUDY_FILE), cast(Any, threading.Lock()))
     study = optuna.create_study(
-        direction="maximize" if search.maximize else "minimize", sampler=sampler
+        storage=JournalStorage(storage),
+        study_name="search",
+        direction="maximize" if search.maximize else "minimize",
+        load_if_exists=True,
     )
     done: list[tuple[Result, float]] = []
-    while (left := search.trials - len(done)) > 0:
-        proposals = [study.ask(space.distributions) for _ in range(min(search.batch, left))]
-        variants = map(space.variant, proposals)
+    while len(done) < search.trials:
+        end = min(len(done) + search.batch, search.trials)
+        proposals = _proposals(study, search, space, count=end)[len(done) : end]
+        variants = (space.variant(proposal.params) for proposal in proposals)
         batch = [
             Trial(each) if search.command == "train" else Trial(None, (each,)) for each in variants
         ]
         results = run_trials(batch, run, journal.at(len(done)), jobs=jobs)
         for proposal, result in zip(proposals, results, strict=True):
             value = _objective(result, search.objective)
-            if math.isnan(value):
-                study.tell(proposal, state=optuna.trial.TrialState.FAIL)
-            else:
-                study.tell(proposal, value)
+            if proposal.state == TrialState.RUNNING:
+                told = {"state": TrialState.FAIL} if math.isnan(value) else {"values": value}
+                study.tell(proposal.number, **told)  # type: ignore[arg-type]
             run.log_metrics({search.objective: value}, step=len(done))
             done.append((result, value))
+    run.log_file(journal.folder / _STUDY_FILE)
     return done
+
+
+def _proposals(
+    study: optuna.Study, search: Search, space: _Space, *, count: int
+) -> list[FrozenTrial]:
+    """The study's trials, after asking for new ones until there are `count`."""
+    while True:
+        # A kill may have cut a proposal short.
+        whole = [each for each in study.trials if len(each.params) == len(space.distributions)]
+        if len(whole) >= count:
+            return whole
+        # With a seed for each proposal, a resumed search goes on as an unbroken one would.
+        study.sampler = optuna.samplers.TPESampler(
+            seed=int(stable_fraction(search.seed, len(whole)) * 2**32),
+            n_startup_trials=min(_RANDOM_TRIALS, math.ceil(search.trials / 2)),
+            constant_liar=True,  # spreads out the trials of a batch
+        )
+        study.ask(space.distributions)
 
 
 def _objective(result: Result, name: str) -> float:

@@ -12,12 +12,13 @@ from topline.files.tables import Table, decimal, percent
 from topline.lab.sweeps.means import average
 from topline.lab.sweeps.steps import Step
 from topline.lab.sweeps.trials import Result, describe
-from topline.metrics.display import MEASURES
+from topline.metrics.display import MEASURES, Measure
 from topline.metrics.statistics import Interval
 
 Row = dict[str, Any]
 
 _FRAME_ERRORS = ("train_error", "test_error", "validation_error", "generalization_gap")
+_AMOUNTS = ("_seconds", "_s", "_frames")
 
 
 def run_rows(results: Sequence[Result]) -> list[Row]:
@@ -57,7 +58,7 @@ def step_text(step: Step, results: Sequence[Result]) -> str:
     """Return a step's title, its table or its leaderboards, and a line for each failure."""
     parts = [step.title]
     if step.averaged_over:
-        parts += [_means_table(step, results), _means_caption(step)]
+        parts += [_means_table(step, results), _means_caption(step, results)]
     elif step.columns:
         parts.append(_runs_table(step, results))
     else:
@@ -92,19 +93,45 @@ def _means_table(step: Step, results: Sequence[Result]) -> str:
     return Table("", header, rows, text_columns=len(labels) + 1).markdown()
 
 
-def _means_caption(step: Step) -> str:
+def _means_caption(step: Step, results: Sequence[Result]) -> str:
     repeats = " and ".join(f"{key}s" for key in step.averaged_over)
-    return f"\nMeans over {repeats}, ± half the width of the 95% interval."
+    caption = f"\nMeans over {repeats}, ± half the width of the 95% interval."
+    rows = average(results, step.averaged_over)
+    if any(_is_too_wide(name, row.metrics.get(name)) for row in rows for name in step.columns):
+        caption += (
+            "\n† The runs are too few, or differ too much, to bound this mean: the interval is "
+            f"wider than the values that it could take. Use more {repeats}."
+        )
+    return caption
 
 
 def _mean_cell(metric: str, interval: Interval | None) -> str:
     if interval is None or math.isnan(interval.high):
         return _cell(metric, interval.mean if interval else None)
+    if _is_too_wide(metric, interval):
+        return f"{_cell(metric, interval.mean)} †"
     return f"{_cell(metric, interval.mean)} ± {_cell(metric, interval.high - interval.mean)}"
 
 
-def _cell(metric: str, value: float | None) -> str:
-    if measure := MEASURES.get(re.sub("^(validation|test|gap)_", "", metric)):
+def _is_too_wide(metric: str, interval: Interval | None) -> bool:
+    """Whether a share's interval spans 100 points, or that of a count or a time reaches below 0."""
+    if interval is None:
+        return False
+    measure = _measure(metric)
+    if metric in _FRAME_ERRORS or (measure and measure.is_share):
+        return interval.high - interval.low >= 1
+    is_never_negative = (measure and not metric.startswith("gap_")) or metric.endswith(_AMOUNTS)
+    return bool(is_never_negative) and interval.low < 0
+
+
+def _measure(metric: str) -> Measure | None:
+    return MEASURES.get(re.sub("^(validation|test|gap)_", "", metric))
+
+
+def _cell(metric: str, value: float | str | None) -> str:
+    if isinstance(value, str):
+        return value
+    if measure := _measure(metric):
         return measure.format(value)
     if metric in _FRAME_ERRORS:
         return percent(value)

@@ -12,14 +12,14 @@ from topline.errors import ToplineError, ToplineWarning
 from topline.lab.configs import Config
 from topline.lab.corpora import corpus_for
 from topline.lab.notices import each_warning_once
-from topline.lab.sweeps import describe_failure
+from topline.lab.sweeps import describe_failure, essentials
 from topline.lab.sweeps.journal import Journal
 from topline.lab.sweeps.workers import map_trials
-from topline.lab.tracking import Run, end_runs_of_dead_process
-from topline.lab.training import model_label, system_block, trainer_settings
-from topline.systems import load_system, system_names
+from topline.lab.tracking import Run, end_dead_runs
+from topline.lab.training import model_label, system_block
+from topline.systems import built_in_names, load_system
 
-# In an evaluation's config, these stand for the model just trained and for every system.
+# In an evaluation's config, these stand for the model just trained and for every built-in system.
 TRAINED_MODEL = "@model"
 INSTALLED_SYSTEMS = "@installed"
 
@@ -84,16 +84,8 @@ def describe(varied: Mapping[str, str]) -> str:
     return " ".join(f"{key}={value}" for key, value in varied.items())
 
 
-def essentials(config: Config) -> Config:
-    """Return a config without the settings that only say how many processes work, and where."""
-    kept = {key: value for key, value in config.items() if key not in ("jobs", "cluster")}
-    if "model" in config:
-        kept["model"] = {**config["model"], "train": trainer_settings(config)}
-    return kept
-
-
-def _killed(parent: Run, trial: Trial, pid: int, cause: str) -> list[Result]:
-    end_runs_of_dead_process(parent.tracking, pid, cause=cause)
+def _killed(parent: Run, trial: Trial, cause: str) -> list[Result]:
+    end_dead_runs(parent.tracking, cause=cause)
     return [Result((trial.training or trial.evaluations[0]).varied, failures=(cause,))]
 
 
@@ -162,7 +154,7 @@ def _child_config(variant: Variant, shared: Config, *, kind: str) -> Config:
 def _entry(config: Config, model_path: str) -> Config:
     """The item of an evaluation's `systems` that stands for a trained model."""
     model = config["model"]
-    is_built_in = model["name"] in system_names()
+    is_built_in = model["name"] in built_in_names()
     entry = {"system": model_path} if is_built_in else system_block(model, model_path)
     return {**entry, "name": model_label(config)}
 
@@ -185,7 +177,7 @@ def _fill_in(systems: Any, trained: Config) -> list[Any]:
 
 def _installed() -> list[str]:
     names = []
-    for name in system_names():
+    for name in built_in_names():
         try:
             load_system(name)
         except ToplineError as error:

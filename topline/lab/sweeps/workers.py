@@ -9,6 +9,7 @@ import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import cache
 from typing import Any, TypeVar
 
 from topline.cores import THREAD_VARIABLES
@@ -27,7 +28,7 @@ def map_trials(
     items: Sequence[Item],
     *,
     jobs: int | None,
-    if_killed: Callable[[Item, int, str], Result],
+    if_killed: Callable[[Item, str], Result],
 ) -> list[Result]:
     """Return `function(item)` for each item, in order, as `topline.parallel.map_jobs` does.
 
@@ -35,10 +36,10 @@ def map_trials(
         function: Runs one trial. It must pickle, as must the items and the results.
         items: The trials.
         jobs: The number of processes, as in `map_jobs`.
-        if_killed: Called here for an item whose process died, with that process's id and the
-            cause. It returns the item's result.
+        if_killed: Called here for an item whose process died, with the cause. It returns the
+            item's result.
 
-    >>> map_trials(abs, [-1, -2], jobs=1, if_killed=lambda item, pid, cause: None)
+    >>> map_trials(abs, [-1, -2], jobs=1, if_killed=lambda item, cause: None)
     [1, 2]
     """
     processes = min(process_count(jobs), len(items))
@@ -47,6 +48,27 @@ def map_trials(
     finished = _as_they_finish(function, items, processes, if_killed)
     results = dict(progress(finished, "Trials", total=len(items)))
     return [results[index] for index in range(len(items))]
+
+
+def call_in_child(
+    function: Callable[[Item], Result],
+    item: Item,
+    *,
+    parent_pid: int,
+    if_killed: Callable[[Item, str], Result],
+) -> Result:
+    """In a worker of `parent_pid`, return `function(item)` from a child that is kept for reuse.
+
+    Both end when `parent_pid` does. `if_killed` is as in `map_trials`.
+    """
+    child = _own_child(parent_pid)
+    try:
+        (result,) = replay_warnings([child.pool.submit(as_task(function), item).result()])
+    except BrokenExecutor:
+        child.kill()
+        _own_child.cache_clear()
+        return if_killed(item, _KILLED)
+    return result
 
 
 class _Worker:
@@ -59,12 +81,15 @@ class _Worker:
         self.pool = ProcessPoolExecutor(
             1, initializer=_start, initargs=(os.getpid(),), env=one_thread
         )
-        self._pid = self.pool.submit(os.getpid)
 
-    def kill(self) -> int:
-        """End the process, and return its id, or 0 if it never got to work."""
+    def kill(self) -> None:
         self.pool.shutdown(kill_workers=True)
-        return self._pid.result() if self._pid.done() and not self._pid.exception() else 0
+
+
+@cache
+def _own_child(parent_pid: int) -> _Worker:
+    start_worker(parent_pid)
+    return _Worker()
 
 
 def _start(parent_pid: int) -> None:
@@ -76,7 +101,7 @@ def _as_they_finish(
     function: Callable[[Item], Result],
     items: Sequence[Item],
     processes: int,
-    if_killed: Callable[[Item, int, str], Result],
+    if_killed: Callable[[Item, str], Result],
 ) -> Iterator[tuple[int, Result]]:
     """Each item's index and result."""
     task, waiting = as_task(function), deque(range(len(items)))
@@ -93,7 +118,8 @@ def _as_they_finish(
             future = wait(running, return_when=FIRST_COMPLETED).done.pop()
             index, worker = running[future]
             if isinstance(future.exception(), BrokenExecutor):
-                result = if_killed(items[index], worker.kill(), _KILLED)
+                worker.kill()
+                result = if_killed(items[index], _KILLED)
             else:
                 (result,) = replay_warnings([future.result()])
                 if waiting:
@@ -103,5 +129,7 @@ def _as_they_finish(
             del running[future]
             yield index, result
     finally:
-        for index, pid in [(index, worker.kill()) for index, worker in running.values()]:
-            if_killed(items[index], pid, _INTERRUPTED)
+        for _, worker in running.values():
+            worker.kill()
+        for index, _ in running.values():
+            if_killed(items[index], _INTERRUPTED)

@@ -12,8 +12,7 @@ from topline.lab.tracking.store import connect
 
 if __name__ == "__main__":
     try:
-        client = connect({})
-        end_dead_runs(client, {})
-        print(client.tracking_uri)
+        print(connect({}).tracking_uri)
+        end_dead_runs({})
     except ToplineError as error:
         sys.exit(f"topline: error: {error}")

@@ -169,7 +169,7 @@ def start_run(tracking: Mapping[str, Any], *, name: str, kind: str) -> Iterator[
     tags = {
         "topline.kind": kind,
         "topline.version": __version__,
-        "topline.process": _process_name(os.getpid()),
+        "topline.process": f"{socket.gethostname()}:{os.getpid()}",
         **git_tags(),
     }
     if tracking.get("parent_run_id"):
@@ -192,24 +192,38 @@ def has_finished(tracking: Mapping[str, Any], run_id: str) -> bool:
     """Return whether the store has this run, as FINISHED and not deleted."""
     client = connect(tracking)
     with store_faults("search the runs"):
-        query = f"attributes.run_id = '{run_id}' AND attributes.status = 'FINISHED'"
-        return bool(client.search_runs([_experiment_id(client, tracking)], query))
+        return _status(client, run_id) == "FINISHED"
 
 
-def end_dead_runs(client: "MlflowClient", tracking: Mapping[str, Any]) -> None:
-    """Mark as KILLED the runs whose process ended without closing them."""
-    for run_id in dead_runs(tracking):
-        # The run may have been deleted since, or have ended just before its process did.
-        with suppress(ToplineError), store_faults("end a run"):
-            if client.get_run(run_id).info.status == "RUNNING":
-                Run(client, run_id, tracking).end("KILLED", cause="its process was killed")
+def end_dead_runs(tracking: Mapping[str, Any], *, cause: str = "its process was killed") -> None:
+    """Mark as KILLED the runs that dead processes left open, if the store answers."""
+    with suppress(ToplineError):
+        for run_id in dead_runs(tracking):
+            client = connect(tracking)
+            with store_faults("end a run"):
+                # It may have been deleted since, or have ended just before its process did.
+                if _status(client, run_id) == "RUNNING":
+                    Run(client, run_id, tracking).end("KILLED", cause=cause)
+
+
+def _status(client: "MlflowClient", run_id: str) -> str | None:
+    """None for a run that the store lacks, or that is deleted."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        info = client.get_run(run_id).info
+    except MlflowException as error:
+        if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+            return None
+        raise
+    return info.status if info.lifecycle_stage == "active" else None
 
 
 def _open_run(tracking: Mapping[str, Any], name: str, tags: dict[str, str]) -> Run:
     client, own = connect(tracking), {**tracking, "run_name": None}
     with store_faults("start the run"):
         experiment_id = _experiment_id(client, tracking)
-        end_dead_runs(client, tracking)
+        end_dead_runs(tracking)
         query = f"tags.`topline.run_key` = '{tags.get('topline.run_key')}'"
         earlier = client.search_runs([experiment_id], query) if "topline.run_key" in tags else []
         if not earlier:
@@ -223,19 +237,6 @@ def _open_run(tracking: Mapping[str, Any], name: str, tags: dict[str, str]) -> R
     run.set_tags({"topline.process": changed.pop("topline.process", tags["topline.process"])})
     run.set_tags({f"topline.resumed_with.{key}": value for key, value in changed.items()})
     return run
-
-
-def end_runs_of_dead_process(tracking: Mapping[str, Any], pid: int, *, cause: str) -> None:
-    """Mark as KILLED the runs that a process of this machine left open, if the store answers."""
-    query = f"tags.`topline.process` = '{_process_name(pid)}' AND attributes.status = 'RUNNING'"
-    with suppress(ToplineError), store_faults("search the runs"):
-        client = connect(tracking)
-        for found in client.search_runs([_experiment_id(client, tracking)], query):
-            Run(client, found.info.run_id, tracking).end("KILLED", cause=cause)
-
-
-def _process_name(pid: int) -> str:
-    return f"{socket.gethostname()}:{pid}"
 
 
 def _param_text(value: Any) -> str:

@@ -4,6 +4,7 @@ It names no time, run or folder, so the same config, data and seed give the same
 """
 
 import os
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,12 +13,13 @@ from typing import Any
 
 from topline import __version__
 from topline.data_prep.corpus import Corpus
-from topline.errors import ToplineError
+from topline.errors import ToplineError, ToplineWarning
 from topline.files.digests import file_sha256
 from topline.lab.named_files import named_files
-from topline.lab.training import trainer_settings
+from topline.lab.training import finds_melody, trainer_settings
 from topline.models.model_file import ModelFile
-from topline.systems import system_names, system_settings
+from topline.settings import resolve_target
+from topline.systems import is_system, system_settings, system_target
 
 _NOT_SETTINGS = ("name", "_target_", "train", "model_file", "finds")
 
@@ -27,7 +29,16 @@ def stamp(model: ModelFile, config: Mapping[str, Any], provenance: Mapping[str, 
 
     Recordings that the trainer itself lists under `training_sha256` stay listed.
     """
-    changed = changed_settings(config["model"])
+    block, changed = config["model"], {}
+    if finds_melody(block) and is_system(model.system):
+        if _builds(block, model.system):
+            changed = changed_settings(block, model.system)
+        else:
+            message = (
+                f"the trainer labelled its model {model.system}, so that system will run the file, "
+                f"not {block['name']}; have it return ModelFile({block['name']!r}, ...)"
+            )
+            warnings.warn(message, ToplineWarning, stacklevel=2)
     heard = {*model.provenance.get("training_sha256", ()), *provenance["training_sha256"]}
     return replace(
         model,
@@ -36,15 +47,13 @@ def stamp(model: ModelFile, config: Mapping[str, Any], provenance: Mapping[str, 
     )
 
 
-def changed_settings(model: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the extraction settings of a `model` block that differ from the built-in system's."""
-    if model["name"] not in system_names():
-        return {}
-    defaults = system_settings(model["name"])
+def changed_settings(model: Mapping[str, Any], system: str) -> dict[str, Any]:
+    """Return the extraction settings of a `model` block that differ from those of `system`."""
+    defaults = system_settings(system) if is_system(system) else {}
     return {
         key: value
         for key, value in model.items()
-        if key not in _NOT_SETTINGS and value != defaults.get(key)
+        if key not in _NOT_SETTINGS and (key not in defaults or value != defaults[key])
     }
 
 
@@ -69,6 +78,10 @@ def provenance_of(config: Mapping[str, Any], corpus: Corpus) -> dict[str, Any]:
         "training_songs": len({clip.song for clip in training}),
         "training_sha256": sorted(heard),
     } | ({"parents_sha256": parents} if parents else {})
+
+
+def _builds(block: Mapping[str, Any], system: str) -> bool:
+    return resolve_target(block["_target_"]) is resolve_target(system_target(system))
 
 
 def _portable(value: Any) -> Any:

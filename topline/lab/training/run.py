@@ -22,7 +22,7 @@ from topline.models.model_file import SUFFIX, ModelFile
 from topline.models.training import Trainer
 from topline.parallel import ALL_CORES
 from topline.settings import NonNegative, check_setting, instantiate
-from topline.systems import load_system, system_names
+from topline.systems import built_in_names, is_system, load_system, system_settings
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,9 @@ def _trainer(config: Config) -> Trainer:
     check_setting("scored_seconds", config["scored_seconds"], NonNegative)
     if config["output"] and Path(str(config["output"])).is_dir():
         raise UsageError(f"output={config['output']} is a folder; name a file, ending in {SUFFIX}")
-    if finds_melody(model) and (changed := changed_settings(model)):
-        load_system(model["name"], **changed)  # refuses a wrong one now, not after training
+    if is_system(name := model["name"]) and (changed := changed_settings(model, name)):
+        # A wrong setting is refused now, not after training. A plug-in may have no weights yet.
+        (load_system if name in built_in_names() else system_settings)(name, **changed)
     # A sweep lowers `jobs` after `model.train.jobs: ${jobs}` has been filled in.
     jobs = {"jobs": config["jobs"]} if model["train"].get("jobs", 0) is None else {}
     return instantiate({**model["train"], **jobs})
@@ -115,7 +116,7 @@ def _save(model: ModelFile, run: Run, config: Config) -> Path:
 def _upload(path: Path, run: Run, block: Config) -> None:
     if not finds_melody(block):
         run.log_file(path, folder=MODEL_ARTIFACT_DIR)
-    elif block["name"] in system_names():
+    elif block["name"] in built_in_names():
         log_model(run, path)
     else:
         log_model(run, path, own_system=system_block(block, path.name))
