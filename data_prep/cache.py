@@ -25,7 +25,7 @@ class Entry:
 
 
 class ClipCache:
-    """Files named by key. An entry's `.json` is written last, and vouches for the others.
+    """Files named by key. An entry's `.json` is written last, and marks it as complete.
 
     Each format version has a folder of its own, so no release reads another's files.
     """
@@ -38,7 +38,7 @@ class ClipCache:
         return self.folder / "clips" / key[:2] / f"{key}{suffix}"
 
     def find(self, key: str) -> Entry | None:
-        """The entry, unless it is missing, unfinished or damaged."""
+        """Return the entry, unless it is missing, unfinished or damaged."""
         try:
             entry = Entry(**json.loads(self.path(key, ".json").read_bytes()))
             sizes = {suffix: self.path(key, suffix).stat().st_size for suffix in entry.sizes}
@@ -47,7 +47,7 @@ class ClipCache:
         return entry if sizes == entry.sizes else None
 
     def store(self, key: str, outcome: Example | UnsuitableError) -> Entry:
-        """Write a clip, or the verdict that there is none."""
+        """Write a clip, or the reason for which its song was rejected."""
         suffixes = list(outcome.attachments)
         if isinstance(outcome, Example):
             with atomic_path(self.path(key, ".npz")) as partial, partial.open("wb") as stream:

@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from topline.data_prep.cache import FORMAT_VERSION, ClipCache, Entry, write_json
 from topline.data_prep.config import DataConfig
-from topline.data_prep.corpus import Clip, Corpus, Skipped
+from topline.data_prep.corpus import SPLITS, Clip, Corpus, Skipped
 from topline.data_prep.sources.base import Example, Recipe, Source, UnsuitableError
 from topline.data_prep.splits import Member, assign_splits
 from topline.errors import ToplineError, ToplineWarning
@@ -81,7 +81,8 @@ def prepare_corpus(
         "config": dict(data_config),
         "clips": [
             _describe(task, entries[task.key], clip_cache)
-            | {"song": clip.song, "split": clip.split}
+            | {"song": clip.song, "singer": task.recipe.singer, "split": clip.split}
+            | {"inputs": [str(path) for path in task.recipe.files]}
             for task, clip in zip(made, originals, strict=True)
         ],
         "skipped": [song._asdict() for song in unreadable]
@@ -229,6 +230,11 @@ def _warn_of_gaps(corpus: Corpus, config: DataConfig) -> None:
             f"all are listed in {corpus.manifest}"
         )
         warnings.warn(message, ToplineWarning, stacklevel=3)
-    if config.splits.test and not corpus.split("test"):
-        message = "too few songs or singers to hold any out; add some, or check singer_pattern"
+    shares = {"train": 1, "validation": config.splits.validation, "test": config.splits.test}
+    if empty := [name for name in SPLITS if shares[name] and not corpus.split(name)]:
+        splits = f"{' and '.join(empty)} {'splits are' if empty[1:] else 'split is'}"
+        message = (
+            f"too few songs or singers, so the {splits} empty; add some, or check the source's "
+            "singer_pattern and split"
+        )
         warnings.warn(message, ToplineWarning, stacklevel=3)

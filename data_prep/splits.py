@@ -87,7 +87,7 @@ def _by_draw(
 
 
 def _by_fold(sources: list[list[str]], settings: SplitSettings) -> dict[str, Split]:
-    """Deal the groups out like cards, a source at a time, so each fold gets its share of each."""
+    """Assign groups to folds round-robin, a source at a time, which stratifies by source."""
     groups = list(dict.fromkeys(group for own in sources for group in own))
     if len(groups) < (settings.folds or 0):
         raise UsageError(
@@ -102,7 +102,7 @@ def _by_fold(sources: list[list[str]], settings: SplitSettings) -> dict[str, Spl
 
 
 def _fill_empty(splits: dict[str, Split], groups: list[str], wanted: list[Split]) -> None:
-    """Give each wanted split that has none of `groups` one from a split that can spare it."""
+    """Move one of `groups` into each wanted split that has none, from the largest split."""
     for name in wanted:
         held = [splits[group] for group in groups]
         if name not in held:

@@ -21,14 +21,17 @@ import importlib
 import inspect
 import math
 import pkgutil
-from collections.abc import Collection, Mapping, Sequence
+import re
+import warnings
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import msgspec
 from msgspec import inspect as kinds
 
-from topline.errors import UsageError, missing_package
+from topline.errors import ToplineError, UsageError, missing_package
 
 Block = TypeVar("Block")
 
@@ -138,6 +141,29 @@ def merge_settings(
         if isinstance(change, Mapping) and isinstance(base.get(key), Mapping):
             merged[key] = merge_settings(base[key], change, owner=owner and f"{owner}.{key}")
     return merged
+
+
+@contextmanager
+def advising_settings(prefix: str = "") -> Iterator[None]:
+    """Make a reader's errors and warnings name settings, for commands that have no such options.
+
+    "--time-unit s or ms (time_unit= in Python)" becomes "PREFIXtime_unit=s or ms".
+    """
+
+    def reworded(message: object) -> str:
+        advice = r"--[a-z-]+ ([^;()]*?) ?\((\w+)= in Python\)"
+        return re.sub(advice, rf"{prefix}\2=\1", str(message))
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    except ToplineError as error:
+        error.args = (reworded(error),)
+        raise
+    finally:
+        for warning in caught:
+            warnings.warn(reworded(warning.message), warning.category, stacklevel=3)
 
 
 def suggest(mistyped: str, known: Collection[str]) -> str:

@@ -37,7 +37,9 @@ def label_fit(
     [1.0, 0.0]
     """
     pitched = np.flatnonzero(f0_hz > 0)
-    frames = pitched[np.linspace(0, len(pitched) - 1, min(len(pitched), _SAMPLED_FRAMES), dtype=int)]
+    frames = pitched[
+        np.linspace(0, len(pitched) - 1, min(len(pitched), _SAMPLED_FRAMES), dtype=int)
+    ]
     samples = frames_at(audio, frames * round(LABEL_HOP_S * SAMPLE_RATE_HZ), length=_WINDOW)
     magnitude = np.abs(spectra(samples.astype(np.float32), hann(_WINDOW), fft_size=_FFT_SIZE))
     floor = magnitude.max(axis=1, keepdims=True) * 10 ** (_FLOOR_DB / 20) + 1e-12

@@ -27,14 +27,14 @@ def draw_labels(axes: Axes, audio: np.ndarray, f0_hz: np.ndarray) -> None:
 
 
 def labels_png(audio: np.ndarray, f0_hz: np.ndarray) -> bytes:
-    """The same as a PNG file."""
+    """Return the picture of a clip's labels as PNG bytes."""
     figure = Figure(figsize=(16, 5), layout="constrained")
     draw_labels(figure.subplots(), audio, f0_hz)
     return png_bytes(figure)
 
 
 def png_bytes(figure: Figure) -> bytes:
-    """A figure as a PNG file."""
+    """Return a figure as PNG bytes."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=90)
     return png.getvalue()

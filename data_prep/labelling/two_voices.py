@@ -1,9 +1,9 @@
 """Label a lead stem that may, here and there, hold more than one voice.
 
 Two voices a fifth apart repeat together at the period of a note an octave under the lower one, so
-YIN reports that note with confidence. It gives itself away in the spectrum: of its harmonics, only
-the multiples of 2 and of 3 are there. Where a bass bleeds into the stem and fills in the rest, it
-gives itself away by lying far below the notes around it.
+YIN reports that note with confidence. The spectrum shows this subharmonic error: of the note's
+harmonics, only the multiples of 2 and of 3 are there. Where a bass bleeds into the stem and fills
+in the rest, the error shows as a pitch far below the notes around it.
 """
 
 import numpy as np

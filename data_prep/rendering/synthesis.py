@@ -24,7 +24,7 @@ _DRUM_BANK = 128
 _FINE_TUNE_GENERATOR = 52
 # FluidSynth acts on messages only between blocks of this many samples.
 _BLOCK = 64
-# At one instant: release, then set controllers, then strike.
+# The order of simultaneous events: note-offs, controllers, note-ons.
 _RELEASE, _ADJUST, _STRIKE = range(3)
 
 _Message = tuple[float, int, Callable[[], object]]
@@ -76,7 +76,7 @@ class Synthesizer:
 
     @contextmanager
     def _fresh_synth(self, channels: int, rate: int, effects: bool) -> Iterator[tuple[Any, int]]:
-        """A new synth that borrows the font: a reset would leave tails and block phase behind."""
+        """A new synth on the loaded soundfont. A reset would keep reverb tails and block offset."""
         settings = {"synth.reverb.active": int(effects), "synth.chorus.active": int(effects)}
         synth = self._fluid.Synth(
             gain=0.5, samplerate=rate, channels=16 * math.ceil(channels / 16), **settings
@@ -93,7 +93,7 @@ class Synthesizer:
             synth.program_select(channel, font_id, bank, 0)
         for time_s, number, value in part.controls:
             yield time_s, _ADJUST, partial(synth.cc, channel, int(number), int(value))
-        # The tuning generator takes cents, so unlike the wheel it has no range and no steps.
+        # The tuning generator takes cents, so unlike pitch bend it has no range and no steps.
         tune = partial(self._fluid.set_gen, synth.synth, channel, _FINE_TUNE_GENERATOR)
         for time_s, semitones in [] if part.is_drum else part.bends:
             yield time_s, _ADJUST, partial(tune, 100.0 * semitones)

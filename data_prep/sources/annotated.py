@@ -17,6 +17,7 @@ from topline.data_prep.sources.files import FolderSource
 from topline.data_prep.sources.note_labels import MIX_RATE_HZ, reference_extras
 from topline.datasets import ChartFiles, ClipFiles, find_clips, is_mirdata
 from topline.errors import ToplineError, ToplineWarning
+from topline.settings import advising_settings
 
 _MAX_NAMED = 20
 # Formats without timestamps or links, which every release has read alike.
@@ -64,6 +65,7 @@ class AnnotatedSource(FolderSource):
         is_plain = audio_path.suffix.lower() in _PLAIN_AUDIO and reference_path.suffix != ".pv"
         return {} if is_plain else {"reader": 2}
 
+    @advising_settings("data.annotated.")
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
         audio_path, reference_path = recipe.files
         audio, _ = read_audio(audio_path, sample_rate=SAMPLE_RATE_HZ)

@@ -69,7 +69,7 @@ class Example:
 
 
 class UnsuitableError(ToplineError):
-    """A song was read, but would give bad labels. The verdict is cached like a clip.
+    """A song was read, but would give bad labels. The rejection is cached like a clip.
 
     `details` and `attachments` are kept as those of an `Example` are.
 
@@ -126,13 +126,13 @@ class Source(ABC):
 
     @abstractmethod
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
-        """Make one clip, perhaps in another process, drawing all chance from `rng`.
+        """Make one clip, perhaps in another process, taking all randomness from `rng`.
 
         Raise `UnsuitableError` or another `ToplineError` to skip the song.
         """
 
     def identity(self) -> dict[str, Any]:
-        """All about the source that shapes its clips."""
+        """Return what the source adds to each clip's cache key."""
         settings = {
             name: value
             for name, value in asdict(self).items()

@@ -1,4 +1,4 @@
-"""Songs composed on the spot, for a corpus that needs no files."""
+"""Procedurally composed songs, for a corpus that needs no files."""
 
 from dataclasses import dataclass, field, replace
 from typing import Annotated, ClassVar

@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from topline.audio import read_audio
 from topline.data_prep.corpus import SAMPLE_RATE_HZ
-from topline.data_prep.labelling.solo import YinSettings
+from topline.data_prep.labelling.solo import YinSettings, sounding_frames
 from topline.data_prep.labelling.two_voices import stem_labels
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource
-from topline.data_prep.sources.stem_layouts import find_stems
+from topline.data_prep.sources.lead_intervals import LeadInterval, lead_gain
+from topline.data_prep.sources.stem_layouts import SongStems, find_stems
 
 _PEAK = 0.9
+_MAX_OVERLAP = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,10 +42,7 @@ class StemsSource(FolderSource):
         return [
             replace(
                 recipe,
-                settings={
-                    "leads": len(songs[recipe.name].leads),
-                    "fault": songs[recipe.name].fault,
-                },
+                settings=_settings(songs[recipe.name]),
                 split="test" if "test" in recipe.name.split("/")[:-1] else None,
             )
             for recipe in self.sample(listed, seed=seed, wanted="folders of stems")
@@ -54,8 +54,9 @@ class StemsSource(FolderSource):
         if recipe.settings["fault"]:
             raise UnsuitableError(recipe.settings["fault"])
         count = recipe.settings["leads"]
-        lead, backing = _sum_files(recipe.files[:count]), _sum_files(recipe.files[count:])
-        mix = _add(lead, backing)
+        leads = [read_audio(path, sample_rate=SAMPLE_RATE_HZ)[0] for path in recipe.files[:count]]
+        mix = reduce(_add, leads, _sum_files(recipe.files[count:]))
+        lead = _one_lead(leads, recipe.settings.get("intervals"))
         gain = _PEAK / (np.abs(mix).max() or 1)
         lead = np.pad(gain * lead, (0, len(mix) - len(lead)))
         clip = self.excerpt(Example(gain * mix, stem_labels(lead, self.yin), lead=lead), rng)
@@ -66,6 +67,28 @@ class StemsSource(FolderSource):
             details=clip.details | {"labelled_share": round(float(labelled), 3)},
             attachments={".png": labels_png(clip.lead, clip.f0_hz)},
         )
+
+
+def _settings(song: SongStems) -> dict[str, Any]:
+    """Songs with one lead throughout keep the cache keys that they have always had."""
+    takes_turns = len(song.leads) > 1 or song.intervals
+    turns = {"intervals": song.intervals} if takes_turns else {}
+    return {"leads": len(song.leads), "fault": song.fault, **turns}
+
+
+def _one_lead(stems: Sequence[np.ndarray], intervals: Sequence[LeadInterval] | None) -> np.ndarray:
+    """Join the melody stems into one line. Outside its intervals, a stem is part of the backing."""
+    if intervals:
+        gated = (stem * lead_gain(intervals, place, len(stem)) for place, stem in enumerate(stems))
+        return reduce(_add, gated)
+    if len(stems) > 1:
+        voices = reduce(_add, (sounding_frames(stem).astype(int) for stem in stems))
+        if (together := np.mean(voices > 1) / (np.mean(voices > 0) or 1)) > _MAX_OVERLAP:
+            raise UnsuitableError(
+                f"its {len(stems)} melody stems sound together {together:.0%} of the time; put "
+                "the song's _INTERVALS.txt, from MedleyDB's annotations, below the folder"
+            )
+    return reduce(_add, stems)
 
 
 def _sum_files(paths: Sequence[Path]) -> np.ndarray:

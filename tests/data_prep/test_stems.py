@@ -8,6 +8,7 @@ import yaml
 from topline.data_prep.labelling.solo import YinSettings, solo_clip_labels
 from topline.data_prep.labelling.two_voices import stem_labels
 from topline.data_prep.prepare import prepare_corpus
+from topline.errors import ToplineError
 from topline.pitch import hz_to_midi, midi_to_hz
 
 pytestmark = pytest.mark.filterwarnings("ignore::topline.ToplineWarning")
@@ -103,3 +104,46 @@ def test_medleydb_names_its_melody_stems(tmp_path):
     reasons = {song.name: song.reason for song in corpus.skipped}
     assert list(reasons) == ["Bo_Two", "Cy_Three"]
     assert "bleed" in reasons["Bo_Two"] and "METADATA.yaml is missing" in reasons["Cy_Three"]
+
+
+@pytest.fixture
+def duet(tmp_path):
+    """A MedleyDB song whose stems 2 and 10 are both marked as the melody, and sound throughout."""
+    stems = {
+        "Ann_One_STEM_01": voice(40),
+        "Ann_One_STEM_02": voice(64),
+        "Ann_One_STEM_10": voice(69),
+    }
+    write(tmp_path / "Ann_One_STEMS", **stems)
+    listed = {
+        f"S{name[-2:]}": {"filename": f"{name}.wav", "component": role}
+        for name, role in zip(stems, ("bass", "melody", "melody"), strict=True)
+    }
+    (tmp_path / "Ann_One_METADATA.yaml").write_text(yaml.dump({"stems": listed}))
+    return tmp_path / "Ann_One_INTERVALS.txt"
+
+
+@pytest.mark.parametrize("text", ["0\t1.0\t10\r1.0\t1.6\t2", "start;end;stem\n0;1,6;2\n0;1;10\n"])
+def test_medleydb_s_intervals_say_which_stem_leads(duet, tmp_path, text):
+    with pytest.raises(ToplineError, match=r"sound together 100% .*_INTERVALS\.txt"):
+        prepare(tmp_path)
+    duet.write_bytes(text.encode())
+    (clip,) = prepare(tmp_path).clips
+    assert clip.f0_hz()[[50, 130, 180]] == pytest.approx([440, 329.6, 0], abs=1)
+    mix = voice(40) + voice(64) + voice(69)
+    np.testing.assert_allclose(clip.audio(), 0.9 * mix / np.abs(mix).max(), atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0 2 7", "names the stem 7"),
+        ("2 1 2", "not a start"),
+        ("0 2", "not a start"),
+        ("", "no int"),
+    ],
+)
+def test_faulty_intervals_are_named(duet, tmp_path, text, cause):
+    duet.write_text(text)
+    with pytest.raises(ToplineError, match=rf"INTERVALS\.txt.*{cause}"):
+        prepare(tmp_path)

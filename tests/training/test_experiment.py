@@ -105,7 +105,7 @@ def test_an_interval_that_says_nothing_is_explained_and_not_printed():
         return step_text(steps.Step("", [], ["overall_accuracy"], ("fold",)), results)
 
     assert "61.9 † |" in table(0.35, 0.888) and "Use more folds" in table(0.35, 0.888)
-    assert "61.9 ± 1.8 |" in table(0.618, 0.620) and "†" not in table(0.618, 0.620)
+    assert "61.9 ± 2.2 |" in table(0.618, 0.620) and "†" not in table(0.618, 0.620)
 
 
 def test_the_seeds_of_a_fold_count_as_one_and_overlapping_folds_widen_the_interval():

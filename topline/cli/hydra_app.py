@@ -1,6 +1,7 @@
 """Run a command under Hydra, once or as a grid, with each fault as one line and a status."""
 
 import os
+import re
 import sys
 import uuid
 from collections.abc import Callable, Sequence
@@ -30,6 +31,8 @@ from topline.lab.sweeps.grid import Grid, Scores
 from topline.lab.sweeps.journal import Journal, find_journal
 from topline.lab.sweeps.workers import call_in_child
 from topline.lab.tracking import RUNS_DIR, end_dead_runs
+
+_OVERRIDE = re.compile(r"\+*\w[\w./@]*=|~\w")
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ def run_app(task: Task, *, config_name: str) -> None:
     """
     # Hydra prints faults itself, as tracebacks, unless told to pass them on.
     os.environ["HYDRA_FULL_ERROR"] = "1"
+    # Hydra refuses overrides on both sides of an option, such as --config-dir.
+    sys.argv[1:] = sorted(sys.argv[1:], key=lambda word: not _OVERRIDE.match(word))
     search_own_folders()
     journal = find_journal(f"grid-{config_name}", without_placement(sys.argv[1:]))
     grid = Grid(journal, RUNS_DIR.resolve() / "experiments" / f"grid-{uuid.uuid4().hex[:8]}")
@@ -120,7 +125,7 @@ class _Job:
         try:
             with config_faults(self.config_name, state.overrides.task), one_line_warnings():
                 arguments = self._arguments(config, self.grid.journal)
-                outcome = self._call_as_launched(state.launcher._target_, *arguments)
+                outcome = self._call_as_launched(*arguments)
         except Exception as error:
             report(f"trial #{state.job.num} failed; the others go on")
             note(failure=describe_failure(error))
@@ -128,7 +133,9 @@ class _Job:
             if outcome:
                 note(run_id=outcome[0], scores=outcome[1])
 
-    def _call_as_launched(self, launcher: str, config: Config, invocation: Invocation) -> Outcome:
+    def _call_as_launched(self, config: Config, invocation: Invocation) -> Outcome:
+        state = HydraConfig.get()
+        launcher = state.launcher._target_
         if launcher.endswith("BasicLauncher"):
             return _call(self.task, config, invocation)
         task = partial(_on_one_core, partial(_call, self.task, invocation=invocation))
@@ -138,7 +145,8 @@ class _Job:
         def if_killed(config: Config, cause: str) -> Outcome:
             if "tracking" in config:
                 end_dead_runs(config["tracking"], cause=cause)
-            raise ToplineError(cause)
+            self.grid.report(int(state.job.num), state.overrides.task, failure=cause)
+            return None
 
         # joblib gives up the whole grid when a worker dies, so the workers' children do the work.
         return call_in_child(task, config, parent_pid=self.main_pid, if_killed=if_killed)
@@ -163,10 +171,12 @@ def _launch(app: Callable[[], object]) -> None:
         if type(error).__module__.startswith("joblib"):
             raise ToplineError("a worker was killed; run the same command to resume") from error
         raise
-    except ValueError as error:
-        if str(error).startswith("Additional config directory"):
-            raise UsageError(f"{error}; check --config-dir") from error
-        raise
+    finally:
+        if "hydra_plugins.hydra_joblib_launcher._core" in sys.modules:
+            from joblib.externals.loky import get_reusable_executor
+
+            # A later grid in this process would find them in this working folder.
+            get_reusable_executor(reuse=True).shutdown()
 
 
 def _on_one_core(task: Callable[[Config], Outcome], config: Config) -> Outcome:

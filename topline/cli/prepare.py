@@ -13,7 +13,10 @@ def main() -> None:
 
 
 def _prepare(config: Config, invocation: Invocation) -> None:
+    from topline.data_prep.checking.report import check_corpus  # --help need not wait for it
+
     corpus = corpus_for(config)
-    show(corpus.summary())
+    show(corpus.summary() + "\n")
+    show(check_corpus(corpus, jobs=config["jobs"]))
     if unreadable := sum(song.failed for song in corpus.skipped):
         raise ToplineError(f"{unreadable} of the songs could not be read; mend or remove them")

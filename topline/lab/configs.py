@@ -1,4 +1,4 @@
-"""The border with Hydra: overrides go in, and plain dicts or one-line errors come out."""
+"""The interface to Hydra: overrides go in, and plain dicts or one-line errors come out."""
 
 import difflib
 import re
@@ -169,6 +169,8 @@ def _explain(error: Exception, config_name: str, overrides: Sequence[str]) -> st
         return f"{variable[1]} is not set; export it, or override the setting that reads it"
     if unknown := re.match(r"Could not override '(.*?)'", cause):
         return f"there is no setting '{unknown[1]}'; {_remedy(unknown[1], config_name, overrides)}"
+    if cause.startswith("Additional config directory"):
+        return f"{cause}; check --config-dir"
     if cause.startswith("Multiple values for"):
         return f"{cause.partition('.')[0]}; give it once, and without a +"
     if cause.startswith("Ambiguous value"):

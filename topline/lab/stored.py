@@ -84,7 +84,7 @@ def not_in_use(items: Sequence[Item], cache: Path, work: Path) -> list[Item]:
 def delete(items: Collection[Item], *, spared: Iterable[Item]) -> None:
     """Delete the items, but for the files that they share with `spared`."""
     try:
-        # A clip's .json vouches for its other files, so it goes first.
+        # A clip's .json marks it as complete, so it is deleted first.
         for path in sorted(_own_files(items, spared), key=lambda path: path.suffix != ".json"):
             path.unlink(missing_ok=True)
         for item in items:
@@ -110,7 +110,8 @@ def _corpora(folder: Path) -> Iterator[Item]:
     for manifest in folder.glob("manifests/*.json"):
         keys, content = _read_manifest(manifest)
         unlisted -= keys
-        sizes, _ = _measure([manifest, *(path for key in keys for path in files_by_key[key])])
+        own = [manifest, manifest.with_suffix(".csv")]
+        sizes, _ = _measure([*own, *(path for key in keys for path in files_by_key[key])])
         yield Item(
             "corpora", manifest.name[:_NAME_LENGTH], content, sizes, manifest.stat().st_mtime
         )
@@ -151,7 +152,7 @@ def _measure(files: Iterable[Path]) -> tuple[dict[Path, int], float]:
     for path in files:
         try:
             status = path.lstat()
-        except FileNotFoundError:  # another process was still writing it
+        except FileNotFoundError:  # it is optional, or another process was still writing it
             continue
         sizes[path] = status.st_size
         last_used_s = max(last_used_s, status.st_atime, status.st_mtime)

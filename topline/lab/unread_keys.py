@@ -40,7 +40,8 @@ def first_unread_key(
     added = (each for each in overrides if each.is_add() or each.is_force_add())
     present = set(dotted_keys(OmegaConf.to_container(config)))
     for override in added:
-        if override.key_or_group in groups and "." not in override.key_or_group:
+        is_choice = override.key_or_group in groups and not isinstance(override.value(), dict)
+        if is_choice and not override.package:
             continue
         key = override.package or override.key_or_group
         below = (f"{key}.{name}" for name in dotted_keys(override.value(), blocks=False))

@@ -82,7 +82,7 @@ def align(mix: np.ndarray, stem: np.ndarray) -> Alignment:
     """
     mix_spectra = whitened_spectra(mix, label_times_s(len(mix)))
     best = _align_from(mix_spectra, stem, pitch_ratio=1.0)
-    # A few notes would fit some speed by chance.
+    # With only a few notes, some speed would fit by chance.
     is_long = min(len(mix), len(stem)) >= _MIN_RETRIED_S * SAMPLE_RATE_HZ
     if best.score < _SURE_SCORE and is_long:
         retries = (_align_from(mix_spectra, stem, pitch_ratio=ratio) for ratio in _OTHER_SPEEDS)
@@ -91,7 +91,7 @@ def align(mix: np.ndarray, stem: np.ndarray) -> Alignment:
 
 
 def _align_from(mix_spectra: np.ndarray, stem: np.ndarray, *, pitch_ratio: float) -> Alignment:
-    """Start from a guess at the stem's speed, and correct it while that helps."""
+    """Refine an initial estimate of the stem's speed for as long as the score improves."""
     best = _align_once(mix_spectra, stem, pitch_ratio=pitch_ratio)
     for _ in range(_MAX_SPEED_CORRECTIONS):
         if abs(best.speed / best.pitch_ratio - 1) < _NOTABLE_DRIFT:
@@ -116,7 +116,7 @@ def _align_once(mix_spectra: np.ndarray, stem: np.ndarray, *, pitch_ratio: float
         match[span] = np.where(_at(sounding, refined) > 0.5, alike, np.nan)
     _drop_weak_stretches(stem_frames, match)
 
-    # A mix that is only an excerpt has room for only a part of the singing.
+    # If the mix is an excerpt, only part of the stem can match it.
     sung_frames = sounding.sum() * min(1.0, len(mix_spectra) / len(sounding))
     return Alignment(
         stem_times_s=stem_frames * LABEL_HOP_S * pitch_ratio,
@@ -210,7 +210,7 @@ def _refine(
 
 def _smooth(values: np.ndarray, sigma_s: float, weights: np.ndarray | None = None) -> np.ndarray:
     """Local linear regression, which unlike a mean follows a drift to the very ends."""
-    # The small weight carries the line through silences.
+    # A small weight everywhere keeps the regression defined in silences.
     weights = np.ones(len(values)) if weights is None else weights + 1e-3
     x = np.arange(len(values), dtype=float)
     total, sum_x, sum_y, sum_xx, sum_xy = gaussian_filter1d(

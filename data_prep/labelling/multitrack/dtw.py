@@ -1,4 +1,4 @@
-"""Two forms of dynamic time warping, which maximise similarity in little memory."""
+"""Subsequence DTW with jumps, and banded DTW. Both maximise similarity in little memory."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def warp_with_jumps(
             moves[row] = options.argmax(axis=0)
             total[2:] = options.max(axis=0) + gain
 
-            # The best path that ends at or before each cell, and the way back to its end.
+            # The best path that ends at or before each cell, and a back-pointer to its end.
             in_column = np.maximum(total[2:], best_so_far[2:])
             best_lies[row] = np.where(total[2:] > best_so_far[2:], _HERE, _ABOVE)
             best_so_far[2:] = np.maximum.accumulate(in_column)

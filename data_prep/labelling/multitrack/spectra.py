@@ -31,7 +31,7 @@ def whitened_spectra(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
     for first in range(0, len(times_s), _FRAMES_PER_BATCH):
         batch = slice(first, first + _FRAMES_PER_BATCH)
         magnitude = magnitudes(audio, times_s[batch])[:, _BINS]
-        # The floor hides the valleys between partials, which the band fills anyway.
+        # The floor hides the valleys between partials, which the accompaniment fills anyway.
         level = np.log(magnitude + 0.1 * magnitude.mean(axis=1, keepdims=True) + 1e-12)
         spectra[batch] = level - uniform_filter1d(level, _ENVELOPE_BINS, axis=1)
     spectra -= spectra.mean(axis=0)
@@ -39,7 +39,7 @@ def whitened_spectra(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
 
 
 def change_similarity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """For each frame, the cosine of how two runs of spectra depart from their last and next 70 ms.
+    """For each frame, the cosine similarity of two spectrograms, less their means over ±70 ms.
 
     Warping can line up the held notes of unrelated songs, but not their vibrato and consonants.
     """

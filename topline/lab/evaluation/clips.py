@@ -23,6 +23,7 @@ from topline.lab.evaluation.songs import SongFiles, with_voice_spans
 from topline.melody import Melody, Note
 from topline.metrics.frames import with_rest_until
 from topline.pitch import hz_to_midi
+from topline.settings import advising_settings
 
 
 class MirdataDataset(Protocol):
@@ -90,6 +91,7 @@ class FolderClip:
         """The digest by which a model's provenance would list this recording."""
         return file_sha256(self.files.audio_path)
 
+    @advising_settings()
     def _read(self, paths: Sequence[Path], duration_s: float) -> dict[str, Melody]:
         names = Counter(path.name for path in paths)
         # A song's notes may end long before its outro does, so their length is not checked.

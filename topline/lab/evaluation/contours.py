@@ -1,4 +1,4 @@
-"""Contours kept small enough to hold a thousand clips' worth for the report."""
+"""Quantised pitch contours, so that the report can hold those of a thousand clips."""
 
 import numpy as np
 

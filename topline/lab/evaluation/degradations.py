@@ -1,4 +1,4 @@
-"""Ways to make a recording harder, to see which systems hold up."""
+"""Audio degradations, for measuring the robustness of systems."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -60,7 +60,7 @@ class Noise(Degradation):
 
 @dataclass(frozen=True)
 class Reverb(Degradation):
-    """A diffuse hall: noise that dies away by 60 dB in `rt60_s`, `direct_db` below the sound."""
+    """Synthetic reverb: noise that decays by 60 dB in `rt60_s`, `direct_db` below the dry sound."""
 
     rt60_s: Positive = 1.0
     direct_db: Decibels = 3
@@ -103,7 +103,7 @@ class Detune(Degradation):
 
     def restore(self, estimate: Melody) -> Melody:
         speed, semitones = self._speed, round(self.cents / 100)
-        # The notes are cut first, so that naming them in the wrong tuning counts as an error.
+        # Segment into notes first, so that a wrong tuning estimate counts as an error.
         notes = tuple(
             Note(n.onset * speed, n.offset * speed, n.midi - semitones, n.frequency / speed)
             for n in estimate.notes()

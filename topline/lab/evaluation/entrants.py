@@ -32,7 +32,7 @@ _RUN_ID = re.compile(r"(?:runs:/+)?([0-9a-f]{32})(?:/.*)?")
 
 @dataclass(frozen=True)
 class Entrant:
-    """A recipe for a system, which any worker can follow, or a folder of saved estimates.
+    """One row of an evaluation: how to build a system in any worker, or saved estimates.
 
     Attributes:
         source: A system's name, a `_target_`, a System, or the folder.

@@ -24,7 +24,7 @@ _warmed_up: set[UUID] = set()
 
 @dataclass(frozen=True)
 class Sound:
-    """A clip's audio as the systems are to hear it. `digest` is that of its undegraded samples."""
+    """A clip's audio, clean or degraded. `digest` is that of its clean samples."""
 
     clip: EvaluationClip
     digest: str
@@ -49,7 +49,7 @@ class Sound:
                 cache.store(key, estimate)
         if self.degradation is None:
             return estimate
-        # The time would be that of degrading, and not of decoding.
+        # Degraded audio is not timed, since the time would include degrading it.
         return estimate._replace(melody=self.degradation.restore(estimate.melody), cpu_s=math.nan)
 
     def _extract(self, entrant: Entrant) -> Estimate:
@@ -59,7 +59,7 @@ class Sound:
         if entrant.token not in _warmed_up and self.degradation is None:
             _warmed_up.add(entrant.token)
             audio, rate_hz = self._audio(analysis_rate_hz)
-            # Imports and compilation are not the method's cost. A real fault recurs below.
+            # Warm up, so that imports and JIT compilation are not timed. Errors recur below.
             with suppress(Exception):
                 system.extract(audio[len(audio) // 2 :][: _WARM_UP_S * rate_hz], rate_hz)
         started_s = time.process_time()

@@ -62,7 +62,7 @@ def _write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        # Spreadsheets run a cell that starts like a formula, unless an apostrophe leads.
+        # Spreadsheets run a cell that starts like a formula, unless it has a leading apostrophe.
         runs = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
         return f"'{value}" if runs else value
     return "" if math.isnan(value) else value

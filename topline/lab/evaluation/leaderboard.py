@@ -66,7 +66,7 @@ def headline_measures(evaluation: Evaluation) -> tuple[dict[str, str], dict[str,
     if evaluation.accuracy == "overall_accuracy" or _is_everywhere(evaluation, "overall_accuracy"):
         leading |= _WITH_INTERVAL
     leading |= {key: MEASURES[key].title for key in _OF_SONGS if key in evaluation.measures}
-    # A column of means over a few of the clips would pass for one over all.
+    # A mean over only a few of the clips could be mistaken for one over all.
     plain = [key for key in _PLAIN if key not in leading and _is_everywhere(evaluation, key)]
     return leading, {key: _PLAIN[key] for key in plain}
 
@@ -119,7 +119,7 @@ def system_speed_text(evaluation: Evaluation, label: str) -> str:
 
 
 def leads_over_next(evaluation: Evaluation) -> dict[str, str]:
-    """For each system, whether the paired test tells it from the one ranked below."""
+    """For each system, whether it differs significantly from the one ranked below."""
     tests = {(c.first, c.second): c.test for c in evaluation.comparisons[evaluation.rank_by]}
     following = [*evaluation.ranking[1:], ""]
     return {

@@ -33,7 +33,7 @@ class Comparison(NamedTuple):
 
 
 def accuracy_measure(clips: Sequence[ClipResult]) -> str:
-    """The measure that best sums up these clips. Songs have no exact pitch to be right about."""
+    """The default ranking measure. Whole songs have no exact pitch labels, so theirs differs."""
     are_songs = all(clip.sung_spans_s is not None for clip in clips)
     return "voice_accuracy" if are_songs else "overall_accuracy"
 
@@ -108,7 +108,7 @@ class Evaluation:
 
     @cached_property
     def accuracy(self) -> str:
-        """What stands for accuracy: `overall_accuracy`, or on songs `voice_accuracy`."""
+        """The main accuracy measure: `overall_accuracy`, or on songs `voice_accuracy`."""
         return accuracy_measure(self.clips)
 
     @cached_property

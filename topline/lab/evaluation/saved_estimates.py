@@ -1,4 +1,4 @@
-"""A folder of another tool's output, standing in for a system."""
+"""A folder of another tool's output, which is evaluated like a system."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -12,6 +12,7 @@ from topline.errors import ToplineError
 from topline.files.folders import MIDI_SUFFIXES, find_files
 from topline.lab.evaluation.clips import EvaluationClip
 from topline.melody import Melody
+from topline.settings import advising_settings
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class SavedEstimate:
     notes_path: Path | None
     annotation_options: Mapping[str, Any]
 
+    @advising_settings()
     def read(self, duration_s: float) -> Melody:
         """The contour, with the saved notes as its own. `duration_s` is the audio's."""
         paths = [path for path in (self.contour_path, self.notes_path) if path]

@@ -38,7 +38,7 @@ def with_voice_spans(found: datasets.Dataset, folder: Path) -> tuple[list[SongFi
             relative = audio.relative_to(folder)
             name = audio.stem if stems.count(audio.stem) == 1 else relative.as_posix()
             files = by_audio.get(audio) or datasets.ClipFiles(name, audio, (), (), _CATEGORY)
-            # The first word of a title is no grouping, as that of a benchmark clip's name is.
+            # A benchmark clip's first word is its category, but a song title's is not.
             category = (*relative.parent.parts, _CATEGORY)[0]
             songs.append(
                 SongFiles(replace(_without_estimates(files), category=category), voice_path)
@@ -51,7 +51,7 @@ def with_voice_spans(found: datasets.Dataset, folder: Path) -> tuple[list[SongFi
 
 
 def _without_estimates(files: datasets.ClipFiles) -> datasets.ClipFiles:
-    """Beside labels from elsewhere, files named as `topline extract` names them are its own."""
+    """Files named like the output of `topline extract` are estimates, if other labels exist."""
     estimates = {files.audio_path.with_suffix(ending) for ending in _ESTIMATE_ENDINGS}
     contours, notes = (
         tuple(path for path in paths if path not in estimates)

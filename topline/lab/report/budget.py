@@ -91,11 +91,11 @@ def _hardest_stretch(result: ClipResult, frames: int) -> tuple[int, int]:
 
 
 def _wrong_frames(result: ClipResult, contours: np.ndarray) -> np.ndarray:
-    """Where each of the contours, shape (systems, frames), goes against the labels."""
+    """The frames in which each contour, shape (systems, frames), contradicts the labels."""
     if (spans_s := result.sung_spans_s) is not None:
         times_s = np.arange(contours.shape[1]) * CONTOUR_HOP_S
         instrumental = ~within_spans(times_s, spans_s, margin_s=MARGIN_S)
         return np.where(contours > 0, instrumental, within_spans(times_s, spans_s))
     reference = next(iter(result.reference_contours.values())).clip(0)
-    # Errors in the melody count, not false alarms: those would pick an introduction to listen to.
+    # Ignore false alarms, or the excerpt would often be an instrumental introduction.
     return (np.abs(contours - reference) >= 50) & (reference > 0)

@@ -41,7 +41,7 @@ def degradation_chart(evaluation: Evaluation) -> DegradationChart | None:
     }
     if not shares:
         return None
-    # The axis spans only the tens in use, so that a loss of a point or two can be seen.
+    # The axis is cut to the scores' range, so that a loss of a point or two can be seen.
     lowest = min(math.floor(10 * min(map(min, shares.values()))), 9)
     highest = max(math.ceil(10 * max(map(max, shares.values()))), lowest + 1)
 

@@ -62,7 +62,7 @@ def _midi_range(reference: np.ndarray) -> tuple[int, int]:
 def _picture_uri(audio: np.ndarray, low: int, high: int, size: tuple[int, int]) -> str:
     # Twice the columns, so that shrinking the picture averages instead of skipping.
     level_db = spectrogram_db(audio, _RATE_HZ, low, high, most_columns=2 * size[0])
-    # One loud note must not leave the rest in the dark.
+    # Limit the colour scale, so that one loud note does not darken the rest.
     level_db -= max(np.percentile(level_db, _WHITE_PERCENTILE), -_RANGE_DB)
     brightness = np.clip(1 + level_db[::-1] / _RANGE_DB, 0, 1) ** 2
     picture = Image.fromarray((255 * brightness).astype(np.uint8)).resize(size)

@@ -103,7 +103,7 @@ def _asset(name: str) -> str:
 
 
 def _script() -> str:
-    """Every script as one. The editor loads some as modules, whose keywords must go here."""
+    """Concatenate the scripts, without the module keywords that the editor needs."""
     names = sorted(file.name for file in _ASSETS.iterdir() if file.name.endswith(".js"))
     return re.sub(r"^import .*;\n|^export ", "", "\n".join(map(_asset, names)), flags=re.MULTILINE)
 

@@ -1,4 +1,4 @@
-"""The border with MLflow: runs, their models, and the store that holds them.
+"""The interface to MLflow: runs, their models, and the store that holds them.
 
 No other package imports MLflow. It takes seconds to import, so each function here imports what it
 needs, after `store.connect` has switched its telemetry off.

@@ -83,6 +83,7 @@ def _client(database: Path, uri: str) -> "MlflowClient":
 
 
 def _holds_runs(database: Path) -> bool:
+    """Asked in SQL, since MLflow's client cannot open a half-built store."""
     with closing(sqlite3.connect(database, timeout=_BUSY_TIMEOUT_S)) as connection:
         return bool(_columns(connection, "runs") and [*connection.execute("SELECT 1 FROM runs")])
 
@@ -94,8 +95,9 @@ def _columns(connection: sqlite3.Connection, table: str) -> set[str]:
 def _follow_move(connection: sqlite3.Connection, root: Path) -> None:
     """Point the store at `root`, if it has been moved or copied together with that folder.
 
-    MLflow keeps absolute paths, and has no call to change them. A run whose files are not under
-    `root` keeps its path, and so does an experiment that was given a folder of its own.
+    MLflow keeps absolute paths and has no call to change them, so this is SQL on its tables, and
+    pyproject.toml bounds its version. A run whose files are not under `root` keeps its path, and
+    so does an experiment that was given a folder of its own.
     """
     query = (
         "SELECT DISTINCT artifact_location FROM experiments "

@@ -43,7 +43,7 @@ def held_out_scores(
 
 
 def _some_clips(clips: Sequence[Clip], seconds: float) -> Iterator[Clip]:
-    # The corpus lists one source after another, so its first clips would not stand for it.
+    # The corpus is ordered by source, so its first clips would not be representative.
     for clip in sorted(clips, key=lambda clip: stable_fraction(clip.key)):
         if seconds <= 0:
             return

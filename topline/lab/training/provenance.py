@@ -1,4 +1,4 @@
-"""What a model file records about its making.
+"""The provenance that a model file records.
 
 It names no time, run or folder, so the same config, data and seed give the same bytes.
 """

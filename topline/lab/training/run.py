@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+from topline.data_prep.checking.report import warn_of_doubtful_clips
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, UsageError
 from topline.lab.configs import Config
@@ -40,6 +41,7 @@ def run_training(config: Config) -> TrainingOutcome:
         run.log_config(config)
         trainer = _trainer(config)
         corpus = _corpus(config)
+        warn_of_doubtful_clips(corpus, jobs=config["jobs"])
         run.log_corpus(corpus, context="training")
 
         # The files that the settings name are read now, since they may change while it trains.
