@@ -6,7 +6,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 
 comma := ,
 BIN := .venv/bin
-WANTED := dev,dask,slurm,svg,mirdata$(if $(EXTRAS),$(comma)$(EXTRAS))
+WANTED := dev,dask,slurm,svg,mirdata,peers$(if $(EXTRAS),$(comma)$(EXTRAS))
 INSTALLED := .venv/installed-$(subst $(comma),-,$(WANTED))
 
 .PHONY: install experiment test test-lowest lint ui

@@ -1,1 +1,1 @@
-"""Systems to compare against: a constant, a monophonic tracker and Melodia."""
+"""Systems to compare against: a constant, other people's trackers, and any program."""

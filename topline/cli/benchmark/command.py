@@ -24,8 +24,8 @@ Measure the project's targets for accuracy, speed and memory, and print Markdown
 parts (default: all):
 {_LISTING}
 
-Wall times need an idle machine, and Melodia needs the melodia extra. A missed target is reported
-in the last table; only a part that cannot run makes the exit status 1.
+Wall times need an idle machine, Melodia the melodia extra, and SwiftF0 the peers extra. A missed
+target is reported in the last table; only a part that cannot run makes the exit status 1.
 """
 EXAMPLES = """\
 topline benchmark --data ~/melody-data
