@@ -65,6 +65,7 @@ _OTHER_FOLDERS = (
 _OTHER_FILES = "|".join(
     (
         r"(?i:readme|licen[cs]e|copying|id_mapping)\.txt",
+        r"vocadito_metadata\.csv|Orchset - .+\.csv",
         r".+_(MELODY3|RANKING|INTERVALS|SOURCEID)\.\w+",  # MedleyDB
         r".+\.(multitrack-[-\w]+|pitch-vocal|ctonic|\w+-manual(-p)?)\.\w+",  # Saraga
         r".+\.edited-\w+\..+",  # what the editor exports beside its references

@@ -21,6 +21,7 @@ COMMANDS = {
     "agreement": "measure how far several annotations agree",
     "lead": "isolate the lead line of a MIDI song",
     "label": "label a mix from its a cappella stem",
+    "data": "list, check and fetch public data sets",
     "prepare": "build or refresh a training corpus",
     "train": "train a model",
     "evaluate": "score systems on a folder of audio and references",
