@@ -14,7 +14,6 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 from urllib.parse import urlsplit
 
-from topline import __version__
 from topline.errors import ToplineError, import_extra
 from topline.files.digests import file_sha256
 from topline.progress import progress
@@ -63,7 +62,7 @@ def opened_source(dataset: PublicSet, copy: str | None, scratch: Path) -> Iterat
 
 def _download(url: str, path: Path) -> None:
     try:
-        request = urllib.request.Request(url, headers={"User-Agent": f"topline/{__version__}"})
+        request = urllib.request.Request(url, headers={"User-Agent": "topline"})
         with urllib.request.urlopen(request, timeout=_TIMEOUT_S) as reply, path.open("wb") as file:
             size = int(reply.headers.get("Content-Length") or 0)
             chunks = iter(partial(reply.read, _MEGABYTE), b"")
