@@ -1,5 +1,6 @@
-"""The `editor` part: how long an annotator waits, timed in headless Chromium."""
+"""The editor's parts: `editor` times the page in Chromium, and `doubts` scores "Next doubt"."""
 
+import glob
 import math
 import os
 import shutil
@@ -14,13 +15,21 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from topline.annotations import read_annotation
 from topline.cli.benchmark.bench import NOT_MEASURED, Bench, Findings
 from topline.cli.benchmark.targets import Target
 from topline.cli.benchmark.usage import run_topline
 from topline.cores import THREAD_VARIABLES
+from topline.editor.analysis.cache import system_identity
+from topline.editor.editing.doubts import find_doubts
+from topline.editor.library import Library
+from topline.editor.song_files import SongFiles
 from topline.errors import ToplineError
-from topline.files.tables import Table, decimal
-from topline.systems import DEFAULT_SYSTEM
+from topline.files.tables import Table, decimal, percent
+from topline.models.salience.system import SalienceSystem
+from topline.systems import DEFAULT_SYSTEM, load_system, system_settings
 
 if TYPE_CHECKING:
     from playwright.sync_api import Browser, Page
@@ -35,6 +44,7 @@ CHROMIUM_FLAGS = [
 ]
 _OPENED_SHARE_OF_SONG = 0.3
 _OPENINGS, _BOXES = 3, 20
+_ONSET_TOLERANCE_S = 0.1
 # Resolves once a frame has been drawn with the song, its picture and every edit.
 _DRAWN = """async () => {
   const isDrawn = () => window.editor && !editor.song.pending && !editor.isStale
@@ -81,6 +91,44 @@ def editor(bench: Bench) -> Findings:
     table = Table("The editor's wall times, from an empty cache", ["", "Median", "Longest"], cells)
     figures = {(label, "editor open_s"): opening_s - extract_s, (label, "editor box_ms"): box_ms}
     return Findings([table], figures)
+
+
+def doubts(bench: Bench) -> Findings:
+    """How many of the wrong notes in `eval/songs` the editor doubts, with `--lead voice`."""
+    label = bench.default_label
+    system = load_system(bench.systems[label], lead="voice")
+    charts = sorted((bench.root / "eval" / "songs").glob("*_notes.csv"))[: bench.max_songs]
+    if not charts or not isinstance(system, SalienceSystem):
+        rows = [[f"{NOT_MEASURED}: needs a salience model, and notes in eval/songs"]]
+        return Findings([Table("The editor's doubts", ["Result"], rows)], {})
+    identity = system_identity(system_settings(bench.systems[label], lead="voice"))
+    verdicts = []
+    for chart in charts:
+        stem = chart.name.removesuffix("_notes.csv")
+        (audio,) = chart.parent.glob(f"{glob.escape(stem)}.*")
+        files = SongFiles(audio, stem, bench.work_dir / stem, "benchmark")
+        song = Library([files], system, identity=identity).open(0).wait()
+        assert song
+        work, frame_doubt, _ = song.snapshot()
+        doubted_s = {d.start_s for d in find_doubts(work.annotation, frame_doubt) if d.is_note}
+        true_s, true_midi = np.array([(n.onset, n.midi) for n in read_annotation(chart).notes()]).T
+        for note in work.notes:
+            is_near = np.abs(true_s - note.onset) <= _ONSET_TOLERANCE_S
+            is_right = (is_near & (true_midi % 12 == note.midi % 12)).any()
+            verdicts.append((note.onset in doubted_s, not is_right))
+    doubted, wrong = np.array(verdicts).T
+    hits = (doubted & wrong).sum()
+    shares = {
+        "Notes that are wrong": wrong.mean(),
+        "Notes that are doubted": doubted.mean(),
+        "Wrong notes that are doubted": hits / max(wrong.sum(), 1),
+        "Doubted notes that are wrong": hits / max(doubted.sum(), 1),
+    }
+    title = (
+        f"The editor's doubts, on {len(wrong)} notes of {len(charts)} songs. A note is right if a "
+        "karaoke note of its pitch class starts within 100 ms"
+    )
+    return Findings([Table(title, ["", "%"], [[n, percent(s)] for n, s in shares.items()])], {})
 
 
 def chromium_path() -> str | None:

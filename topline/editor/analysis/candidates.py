@@ -1,6 +1,5 @@
 """The alternative lines that the annotator may choose from in a passage."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,6 +9,8 @@ from topline.pitch import hz_to_midi
 
 # Two lines are the same if they agree, within half a semitone, in this share of the frames.
 _SAME_LINE_SHARE = 0.8
+# Two that also lie around the same note look the same with less.
+_SAME_NAME_SHARE = 0.4
 _PITCH_CLASSES = ("C", "C♯", "D", "E♭", "E", "F", "F♯", "G", "A♭", "A", "B♭", "B")
 
 
@@ -37,22 +38,23 @@ def candidate_lines(
             lines[name] = hz
     # Alternative lines take the contour's voicing. In a rest, they are voiced throughout.
     voiced = shown_hz > 0 if (shown_hz > 0).any() else np.ones(len(passage), dtype=bool)
-    uses = Counter[str]()
     for hz in tracker.alternatives(passage):
         hz = np.where(voiced, hz, -hz)
         # One that differs from a listed line only in its voicing would look like a repeat.
-        if is_new(hz) and not any(_are_alike(hz, np.sign(hz) * abs(o)) for o in lines.values()):
-            name = f"Around {_note_name(np.median(hz_to_midi(hz[hz > 0])))}"
-            uses[name] += 1
-            lines[name if uses[name] == 1 else f"{name}, line {uses[name]}"] = hz
+        if not is_new(hz) or any(_are_alike(hz, np.sign(hz) * abs(o)) for o in lines.values()):
+            continue
+        low, middle, high = map(_note_name, np.percentile(hz_to_midi(hz[hz > 0]), [5, 50, 95]))
+        namesake = lines.setdefault(f"Around {middle}", hz)
+        if not _are_alike(hz, namesake, _SAME_NAME_SHARE):
+            lines.setdefault(f"From {low} to {high}", hz)
     if is_new(np.abs(own_hz)):
         lines["The tracker's line, without rests"] = np.abs(own_hz)
     return lines
 
 
-def _are_alike(hz: np.ndarray, other_hz: np.ndarray) -> bool:
+def _are_alike(hz: np.ndarray, other_hz: np.ndarray, share: float = _SAME_LINE_SHARE) -> bool:
     either = (hz > 0) | (other_hz > 0)
-    return bool(1 - differs(hz, other_hz, semitones=0.5)[either].mean() >= _SAME_LINE_SHARE)
+    return bool(1 - differs(hz, other_hz, semitones=0.5)[either].mean() >= share)
 
 
 def _note_name(midi: float) -> str:
