@@ -110,6 +110,8 @@ def test_constant_is_always_1_khz():
 def test_silence_and_the_shortest_clips_are_unvoiced(name, audio):
     if name == "melodia":
         pytest.importorskip("essentia")
+    if name == "swiftf0":
+        pytest.importorskip("swift_f0")
     melody = extract(audio, sample_rate=44100, system=name)
     assert melody.times[0] == 0
     assert not melody.voiced.any()

@@ -62,9 +62,9 @@ class Sound:
             # Warm up, so that imports and JIT compilation are not timed. Errors recur below.
             with suppress(Exception):
                 system.extract(audio[len(audio) // 2 :][: _WARM_UP_S * rate_hz], rate_hz)
-        started_s = time.process_time()
+        started_s = _cpu_s(system)
         melody = system.extract(*self._audio(analysis_rate_hz))
-        cpu_s = time.process_time() - started_s
+        cpu_s = _cpu_s(system) - started_s
         if not isinstance(melody, Melody):
             raise ToplineError(f"extract returned {type(melody).__name__}; return a topline.Melody")
         if not (np.isfinite(melody.frequencies).all() and np.isfinite(melody.times).all()):
@@ -85,3 +85,8 @@ class Sound:
         audio, rate_hz = self.clip.audio(None)
         random = np.random.default_rng(int(self.digest, 16))
         return self.degradation.apply(audio, rate_hz, random) if len(audio) else audio, rate_hz
+
+
+def _cpu_s(system: object) -> float:
+    """This process's CPU time, plus that of any program that the system runs."""
+    return time.process_time() + getattr(system, "external_cpu_s", 0.0)

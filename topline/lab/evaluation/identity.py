@@ -24,7 +24,7 @@ _NOT_EXTRACTION = {"cli", "editor", "lab", "metrics", "writers", "conf", "data_p
 _PACKAGES = ("topline.data_prep", "topline.models")
 _LIBRARIES = (
     *("av", "soundfile", "soxr", "numpy", "scipy", "numba"),
-    *("onnxruntime", "librosa", "essentia", "scikit-learn", "torch"),
+    *("onnxruntime", "librosa", "essentia", "swift-f0", "scikit-learn", "torch"),
 )
 # For each of the user's modules, its `__spec__`, which a reload replaces, and its code's digest.
 _loaded: dict[str, tuple[object, str]] = {}
