@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 ALL_CORES = -1
 CLUSTER_TIMEOUT_S = 30
 _PARENT_CHECK_S = 0.25
+_CONFIG_PATH = "TOPLINE_CONFIG_PATH"
 
 
 def map_jobs(
@@ -100,10 +101,13 @@ _Task = Callable[[Any], _Outcome]
 
 def as_task(function: Callable[[Item], Result]) -> _Task:
     """Wrap `function` to run in a worker: in this folder, and with its warnings recorded."""
-    return partial(_run_in_worker, function, Path.cwd())
+    return partial(_run_in_worker, function, Path.cwd(), os.environ.get(_CONFIG_PATH, ""))
 
 
-def _run_in_worker(function: Callable[[Item], Result], directory: Path, item: Item) -> _Outcome:
+def _run_in_worker(
+    function: Callable[[Item], Result], directory: Path, config_path: str, item: Item
+) -> _Outcome:
+    os.environ[_CONFIG_PATH] = config_path  # a worker may be older than this command
     with suppress(OSError):  # another machine may lack the folder; absolute paths still work
         os.chdir(directory)
     with warnings.catch_warnings(record=True) as caught:

@@ -84,6 +84,10 @@ def test_a_config_folder_serves_every_command_and_its_workers(topline, hum, song
     status, out, err = topline(*scoring, folder, "jobs=2")
     assert status == 0 and "hum was trained on" in err and "| hum" in out
 
+    two = [songs / "song0.wav", songs / "song1.wav"]
+    assert topline("extract", *two, "--system=hum.topline", folder, "--jobs=2")[0] == 0
+    assert first_pitch_hz("song1.f0.csv") == pytest.approx(261.63 / 2, abs=0.01)
+
     Path("mine/experiment").mkdir()
     Path("mine/experiment/own.yaml").write_text(f"steps: [{{train: {hum[1:]}}}]")
     assert topline("experiment", "own", folder, "--jobs=1")[0] == 0

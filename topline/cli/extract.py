@@ -18,9 +18,10 @@ from topline.audio import saved_pipe
 from topline.cli.batch.plan import STANDARD_INPUT, Task, find_recordings, plan_tasks
 from topline.cli.batch.run import Recipe, run_tasks, without_existing
 from topline.cli.console import report, show
+from topline.cli.options import add_config_dir_argument, with_config_dirs
 from topline.errors import ToplineWarning, UsageError
 from topline.export import CONTOUR_FORMATS, FORMAT_SUFFIXES, ExportOptions
-from topline.systems import DEFAULT_SYSTEM, parse_yaml, system_names, system_settings
+from topline.systems import DEFAULT_SYSTEM, built_in_names, parse_yaml, system_settings
 
 EXAMPLES = """\
 topline extract song.mp3
@@ -48,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_output_arguments(parser)
     _add_score_arguments(parser)
     _add_system_arguments(parser)
+    add_config_dir_argument(parser)
     _add_batch_arguments(parser)
 
 
@@ -95,7 +97,7 @@ def _add_system_arguments(parser: argparse.ArgumentParser) -> None:
         "--system",
         default=DEFAULT_SYSTEM,
         metavar="NAME",
-        help=f"{', '.join(system_names())}, or a model file; default: %(default)s",
+        help=f"{', '.join(built_in_names())}, a plug-in or a model file; default: %(default)s",
     )
     add(
         "--lead",
@@ -129,6 +131,7 @@ def _add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cluster", metavar="ADDRESS", help="a Dask scheduler whose workers see the same files")
 
 
+@with_config_dirs
 def run(args: argparse.Namespace) -> int:
     settings = _settings(args)
     if args.show_settings:
