@@ -1,6 +1,7 @@
 """Agreement among references that the editor exported."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -91,6 +92,21 @@ def test_a_reference_that_another_program_changed_counts_and_is_named(annotate, 
     path.write_bytes(path.read_bytes().replace(b"440.000", b"0", 100))
     with pytest.warns(ToplineWarning, match="counted, though changed by another program"):
         assert study_agreement(Design(path.parent)).mean["kappa"] < 0.7
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "newer Topline"),
+        ('"rho"', '"r"', "damaged"),
+        ("{", "", "damaged"),
+    ],
+)
+def test_a_study_that_cannot_be_used_is_named(tmp_path, capsys, old, new, message):
+    path = tmp_path / "study.JSON"
+    path.write_text((RELEASED / "agreement.json").read_text().replace(old, new))
+    assert cli.main(["agreement", str(path)]) == 1
+    assert re.search(rf"study\.JSON: .*{message}", capsys.readouterr().err)
 
 
 def test_a_study_of_release_c52f986_opens_and_is_reproduced(new_recording, tmp_path, capsys):

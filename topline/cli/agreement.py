@@ -87,7 +87,7 @@ def _names(text: str) -> list[str]:
 def run(args: argparse.Namespace) -> int:
     """Print the agreement."""
     first = Path(args.references[0])
-    if len(args.references) == 1 and first.suffix == ".json" and not first.is_dir():
+    if len(args.references) == 1 and first.suffix.lower() == ".json" and not first.is_dir():
         return _show_saved(first, args)
     if not any(Path(path).is_dir() for path in args.references):
         return _compare_files(args)

@@ -64,14 +64,16 @@ def read_study(path: Path) -> Study:
         if stored["version"] > VERSION:
             raise ToplineError(f"{path}: written by a newer Topline; upgrade to open it")
         known = stored.keys() & {field.name for field in fields(Study)}
-        return Study(**{key: _with_nan(stored[key]) for key in known})
+        study = Study(**{key: _with_nan(stored[key]) for key in known})
+        study_text(study)  # it reads every figure, and so fails on any that is missing
     except OSError as error:
         raise ToplineError(f"{path}: cannot read ({error.strerror}); check the path") from error
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise ToplineError(
             f"{path}: damaged, or not an agreement study; give two or more references, a folder, "
             "or the agreement.json of an earlier run"
         ) from error
+    return study
 
 
 def _with_nan(value: Any) -> Any:
