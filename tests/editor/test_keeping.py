@@ -19,6 +19,7 @@ from topline.editor.song import ConflictError
 from topline.editor.song_files import SongFiles
 from topline.errors import ToplineError, UsageError
 from topline.export import FORMAT_SUFFIXES
+from topline.pitch import midi_to_hz
 from topline.systems import load_system, system_settings
 
 RELEASED = Path(__file__).with_name("saved_by_c52f986")
@@ -242,6 +243,17 @@ def test_edited_notes_are_in_the_sound_and_the_bends_but_not_in_the_contour(open
         wheel += [message.pitch] if message.type == "pitchwheel" and 1.9 < time_s < 2.9 else []
     assert abs(wheel[-1]) < 200
     assert read_annotation(mirex).signed_frequencies == pytest.approx(before, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*no steady beat")
+def test_the_score_renames_a_doubtful_pitch_but_not_one_that_was_drawn(open_song):
+    song = open_song()
+    do(song, edits.SetGrid(edits.Grid(tempo_bpm=120, key="C major")))
+    do(song, edits.PutBox(edits.Box(1, "melody", 6.2, 6.8, *midi_to_hz([61.25, 61.3]).tolist())))
+    assert song.snapshot().work.notes[-2].midi == 61
+    assert song.score().notes[-2].note.midi == 62
+    do(song, edits.Draw(620, [float(midi_to_hz(61.3))] * 61))
+    assert song.score().notes[-2].note.midi == 61
 
 
 def test_the_recording_may_be_on_another_windows_drive(open_song, monkeypatch):

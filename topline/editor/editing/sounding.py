@@ -42,15 +42,18 @@ def pitch_overrides(annotation: Annotation) -> list[tuple[int, int, float]]:
 def performed_melody(annotation: Annotation) -> Melody:
     """The melody for sound, MIDI and scores: `pitch_overrides` applied to the contour.
 
-    Notes that were set by hand get their equal-tempered frequency, because a score may rename a
-    note that is out of tune, and that must not undo the annotator's choice.
+    Notes that were set by hand, or lie on a contour that was, get their equal-tempered frequency.
+    A score may rename any other note or change its octave, and must not undo an edit that way.
     """
     melody = annotation.melody()
     hz = melody.signed_frequencies
     for start, stop, override_hz in pitch_overrides(annotation):
         hz[start:stop] = override_hz
+    hand_shares = notes.mean_by_note(annotation.notes, annotation.frames["by_hand"])
     in_tune = (
-        replace(note, frequency=float(midi_to_hz(note.midi))) if edited.by_hand else note
-        for note, edited in zip(melody.notes(), annotation.notes, strict=True)
+        replace(note, frequency=float(midi_to_hz(note.midi)))
+        if own.by_hand or share > 0.5
+        else note
+        for note, own, share in zip(melody.notes(), annotation.notes, hand_shares, strict=True)
     )
     return replace(melody, frequencies=np.abs(hz), voiced=hz > 0, own_notes=tuple(in_tune))
