@@ -23,7 +23,7 @@ def forwarding_warnings() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ToplineWarning)
-        # Its remedy names options of `topline extract`; the page has its own words for it.
+        # This warning names options of `topline extract`. The page shows its own message.
         warnings.filterwarnings("ignore", ".*no steady beat was found", ToplineWarning)
         warnings.showwarning = collect_and_show  # type: ignore[assignment]
         yield

@@ -16,11 +16,11 @@ from topline.models.salience.system import HOP_S
 from topline.pitch import midi_to_hz
 from topline.systems import system_names
 
-_NOT_WORTH_SEEING = ("constant",)
+_HIDDEN_SYSTEMS = ("constant",)
 
 
 class OtherMelodies:
-    """Reads or extracts them on request. `reading` holds keywords for `read_annotation`."""
+    """Reads references and runs systems on request. `reading` is passed to `read_annotation`."""
 
     def __init__(self, recording: SongFiles, reading: Mapping[str, Any]) -> None:
         self._recording, self._reading = recording, reading
@@ -34,14 +34,14 @@ class OtherMelodies:
     @property
     def systems(self) -> list[str]:
         """The names of the systems."""
-        return [name for name in system_names() if name not in _NOT_WORTH_SEEING]
+        return [name for name in system_names() if name not in _HIDDEN_SYSTEMS]
 
     def name_of(self, path: Path) -> str | None:
         """The name under which `files` lists a path."""
         return next((n for n, each in self.files.items() if each.resolve() == path.resolve()), None)
 
     def on_grid(self, name: str, frame_count: int) -> Melody:
-        """The melody of one of `files` or `systems`, on the editor's frames."""
+        """The melody of one of `files` or `systems`, resampled to `frame_count` frames of 10 ms."""
         if path := self.files.get(name):
             melody = read_annotation(
                 path, duration_s=frame_count * HOP_S, audio=self._recording.audio, **self._reading
@@ -55,7 +55,7 @@ class OtherMelodies:
 
 
 def _resampled(melody: Melody, frame_count: int) -> Melody:
-    """Resample as the measures do, so that a reference that is left alone scores as before."""
+    """Resample as mir_eval does, so that an unedited reference scores the same as before."""
     from topline.metrics.frames import MIDI_AT_ZERO_CENTS, align, with_rest_until  # slow to import
 
     times = np.arange(frame_count) * HOP_S

@@ -27,7 +27,7 @@ from topline.models.salience.system import HOP_S, SILENT_PEAK, Activations, Sali
 
 CACHE_BYTES = 2_000_000_000
 _FOLDER = "editor-v1"
-# Browsers play only some rates, and a higher one would only take room.
+# Browsers need at least 8 kHz, and above 48 kHz the cache would only grow.
 _PLAYED_RATES_HZ = (8000, 48000)
 _TRACKED = np.dtype([("hz", "<f4"), ("confidence", "<f4")])
 

@@ -1,4 +1,4 @@
-"""The pictures behind the contour, in tiles, so that any zoom of any song costs the same.
+"""The salience and the spectrogram as a tile pyramid, so that drawing costs the same at any zoom.
 
 A tile is brightness from 0 to 255, of shape (`TILE_COLUMNS`, pitch bins). At zoom level z, a
 column stands for 2^z frames of the network.
@@ -52,7 +52,7 @@ def spectrogram_tile(analysis: CachedAnalysis, level: int, index: int) -> np.nda
     window = hann(length) * np.float32(4 / length / stores.FULL_SCALE)  # a full-scale sine is 0 dB
     magnitude = np.abs(spectra(audio.astype(np.float32), window, fft_size=size))
 
-    # A low row lies between two FFT bins; a high one spans several, and takes the loudest.
+    # Low rows interpolate between two FFT bins. High rows span several, and take the maximum.
     place = np.minimum(midi_to_hz(system.bin_midi) * size / rate_hz, size // 2 - 1)
     below, share = place.astype(int), place % 1
     between = magnitude[:, below] * (1 - share) + magnitude[:, below + 1] * share

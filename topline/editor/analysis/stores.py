@@ -11,7 +11,7 @@ from topline.models.salience.system import Activations
 
 SAMPLE = np.dtype("<i2")
 FULL_SCALE = 32767
-# A pitch probability takes one byte. The codes are densest near 1, where peaks are interpolated,
+# Pitch probabilities are companded to 8 bits. Codes are densest near 1, for peak interpolation,
 # and reach down to e^-40, so that a box still finds a faint line.
 _DEEPEST_NATS = 40
 PROBABILITY_OF_CODE = np.exp(-_DEEPEST_NATS * np.linspace(1, 0, 256) ** 2).astype(np.float32)

@@ -146,7 +146,10 @@ class Tracker:
 
 
 def joined_runs(mask: np.ndarray, *, gap: int) -> np.ndarray:
-    """Like `true_runs`, but runs with at most `gap` false values between them count as one."""
+    """Like `true_runs`, but runs with at most `gap` false values between them count as one.
+
+    `mask` has shape (frames,). The result has shape (runs, 2): start and stop indices.
+    """
     runs = true_runs(mask)
     apart = runs[1:, 0] - runs[:-1, 1] > gap
     return runs.ravel()[np.r_[True, np.repeat(apart, 2), True][: runs.size]].reshape(-1, 2)

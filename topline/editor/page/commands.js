@@ -97,7 +97,7 @@ export function cancel(editor) {
 
 export function boxSelection(editor, kind) {
   const box = { id: newBoxId(), kind, ...passageOf(editor), fmin_hz: 0, fmax_hz: null };
-  // A range must have edges; those of the melody, a little wider, are the likeliest start.
+  // A range box needs pitch limits. They start 2 semitones outside the melody's.
   const range =
     kind === "range" &&
     (editor.view.melodyRange(...editor.selection) ?? [editor.view.low + 4, editor.view.high - 4]);

@@ -16,10 +16,10 @@ const KEY_NAMES = {
   "=": "+",
 };
 
-// A key as `actions.js` writes it. A sign is named by itself, however the keyboard makes it.
+// The key's name in `actions.js`. Punctuation is named without Shift or Alt, on any layout.
 function keyOf(event) {
   const isSign = event.key.length === 1 && !/\p{L}/u.test(event.key);
-  // On a keyboard of another alphabet, a letter goes by its place.
+  // On a non-Latin layout, a letter is identified by its physical key.
   const letter = /^[a-z]$/i.test(event.key) ? event.key.toUpperCase() : event.code.replace("Key", "");
   const name = KEY_NAMES[event.key] ?? (event.key.length === 1 && !isSign ? letter : event.key);
   const isCommand = (event.ctrlKey || event.metaKey) && !(isSign && event.altKey);

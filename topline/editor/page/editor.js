@@ -70,7 +70,7 @@ export class Editor {
     this.boxId = boxId;
   }
 
-  // A loop goes on while a box is drawn inside it, so the selection stays.
+  // Keeps the selection, so that a loop goes on playing while a box is drawn inside it.
   chooseBox(id) {
     this.boxId = id;
   }

@@ -1,4 +1,4 @@
-// What is heard: the cursor, the passage that plays, and the balance of song and melody.
+// Playback: the cursor, the passage that plays, and the balance of song and melody.
 
 import { notify } from "./messages.js";
 import { clamp } from "./shared/basics.js";

@@ -110,7 +110,7 @@ export class Scene {
       else surface.fill(`${colour}a0`, left, top, Math.max(width, 1), height);
       if (isEditing && width > 26) this.writeOutlined(noteName(note.midi), left + 2, top - 8);
     }
-    // A dark fill and halo set a note off from the brightest partials, and a light edge from the rest.
+    // The dark fill and halo show against bright partials, and the light outline against the rest.
     for (const path of paths.values()) this.paint(path, "#0c1016b8", "#000000c0", 4);
     for (const [colour, path] of paths) this.paint(path, `${colour}${isEditing ? "48" : "28"}`, colour, 1.5);
   }

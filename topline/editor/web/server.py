@@ -47,7 +47,7 @@ class Server:
     """
 
     def __init__(self, library: Library, *, port: int = 0) -> None:
-        # Unless the protocol is named, asyncio leaves Nagle's delay on: 40 ms for each answer.
+        # asyncio sets TCP_NODELAY only if the protocol is named. Without it, answers wait 40 ms.
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
         # On Windows, SO_REUSEADDR would bind to a port that is in use. Elsewhere it only allows a
         # restart on the same port without waiting.
