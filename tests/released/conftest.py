@@ -11,15 +11,37 @@ HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE))  # `program` names its own classes as `_target_`s
 
 
-@pytest.fixture(params=sorted(path.parent.name for path in HERE.glob("*/expected.json")))
-def release(request, tmp_path, monkeypatch):
-    """Work in a copy of a release's files. The value is what that release found in them."""
-    shutil.copytree(HERE / request.param, tmp_path / "project")
+RELEASES = sorted(path.parent.name for path in HERE.glob("*/expected.json"))
+
+
+def enter(name, tmp_path, monkeypatch):
+    shutil.copytree(HERE / name, tmp_path / "project")
     monkeypatch.chdir(tmp_path / "project")
     monkeypatch.setenv("TOPLINE_CACHE", str(tmp_path / "cache"))
-    return json.loads(Path("expected.json").read_text()) | json.loads(
-        Path("surface.json").read_text()
-    )
+    expected, surface = (Path(f"{each}.json").read_text() for each in ("expected", "surface"))
+    return json.loads(expected) | json.loads(surface)
+
+
+@pytest.fixture(params=RELEASES)
+def release(request, tmp_path, monkeypatch):
+    """Work in a copy of a release's files. The value is what that release found in them."""
+    return enter(request.param, tmp_path, monkeypatch)
+
+
+@pytest.fixture(params=RELEASES[1:])
+def later_release(request, tmp_path, monkeypatch):
+    """Likewise, for the formats that the first release lacked."""
+    return enter(request.param, tmp_path, monkeypatch)
+
+
+@pytest.fixture
+def newest(tmp_path, monkeypatch):
+    return enter(RELEASES[-1], tmp_path, monkeypatch)
+
+
+@pytest.fixture(scope="session")
+def newest_results():
+    return json.loads((HERE / RELEASES[-1] / "expected.json").read_text())["program"]
 
 
 @pytest.fixture(scope="session")

@@ -4,28 +4,38 @@ Run it once for each release, with that release installed: python tests/released
 All the input is generated. The paths in stored files are rewritten to begin with /project.
 """
 
+import contextlib
 import importlib
+import io
 import json
 import os
+import re
 import shutil
+import socket
 import sqlite3
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import mido
 import numpy as np
 import program
+import second_program
 import soundfile
 import surface
 
 import topline
+from topline import cli
 from topline.data_prep.prepare import prepare_corpus
 
 RATE = 8000
 PUBLIC = {
     "topline": None,
+    "topline.rhythm": "find_rhythm",
+    "topline.notation.rhythm": "Rhythm Metre",
+    "topline.notation.key": "Key",
+    "topline.models.live_curve": "report_point",
     "topline.systems": "load_system system_names",
     "topline.audio": "read_audio",
     "topline.annotations": "read_annotation",
@@ -40,14 +50,17 @@ PUBLIC = {
     "topline.models.training": "Trainer TrainingResult LearningPoint",
     "topline.models.model_file": "ModelFile",
 }
-COMMANDS = ("extract", "score", "agreement", "lead", "label", "experiment", "search", "benchmark")
+COMMANDS = [name for name in cli.COMMANDS if name not in ("prepare", "train", "evaluate")]
 SMALL_NETWORK = "{fine_channels:8,coarse_channels:8}"
+DATA = "data=annotated data.annotated.folder=songs jobs=1 scored_seconds=0"
+OTHER_STORE = "sqlite:///other/mlflow.db"
 TRAININGS = {
     "svm": "model=svm model.train.curve_points=1 model.smoothing=median",
     "svm_rbf": "model=svm_rbf model.train.curve_points=1 model.train.frames=24",
+    "logistic": "model=logistic model.train.curve_points=1",
     "hcs": "model=hcs model.train.curve_points=1",
-    "salience": f"model=salience model.train.network={SMALL_NETWORK} model.train.steps=120 "
-    "model.train.batch_size=2 model.train.excerpt_s=1.0 model.train.checkpoint_steps=118 "
+    "salience": f"model=salience model.train.network={SMALL_NETWORK} model.train.steps=200 "
+    "model.train.batch_size=2 model.train.excerpt_s=1.0 model.train.checkpoint_steps=198 "
     "model.train.scored_excerpts=2 model.train.curve_points=2 model.train.device=cpu",
 }
 
@@ -82,11 +95,9 @@ def generate_inputs():
 
 
 def command(line):
-    done = subprocess.run(
-        [sys.executable, "-m", "topline.cli", *line.split()], text=True, stdout=-1
-    )
-    done.check_returncode()
-    return dict(row.split(": ", 1) for row in done.stdout.splitlines() if ": " in row)
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        assert cli.main(line.split()) == 0, line
+    return dict(row.split(": ", 1) for row in printed.getvalue().splitlines() if ": " in row)
 
 
 def store_corpus():
@@ -110,35 +121,87 @@ def store_corpus():
 
 def store_models():
     """Train through the command line. Only the SVM's run goes to the store that is kept."""
-    Path("models").mkdir()
-    data = "data=annotated data.annotated.folder=songs jobs=1 scored_seconds=0"
+    Path("models").mkdir(exist_ok=True)
     stored = {}
     for name, settings in TRAININGS.items():
-        store = "" if name == "svm" else "tracking.uri=sqlite:///other/mlflow.db"
-        printed = command(f"train {settings} {data} {store} output=models/{name}.topline")
+        store = "" if name == "svm" else f"tracking.uri={OTHER_STORE}"
+        printed = command(f"train {settings} {DATA} {store} output=models/{name}.topline")
         melody = topline.extract(program.SONG, system=f"models/{name}.topline")
         stored[name] = {"run": printed["run id"], "hz": melody.signed_frequencies.round(1).tolist()}
     return stored
 
 
-def store_checkpoint():
-    """Stop the network's training at its first checkpoint, two steps before its end."""
-    from topline.models.salience.training import trainer
+@contextlib.contextmanager
+def keeping_first_checkpoint():
+    """Copy the network's first checkpoint, which is two steps before its end."""
+    from topline.models.neural import checkpoints
 
-    config = surface.config("train", *TRAININGS["salience"].split(), resolve=True)["model"]["train"]
-    data = surface.config("prepare", "data=annotated", "data.annotated.folder=songs", resolve=True)
-    save, kept = trainer.save_checkpoint, []
+    config = surface.config("train", *TRAININGS["salience"].split(), *DATA.split(), resolve=True)
+    kept, save = {"train": config["model"]["train"], "data": config["data"]}, checkpoints.save
 
-    def save_first(path, network, optimiser, step, curve):
-        if not kept:
-            save(path, network, optimiser, step, curve)
-            kept.append(vars(curve[0]))
+    def save_and_copy(path, network, optimiser, step, curve, **options):
+        save(path, network, optimiser, step, curve, **options)
+        if "first_point" not in kept:
+            Path("work").mkdir(exist_ok=True)
+            shutil.copy(path, "work")
+            kept.update(first_point=vars(curve[0]), folder=path.parent.name)
 
-    trainer.save_checkpoint = save_first
-    settings = {key: value for key, value in config.items() if key != "_target_"}
-    corpus = prepare_corpus(data["data"], jobs=1)
-    trainer.SalienceTrainer(**settings).fit(corpus, seed=0, work_dir=Path("work"))
-    return {"train": config, "data": data["data"], "first_point": kept[0]}
+    with mock.patch.object(checkpoints, "save", save_and_copy):
+        yield kept
+
+
+def store_rhythm_model():
+    from topline.rhythm import find_rhythm
+    from topline.settings import instantiate
+
+    target = "topline.data_prep.grooves.source.GrooveSource"
+    source = {"_target_": target, "clips": {"composed": 4}, "clip_s": 8, "split": "train"}
+    corpus = prepare_corpus({"sources": [source]}, jobs=1)
+    settings = surface.config("train", "model=rhythm", resolve=True)["model"]["train"]
+    trainer = instantiate(settings | {"steps": 200, "batch_size": 2, "excerpt_s": 4, "channels": 8})
+    model = trainer.fit(corpus, seed=0, work_dir=Path(tempfile.mkdtemp(dir="."))).model
+    model.save("models/rhythm.topline")
+    soundfile.write("groove.flac", corpus.clips[0].audio(), RATE, "PCM_S8")
+    found = find_rhythm("groove.flac", topline.Melody.silent(8), model_file="models/rhythm.topline")
+    return {"beats_s": found.beats_s.tolist()}
+
+
+def store_edits():
+    """Work with a step to undo and one to redo. The result lists the contour after each step."""
+    from topline.editor.editing import edits
+    from topline.editor.library import Library
+    from topline.editor.notices import forwarding_warnings
+    from topline.editor.song_files import SongFiles
+    from topline.systems import load_system
+
+    files = SongFiles(Path(program.SONG), "ann_1.flac", Path("edits/ann_1"), "ada")
+    with forwarding_warnings():
+        song = Library([files], load_system("salience"), identity="").open(0).wait()
+    states = [song.snapshot().work]
+    box = edits.Box(1, "melody", 1.0, 1.4, 300, 350)
+    for edit in (edits.Draw(10, [440.0] * 20), edits.PutBox(box), edits.Silence(1.5, 2.0)):
+        states.append(song.edit(edit, states[-1].revision).work)
+    song.travel(states[-1].revision, forward=False)
+    return {
+        "path": files.work_path.as_posix(),
+        "hz": [each.annotation.frames["hz"].tolist() for each in states],
+        "notes": [[note.midi for note in each.notes] for each in states],
+    }
+
+
+def store_study():
+    Path("annotators").mkdir(exist_ok=True)
+    for name in ("ann_1", "bo_2"):
+        shutil.copy(f"songs/{name}.flac", "annotators")
+        shutil.copy(f"songs/{name}REF.txt", f"annotators/{name}_REF_ada.txt")
+        shutil.copy(f"estimates/{name}.f0.txt", f"annotators/{name}_REF_bo.txt")
+    command(f"agreement annotators --systems constant -o study --tracking-uri {OTHER_STORE}")
+
+
+def store_estimates():
+    from topline.lab.evaluation import evaluate
+
+    return evaluate(["salience"], "songs", cache="kept", jobs=1).scores["salience"]
 
 
 def describe_surface():
@@ -169,13 +232,17 @@ def main(target):
     os.chdir(work)
     os.environ.update(TOPLINE_CACHE="spare_cache", TOPLINE_DATA="data", LOGNAME="user")
     generate_inputs()
-    expected = {"corpus": store_corpus(), "models": store_models()}
-    expected["checkpoint"] = store_checkpoint()
-    expected["program"] = {part.__name__: part() for part in program.PARTS}
+    with keeping_first_checkpoint() as checkpoint:
+        expected = {"corpus": store_corpus(), "models": store_models(), "checkpoint": checkpoint}
+    expected |= {"rhythm": store_rhythm_model(), "edits": store_edits()}
+    expected["estimates"] = store_estimates()
+    store_study()
+    parts = (*program.PARTS, *second_program.PARTS)
+    expected["program"] = {part.__name__: part() for part in parts}
     command("label pairs/duet/mix.flac pairs/duet/vocals.flac -o duet.txt")
     command(
         "evaluate systems=[estimates] baselines=[constant] dataset=songs output=results jobs=1 "
-        "report=false tracking.uri=sqlite:///other/mlflow.db"
+        f"report=false tracking.uri={OTHER_STORE}"
     )
     Path("expected.json").write_text(json.dumps(expected) + "\n")
     keep(work, target)
@@ -188,16 +255,17 @@ def keep(work, target):
     Path("runs/mlflow.sql").write_text("\n".join(sqlite3.connect("runs/mlflow.db").iterdump()))
 
     patterns = "songs/* estimates/* pairs/*/* midi/* models/* results/* work/* duet.alignment.json"
-    patterns += " cache/*/clips/*/* cache/*/manifests/* runs/mlflow.sql runs/artifacts/**/*.topline"
+    patterns += " cache/*/clips/*/* cache/*/manifests/* runs/mlflow.sql runs/artifacts/*/*/model/*"
+    patterns += " kept/*/*/* edits/*.json annotators/* study/*.json groove.flac"
     for pattern in (*patterns.split(), "expected.json", "surface.json"):
         for path in Path().glob(pattern):
             (target / path).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(path, target / path)
-            if path.suffix in (".json", ".sql"):
+            if path.suffix in (".json", ".sql", ".txt", ".yaml", ""):
                 text = path.read_text().replace(str(work), "/project")
-                (target / path).write_text(
-                    text.replace(str(Path(topline.__file__).parent), "topline")
-                )
+                text = text.replace(str(Path(topline.__file__).parent), "topline")
+                text = re.sub(r"topline @ file:\S+", "topline", text)
+                (target / path).write_text(text.replace(f"'{socket.gethostname()}:", "'host:"))
 
 
 if __name__ == "__main__":

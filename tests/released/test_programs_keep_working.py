@@ -1,11 +1,12 @@
 """A program written against a release's names, arguments, flags and config keys keeps working."""
 
-import importlib.util
 import json
 import pkgutil
+from importlib.util import find_spec
 
 import program
 import pytest
+import second_program
 import surface
 
 from topline.data_prep.config import DataConfig
@@ -14,9 +15,15 @@ from topline.settings import instantiate
 pytestmark = pytest.mark.filterwarnings("ignore::topline.ToplineWarning")
 
 
-@pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
-def test_a_users_program_gets_the_same_results(release, missing, part):
-    assert not missing(release["program"][part.__name__], json.loads(json.dumps(part())))
+@pytest.mark.parametrize(
+    "part", program.PARTS + second_program.PARTS, ids=lambda part: part.__name__
+)
+def test_a_users_program_gets_the_same_results(newest, missing, part):
+    assert not missing(newest["program"][part.__name__], json.loads(json.dumps(part())))
+
+
+def test_no_release_changed_the_results_of_an_earlier_program(release, newest_results, missing):
+    assert not missing(release["program"], newest_results)
 
 
 def test_every_name_takes_its_old_arguments_and_needs_no_new_ones(release):
@@ -61,10 +68,10 @@ def test_a_copy_of_each_released_config_still_builds(release):
             assert DataConfig.from_dict(block).sources
         elif choice.startswith("model="):
             own = {key: value for key, value in block.items() if key not in ("name", "train")}
-            if choice != "model=melodia" or importlib.util.find_spec("essentia"):
+            if "finds" not in own and (choice != "model=melodia" or find_spec("essentia")):
                 assert callable(instantiate(own).extract)
             if "train" in block and (
-                choice != "model=salience" or importlib.util.find_spec("torch")
+                choice not in ("model=salience", "model=rhythm") or find_spec("torch")
             ):
                 assert callable(instantiate(block["train"]).fit)
 

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sqlalchemy
+from alembic import command
 from alembic.script import ScriptDirectory
 
 from topline import extract
@@ -120,23 +122,55 @@ def test_a_project_can_be_moved_or_copied_to_any_name(topline, tmp_path, monkeyp
     assert {path.name for path in tmp_path.iterdir()} == {"runs", new.name}
 
 
-def test_a_store_of_an_older_mlflow_is_upgraded_and_one_of_a_newer_is_left_whole(mlflow, tmp_path):
-    run = log_hcs()
-    migrations = ScriptDirectory(Path(mlflow.__file__).parent / "store/db_migrations")
-    previous = migrations.get_revision("head").down_revision
+def test_stores_of_older_mlflows_are_upgraded(mlflow, tmp_path):
+    """They are built by MLflow's own migrations, stopping short of the last ones."""
+    from mlflow.store.db.utils import _get_alembic_config
+    from mlflow.store.tracking.dbmodels.initial_models import Base
 
-    def copy_at(revision):
-        database = Path(shutil.copy("runs/mlflow.db", tmp_path / f"{revision}.db"))
-        with closing(sqlite3.connect(database)) as connection, connection:
-            connection.execute("UPDATE alembic_version SET version_num = ?", [revision])
-        return database, database.read_bytes()
+    old, older = tmp_path / "old.db", tmp_path / "older.db"
+    config = _get_alembic_config(f"sqlite:///{old}")
+    revisions = [each.revision for each in ScriptDirectory.from_config(config).walk_revisions()]
+    engine = sqlalchemy.create_engine(f"sqlite:///{old}", poolclass=sqlalchemy.NullPool)
 
-    older, content = copy_at(previous)
+    def migrate(revision, *statements):
+        with engine.begin() as connection:
+            config.attributes["connection"] = connection
+            command.upgrade(config, revision)
+            for statement in statements:
+                connection.exec_driver_sql(statement)
+
+    Base.metadata.create_all(engine)
+    migrate(
+        revisions[4],
+        "INSERT INTO experiments (experiment_id, name, lifecycle_stage) VALUES (1, 'a', 'active')",
+        "INSERT INTO runs (run_uuid, experiment_id, status, lifecycle_stage, user_id, start_time, "
+        "artifact_uri) VALUES ('abc', 1, 'FINISHED', 'active', 'ada', 0, 'file:///a')",
+    )
+    shutil.copy(old, older)
+    migrate(revisions[1])
+    content, today = old.read_bytes(), schema("runs/mlflow.db")
+    assert schema(older) != today
+
+    # MLflow itself migrates a store that lacks tables, but refuses any other that is out of date.
     with pytest.warns(ToplineWarning, match="upgraded for MLflow"):
-        assert connect({"uri": f"sqlite:///{older}"}).get_run(run.id).info.status == "FINISHED"
-    assert [path.read_bytes() for path in tmp_path.glob("*.before-*")] == [content]
+        for database in (older, old):
+            assert connect({"uri": f"sqlite:///{database}"}).get_run("abc").info.user_id == "ada"
+            assert schema(database) == today
+    assert [path.read_bytes() for path in tmp_path.glob("old.db.before-*")] == [content]
 
-    newer, content = copy_at("not_yet_written")
+
+def schema(database):
+    """Each table's columns and each index, by name."""
+    with closing(sqlite3.connect(database)) as connection:
+        names = [name for (name,) in connection.execute("SELECT name FROM sqlite_master")]
+        return {name: [*connection.execute(f"PRAGMA table_info('{name}')")] for name in names}
+
+
+def test_a_store_of_a_newer_mlflow_is_left_whole(mlflow, tmp_path):
+    newer = Path(shutil.copy("runs/mlflow.db", tmp_path / "newer.db"))
+    with closing(sqlite3.connect(newer)) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = 'not_yet_written'")
+    content = newer.read_bytes()
     with pytest.raises(ToplineError, match="pip install --upgrade mlflow"):
         connect({"uri": f"sqlite:///{newer}"})
     assert newer.read_bytes() == content
