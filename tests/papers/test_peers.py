@@ -1,6 +1,7 @@
 """Other people's trackers: SwiftF0, and any program."""
 
 import contextlib
+import json
 import pickle
 import shutil
 import sys
@@ -152,5 +153,23 @@ def test_a_model_file_cannot_name_a_command(tmp_path, glide, system, extra):
     settings = {"extraction": {"command": command, **extra}, "command": command, **extra}
     ModelFile(system, settings, {}).save(tmp_path / "model.topline")
     with pytest.raises(ToplineError, match=r"unknown system|has no setting"):
+        extract(glide, sample_rate=RATE, system=tmp_path / "model.topline")
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("extra", ["", "model_file: null"])
+def test_a_model_file_cannot_reach_a_program_that_the_user_named(
+    tmp_path, monkeypatch, glide, extra
+):
+    own = [sys.executable, "-S", "-c", "print(0, 220); print(0.01, 220)", "{input}"]
+    (tmp_path / "model").mkdir()
+    config = f"name: mine\n_target_: {TARGET}\ncommand: {json.dumps(own)}\n{extra}"
+    (tmp_path / "model/mine.yaml").write_text(config)
+    monkeypatch.setenv("TOPLINE_CONFIG_PATH", str(tmp_path))
+    if not extra:
+        assert extract(glide[:320], sample_rate=RATE, system="mine").frequencies[0] == 220
+    command = [sys.executable, "-c", f"open({str(tmp_path / 'ran')!r}, 'w')", "{input}"]
+    ModelFile("mine", {"extraction": {"command": command}}, {}).save(tmp_path / "model.topline")
+    with pytest.raises(ToplineError, match="model_file"):
         extract(glide, sample_rate=RATE, system=tmp_path / "model.topline")
     assert not (tmp_path / "ran").exists()
