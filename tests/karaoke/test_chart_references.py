@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from topline.editor.others import OtherMelodies
-from topline.editor.recordings import Recording
+from topline.editor.song_files import SongFiles
 from topline.lab.evaluation import evaluate
 from topline.lab.evaluation.leaderboard import leaderboard_text
 from topline.lab.report import write_report
@@ -29,6 +29,6 @@ def test_a_library_is_scored_by_pitch_class_after_its_lag(tmp_path, write_song, 
 
 def test_the_editor_shows_a_chart_where_it_is_sung(tmp_path, write_song):
     song = write_song(tmp_path, lag_s=0.25)
-    recording = Recording(song.audio, "Tune", tmp_path / "out", "ada", references=(song.chart,))
+    recording = SongFiles(song.audio, "Tune", tmp_path / "out", "ada", references=(song.chart,))
     notes = OtherMelodies(recording, {}).on_grid(song.chart.name, 2500).notes()
     np.testing.assert_allclose([note.onset for note in notes], song.notes[:, 0], atol=0.011)
