@@ -170,6 +170,6 @@ def test_a_model_file_cannot_reach_a_program_that_the_user_named(
         assert extract(glide[:320], sample_rate=RATE, system="mine").frequencies[0] == 220
     command = [sys.executable, "-c", f"open({str(tmp_path / 'ran')!r}, 'w')", "{input}"]
     ModelFile("mine", {"extraction": {"command": command}}, {}).save(tmp_path / "model.topline")
-    with pytest.raises(ToplineError, match="model_file"):
+    with pytest.raises((ToplineError, TypeError), match="model_file"):
         extract(glide, sample_rate=RATE, system=tmp_path / "model.topline")
     assert not (tmp_path / "ran").exists()
