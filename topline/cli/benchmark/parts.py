@@ -35,6 +35,7 @@ PARTS = {
     "stream": Part("streaming", "accuracy and speed of following the melody live, by latency"),
     "endurance": Part("streaming", "the memory and drift of `topline stream` over an hour"),
     "editor": Part("editing", "the wait for a song to open in the editor, and for a box to act"),
+    "doubts": Part("editing", "the share of the wrong notes in eval/songs that the editor doubts"),
     "scoring": Part("scoring", "the CPU time of scoring 100,000 frames"),
     "training": Part("training", "the SVM's time and memory on 60,000 and 600,000 frames"),
     "corpus": Part("corpus_memory", "the memory of training salience on 28 and on 280 hours"),
