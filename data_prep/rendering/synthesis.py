@@ -137,7 +137,13 @@ class Synthesizer:
         advance(position, len(mono))
 
 
-@lru_cache(maxsize=8)
 def shared_synthesizer(soundfont: str | Path | None = None) -> Synthesizer:
-    """This process's synthesizer for a soundfont, which is loaded only once."""
-    return Synthesizer(soundfont)
+    """Return this process's synthesizer for a soundfont, reloaded only if the file changes."""
+    path = find_soundfont(soundfont)
+    status = path.stat()
+    return _loaded(path, (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+@lru_cache(maxsize=8)
+def _loaded(path: Path, file_state: tuple[int, ...]) -> Synthesizer:
+    return Synthesizer(path)

@@ -1,4 +1,5 @@
 import json
+import shutil
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from omegaconf import OmegaConf
 
 from topline.data_prep.config import DataConfig
 from topline.data_prep.prepare import prepare_corpus
+from topline.data_prep.rendering.soundfonts import find_soundfont
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source
 from topline.data_prep.sources.solo import SoloSource
 from topline.data_prep.splits import Member, SplitSettings, assign_splits
@@ -119,6 +121,24 @@ def test_the_cache_goes_by_content_and_settings(solos, made, sing, tmp_path):
     solos["sources"][0]["yin"]["min_periodicity"] = 0.9
     prepare_corpus(solos, jobs=1)
     assert len(made) == 13
+
+
+def test_a_replaced_soundfont_or_table_of_leads_is_noticed(config, band, tmp_path):
+    pytest.importorskip("fluidsynth")
+    font, leads = Path(shutil.copy(find_soundfont(), tmp_path / "mine.sf2")), tmp_path / "leads.csv"
+    write_midi(band, tmp_path / "song.mid")
+    own = [f"folder={tmp_path}", f"soundfonts=[{font}]", f"leads_file={leads}", "excerpt_s=2"]
+    data = config("midi", "midi.clips_per_song=1", *(f"midi.{each}" for each in own))
+
+    def fingerprint(channel):
+        leads.write_text(f"file,channel\nsong.mid,{channel}\n")
+        return prepare_corpus(data, jobs=1).fingerprint
+
+    first = fingerprint(4)
+    assert first == fingerprint(4) != fingerprint(3)
+    font.write_bytes(b"replaced")
+    with pytest.raises(ToplineError, match="not a soundfont"):  # neither the clip nor the old font
+        fingerprint(4)
 
 
 def test_an_interrupted_run_resumes(solos, made, monkeypatch):

@@ -156,6 +156,16 @@ def test_a_finished_step_is_repeated_only_if_its_inputs_changed(topline, chain, 
     assert attempt("a", "b", "edited") == ([0, 1], 3)
 
 
+def test_a_step_that_is_repeated_takes_the_steps_that_read_its_output_with_it(topline, chain):
+    save_hum("a", 100)
+    command = chain("a", "b", "c", "d")
+    Path("stop-2").touch()
+    assert topline(*command)[0] == 130
+    save_hum("a", 200)
+    assert topline(*command)[0] == 0
+    assert (fitted(), pitch_of("d")) == ([0, 1, 2] * 2, 203)
+
+
 def test_steps_that_overwrite_their_input_are_not_applied_twice(topline, chain):
     save_hum("a", 100)
     command = chain("a", "a", "a", "a")

@@ -68,7 +68,7 @@ def run_experiment(config: Config, *, name: str, overrides: Sequence[str] = ()) 
             paths["means"] = Path(f"{stem}-means.csv")
         tables: dict[str, list[Row]] = {"every metric": [], "means": []}
         for number, step in enumerate(steps, start=1):
-            finished = run_trials(step.trials, run, journal.at(number), jobs=config["jobs"])
+            finished = run_trials(step.trials, run, journal.in_step(number), jobs=config["jobs"])
             results += finished
             rows = {"every metric": run_rows(finished), "means": mean_rows(step, finished)}
             for kind, path in paths.items():

@@ -7,7 +7,6 @@ It is deleted when the sweep completes, so a sweep that has completed runs anew 
 import json
 import re
 import shutil
-import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -34,15 +33,21 @@ class Journal:
 
     Attributes:
         folder: Where its entries lie.
-        place: Tells apart equal trials in different parts of a sweep, such as its steps.
+        place: JSON values that name a trial, such as its config.
+        step: Which of an experiment's steps, or of a search's batches, it belongs to.
     """
 
     folder: Path
     place: tuple[Any, ...] = ()
+    step: int = 0
 
     def at(self, *place: Any) -> "Journal":
         """Return the journal of one part of the sweep, which JSON values name."""
         return replace(self, place=(*self.place, *place))
+
+    def in_step(self, step: int) -> "Journal":
+        """Return the journal of a step. Steps run in the order of their numbers."""
+        return replace(self.at(step), step=step)
 
     def once(
         self,
@@ -69,7 +74,7 @@ class Journal:
             run_key = entry.get("run_key") or uuid.uuid4().hex
             _write(path, run_key=run_key, inputs=inputs)
             result = work(run_key)
-            _write(path, run_key=run_key, inputs=inputs, result=result, finished_s=time.time())
+            _write(path, run_key=run_key, inputs=inputs, result=result, step=self.step)
         return result, False
 
     def close(self) -> None:
@@ -77,13 +82,13 @@ class Journal:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _has_inputs(self, entry: Json, inputs: Mapping[str, str]) -> bool:
-        """Whether the inputs are unchanged, or were overwritten by this or a later training."""
+        """Whether the inputs are unchanged, or were overwritten by this trial or a later step."""
         changed = {inputs.get(name) for name, _ in entry["inputs"].items() ^ inputs.items()}
         if not changed or "result" not in entry:
             return not changed
         others = map(_read, self.folder.glob("*.json"))
-        later = (each for each in others if each.get("finished_s", 0) >= entry["finished_s"])
-        return changed <= {each["result"].get("model_sha256", "") for each in later}
+        later = (each for each in others if each.get("step", 0) > self.step)
+        return changed <= {each["result"].get("model_sha256", "") for each in (entry, *later)}
 
     def _take_from_earlier_version(self, path: Path) -> Json:
         """Editing a stopped sweep changes its folder, but must not cost its finished trials."""

@@ -132,7 +132,7 @@ def _optimise(
         batch = [
             Trial(each) if search.command == "train" else Trial(None, (each,)) for each in variants
         ]
-        results = run_trials(batch, run, journal.at(len(done)), jobs=jobs)
+        results = run_trials(batch, run, journal.in_step(len(done)), jobs=jobs)
         for proposal, result in zip(proposals, results, strict=True):
             value = _objective(result, search.objective)
             if proposal.state == TrialState.RUNNING:
