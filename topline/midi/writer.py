@@ -1,13 +1,12 @@
 """Write a song as a standard MIDI file."""
 
-import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
 
-import mido
-
 from topline.files.atomic import atomic_path
+from topline.midi import encoding
+from topline.midi.encoding import CONTROL, NOTE_OFF, NOTE_ON, PROGRAM, Event
 from topline.midi.song import Part, Song
 from topline.midi.sysex import DRUM_CHANNEL
 
@@ -15,6 +14,7 @@ from topline.midi.sysex import DRUM_CHANNEL
 _TICKS_PER_BEAT = 500
 _TICKS_PER_S = 1000
 _DEFAULT_BEND_RANGE = 2
+_RELEASE_VELOCITY = 64
 _PITCHED_CHANNELS = [number for number in range(16) if number != DRUM_CHANNEL]
 
 
@@ -29,23 +29,11 @@ def midi_bytes(song: Song) -> bytes:
 
     Each part has a channel of its own, on a further port where the 16 run out.
     """
-    file = mido.MidiFile(type=1, ticks_per_beat=_TICKS_PER_BEAT, charset="utf-8")
-    file.add_track().append(mido.MetaMessage("set_tempo", tempo=500_000))
-    for part, (port, channel) in zip(song.parts, _addresses(song), strict=True):
-        track = file.add_track(part.name)
-        if port:
-            track.append(mido.MetaMessage("midi_port", port=port))
-        now = 0
-        # The sort is stable, so at one tick the order is that in which they are yielded.
-        for tick, kind, data in sorted(_messages(part), key=lambda timed: timed[0]):
-            # mido's checks take longer than rendering the song does.
-            track.append(
-                mido.Message(kind, skip_checks=True, channel=channel, time=tick - now, **data)
-            )
-            now = tick
-    content = io.BytesIO()
-    file.save(file=content)
-    return content.getvalue()
+    tracks = [
+        _events(part, *address) for part, address in zip(song.parts, _addresses(song), strict=True)
+    ]
+    conductor = [(0, encoding.tempo(500_000))]
+    return encoding.file_bytes([conductor, *tracks], ticks_per_crotchet=_TICKS_PER_BEAT)
 
 
 def _addresses(song: Song) -> Iterator[tuple[int, int]]:
@@ -61,23 +49,25 @@ def _addresses(song: Song) -> Iterator[tuple[int, int]]:
             pitched += 1
 
 
-def _messages(part: Part) -> Iterator[tuple[int, str, dict[str, int]]]:
-    yield 0, "program_change", {"program": part.program}
+def _events(part: Part, port: int, channel: int) -> Iterator[Event]:
+    """On one tick, notes end first, then the controls move, and then notes start."""
+    yield 0, encoding.meta(encoding.TRACK_NAME, part.name.encode())
+    if port:
+        yield 0, encoding.meta(encoding.PORT, bytes([port]))
+    yield 0, bytes([PROGRAM | channel, part.program])
     widest = max((abs(bend.semitones) for bend in part.bends), default=0.0)
     bend_range = min(max(math.ceil(widest), _DEFAULT_BEND_RANGE), 127)
     if part.bends:
-        for number, value in ((101, 0), (100, 0), (6, bend_range), (38, 0)):
-            yield 0, "control_change", {"control": number, "value": value}
+        yield from ((0, each) for each in encoding.bend_range_controls(bend_range, channel))
     for note in part.notes:
         tick = max(_tick(note.offset_s), _tick(note.onset_s) + 1)
-        yield tick, "note_off", {"note": note.midi}
+        yield tick, bytes([NOTE_OFF | channel, note.midi, _RELEASE_VELOCITY])
     for time_s, number, value in part.controls:
-        yield _tick(time_s), "control_change", {"control": number, "value": value}
+        yield _tick(time_s), bytes([CONTROL | channel, number, value])
     for time_s, semitones in part.bends:
-        wheel = min(max(round(semitones / bend_range * 8192), -8192), 8191)
-        yield _tick(time_s), "pitchwheel", {"pitch": wheel}
+        yield _tick(time_s), encoding.wheel(semitones, bend_range, channel)
     for note in part.notes:
-        yield _tick(note.onset_s), "note_on", {"note": note.midi, "velocity": note.velocity}
+        yield _tick(note.onset_s), bytes([NOTE_ON | channel, note.midi, note.velocity])
 
 
 def _tick(time_s: float) -> int:
