@@ -14,6 +14,7 @@ from topline.lab.configs import compose
 from topline.melody import Melody
 from topline.midi.song import Part, SongNote
 from topline.models.model_file import ModelFile
+from topline.models.rhythm.training.excerpts import draw_batch
 from topline.notation.key import key_fits
 from topline.rhythm import find_rhythm
 from topline.settings import instantiate
@@ -47,11 +48,36 @@ def test_rendered_clips_grow_louder_on_their_beats(corpus):
     assert np.mean(rises) > 0.6
 
 
-def test_training_resumes_and_gives_a_model_that_runs(corpus, settings, tmp_path):
-    first, again = (instantiate(settings).fit(corpus, seed=0, work_dir=tmp_path) for _ in range(2))
-    assert all(
-        np.array_equal(a, again.model.arrays[name]) for name, a in first.model.arrays.items()
-    )
+def test_a_stopped_training_resumes_and_ends_as_an_unbroken_one(
+    corpus, settings, tmp_path, monkeypatch
+):
+    from topline.models.rhythm.training import trainer
+
+    def fit(folder, *, stop_at=None):
+        batches = []
+
+        def counted(*arguments):
+            if len(batches) == stop_at:
+                raise KeyboardInterrupt
+            batches.append(draw_batch(*arguments))
+            return batches[-1]
+
+        monkeypatch.setattr(trainer, "draw_batch", counted)
+        (tmp_path / folder).mkdir(exist_ok=True)
+        return instantiate(settings).fit(corpus, seed=0, work_dir=tmp_path / folder), len(batches)
+
+    monkeypatch.setattr(trainer, "_CHECKPOINT_STEPS", 1)
+    unbroken, all_steps = fit("unbroken")
+    with pytest.raises(KeyboardInterrupt):
+        fit("stopped", stop_at=2)
+    resumed, steps_left = fit("stopped")
+    assert (all_steps, steps_left, len(resumed.curve)) == (3, 1, len(unbroken.curve))
+    for name, values in unbroken.model.arrays.items():
+        assert np.array_equal(values, resumed.model.arrays[name])
+
+
+def test_training_gives_a_model_that_runs(corpus, settings, tmp_path):
+    first = instantiate(settings).fit(corpus, seed=0, work_dir=tmp_path)
     assert 0 <= first.metrics["validation_beat_f_measure"] <= 1
     first.model.save(path := tmp_path / "own.topline")
     options = {"sample_rate": 8000, "tempo_bpm": 100, "model_file": path}
