@@ -186,7 +186,25 @@ def compose_tune(chart: Chart, rng: np.random.Generator) -> list[SongNote]:
         onsets = np.append(onsets, last)
         onsets = np.unique((onsets - early * (onsets % 1 == 0))[onsets <= last])
         rhythms.append(np.union1d(onsets, [-pickup] if pickup else []))
+    return set_to_pitches(chart, rhythms, phrase_beats, pickup=pickup, hold=hold, rng=rng)
 
+
+def set_to_pitches(
+    chart: Chart,
+    rhythms: list[np.ndarray],
+    phrase_beats: int,
+    *,
+    pickup: float,
+    hold: float,
+    rng: np.random.Generator,
+) -> list[SongNote]:
+    """Fill the chart with phrases that move mostly by step, with chord tones on strong beats.
+
+    Args:
+        rhythms: Each phrase takes one of these lists of onsets, in beats from its first downbeat.
+        pickup: How many beats before its first downbeat a phrase starts.
+        hold: The share of the time until the next onset for which a note sounds.
+    """
     notes, midi = [], int(rng.integers(55, 76))
     choices = np.arange(midi - 7, midi + 10)
     for start in range(0, chart.beats, phrase_beats):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topline.midi.song import Part, SongNote
+from topline.midi.song import Bend, Part, SongNote
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,27 @@ def retimed(part: Part, new_time: Callable[[np.ndarray], np.ndarray]) -> Part:
         bends=[b._replace(time_s=t) for t, b in zip(bend_times, part.bends, strict=True)],
         controls=[c._replace(time_s=t) for t, c in zip(control_times, part.controls, strict=True)],
     )
+
+
+def performed(
+    part: Part, beats_s: np.ndarray, duration_s: float, tuning: float, rng: np.random.Generator
+) -> Part:
+    """Convert a part to seconds, jitter its timing and velocities, and raise it `tuning` semitones.
+
+    `beats_s` has the time of each beat, shape (beats + 1,). Notes after `duration_s` are dropped.
+    """
+    part = retimed(part, lambda beat: np.interp(beat, range(len(beats_s)), beats_s))
+    notes = [note for note in part.notes if -0.05 < note.onset_s < duration_s]
+    late_s = rng.normal(0, rng.uniform(0, 0.006 if part.is_drum else 0.016), len(notes))
+    louder = rng.normal(rng.normal(0, 8), rng.uniform(2, 12), len(notes))
+    notes = [
+        SongNote(onset_s + late, offset_s + late, midi, int(np.clip(velocity + more, 20, 127)))
+        for (onset_s, offset_s, midi, velocity), late, more in zip(
+            notes, late_s, louder, strict=True
+        )
+    ]
+    bends = [bend._replace(semitones=bend.semitones + tuning) for bend in part.bends]
+    return replace(part, notes=notes, bends=[Bend(-9.0, tuning), *bends])
 
 
 def swung(part: Part, offbeat: float) -> Part:

@@ -22,7 +22,7 @@ from topline.audio import read_audio, resample
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
 from topline.data_prep.grooves import band, mma
 from topline.data_prep.grooves.midi_songs import cut_song
-from topline.data_prep.grooves.piece import Piece, beat_phases, retimed, share_near
+from topline.data_prep.grooves.piece import Piece, beat_phases, performed, retimed, share_near
 from topline.data_prep.rendering.soundfonts import find_soundfont
 from topline.data_prep.rendering.synthesis import shared_synthesizer
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
@@ -31,7 +31,7 @@ from topline.data_prep.studio.signals import STUDIO_RATE_HZ, at_unit_level, gain
 from topline.errors import ToplineError
 from topline.files.digests import stable_fraction
 from topline.files.folders import AUDIO_SUFFIXES, find_files
-from topline.midi.song import Bend, Part, SongNote
+from topline.midi.song import Part
 from topline.settings import Count, Positive, Range
 
 _FASTEST_BPM = 220
@@ -123,7 +123,7 @@ class GrooveSource(Source):
         tuning = 0.0 if rng.random() < 0.6 else rng.uniform(-0.35, 0.35)
 
         def render(parts: list[Part]) -> np.ndarray:
-            played = [_played(part, beats_s, duration_s, tuning, rng) for part in parts]
+            played = [performed(part, beats_s, duration_s, tuning, rng) for part in parts]
             audio = shared_synthesizer(font).render(
                 played, duration_s=duration_s, sample_rate=STUDIO_RATE_HZ
             )
@@ -160,7 +160,7 @@ class GrooveSource(Source):
         times_s = np.cumsum(np.exp(rng.normal(rng.uniform(-1.8, -0.6), 1.0, 2 * piece.beats)))
         parts = [part for part in (piece.lead, *piece.backing) if part and rng.random() < 0.7]
         played = [
-            _played(retimed(part, lambda beat: 2 * beat), times_s, self.clip_s, 0.0, rng)
+            performed(retimed(part, lambda beat: 2 * beat), times_s, self.clip_s, 0.0, rng)
             for part in parts or piece.backing
         ]
         audio = shared_synthesizer(font).render(
@@ -198,24 +198,6 @@ class GrooveSource(Source):
 
 def _mixed(front: np.ndarray, behind: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return resample(produce(front, behind, rng), STUDIO_RATE_HZ, SAMPLE_RATE_HZ)
-
-
-def _played(
-    part: Part, beats_s: np.ndarray, duration_s: float, tuning: float, rng: np.random.Generator
-) -> Part:
-    """A part in seconds, with a player's unevenness, `tuning` semitones sharp."""
-    part = retimed(part, lambda beat: np.interp(beat, range(len(beats_s)), beats_s))
-    notes = [note for note in part.notes if -0.05 < note.onset_s < duration_s]
-    late_s = rng.normal(0, rng.uniform(0, 0.006 if part.is_drum else 0.016), len(notes))
-    louder = rng.normal(rng.normal(0, 8), rng.uniform(2, 12), len(notes))
-    notes = [
-        SongNote(onset_s + late, offset_s + late, midi, int(np.clip(velocity + more, 20, 127)))
-        for (onset_s, offset_s, midi, velocity), late, more in zip(
-            notes, late_s, louder, strict=True
-        )
-    ]
-    bends = [bend._replace(semitones=bend.semitones + tuning) for bend in part.bends]
-    return replace(part, notes=notes, bends=[Bend(-9.0, tuning), *bends])
 
 
 def _voice_over(path: Path, samples: int, rng: np.random.Generator) -> np.ndarray:
