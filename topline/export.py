@@ -15,10 +15,13 @@ from topline.audio import read_audio, resample
 from topline.errors import ToplineWarning, UsageError, import_extra
 from topline.melody import Melody
 from topline.notation.loudness import measure_loudness_db
+from topline.notation.quantising import check_shortest
 from topline.notation.rhythm import Rhythm
+from topline.notation.score import check_transposition
 from topline.notation.segmentation import segment_notes
 from topline.writers.instruments import midi_program
 from topline.writers.midi import DEFAULT_TEMPO_BPM, check_tempo
+from topline.writers.musicxml import check_clef, usual_clef
 
 FORMAT_SUFFIXES = {
     "csv": ".f0.csv",
@@ -27,15 +30,17 @@ FORMAT_SUFFIXES = {
     "midi": ".mid",
     "musicxml": ".musicxml",
     "svg": ".svg",
+    "pdf": ".pdf",
     "beats": ".beats.txt",
     "jams": ".jams",
     "png": ".png",
     "wav": ".melody.wav",
 }
 CONTOUR_FORMATS = frozenset({"csv", "mirex", "wav"})
+SCORE_FORMATS = frozenset({"musicxml", "svg", "pdf"})
 # Enough to know the song by, and an hour of it still fits in memory.
 PREVIEW_RATE_HZ = 16_000
-_RHYTHM_FORMATS = frozenset({"musicxml", "svg", "beats", "jams"})
+_RHYTHM_FORMATS = SCORE_FORMATS | {"beats", "jams"}
 _LOUDNESS_RATE_HZ = 8000
 _MAX_MIN_NOTE_S = 10
 
@@ -51,6 +56,9 @@ class ExportOptions:
         tempo_bpm, metre, key, beats: As for `find_rhythm`. Unquantised MIDI only states the tempo.
         rhythm_model: The `model_file` of `find_rhythm`.
         track: The recording's audio track, from 1.
+        title, artist: A score's heading. By default they come from the file's tags or its name.
+        clef, transpose, shortest: As for `write_musicxml`. MIDI takes the last two.
+        lead: The line that was followed. `voice` and `bass` help to choose the clef.
     """
 
     min_note_s: float | None = None
@@ -63,6 +71,12 @@ class ExportOptions:
     beats: str | Path | None = None
     rhythm_model: str | Path | None = None
     track: int | None = None
+    title: str | None = None
+    artist: str | None = None
+    clef: str | None = None
+    transpose: int = 0
+    shortest: str | None = None
+    lead: str | None = None
 
     def needs_rhythm(self, formats: Collection[str]) -> bool:
         """Whether any of these formats holds beats, bars or a key."""
@@ -79,7 +93,12 @@ class ExportOptions:
             check_tempo(self.tempo_bpm)
         if self.instrument is not None:
             midi_program(self.instrument)
-        if "svg" in formats:
+        if self.clef is not None:
+            check_clef(self.clef)
+        if self.shortest is not None:
+            check_shortest(self.shortest)
+        check_transposition(self.transpose)
+        if "svg" in formats or "pdf" in formats:
             import_extra("verovio", extra="svg")
         if self.needs_rhythm(formats):
             from topline.rhythm import check_choices  # it loads ONNX Runtime
@@ -138,6 +157,25 @@ def write_formats(
             **options._rhythm_choices(),
         )
 
+    def sheet(write: Callable[..., None], path: Path) -> None:
+        from topline.audio.tags import read_heading  # it loads FFmpeg
+
+        heading, clef = read_heading(source), options.clef
+        if clef is None and options.lead in ("voice", "bass"):
+            pitches = [note.midi + options.transpose for note in melody.notes()]
+            clef = usual_clef(pitches, options.instrument or options.lead)
+        write(
+            melody,
+            path,
+            rhythm=bars(),
+            title=heading.title if options.title is None else options.title,
+            artist=heading.artist if options.artist is None else options.artist,
+            instrument=options.instrument,
+            clef=clef,
+            transpose=options.transpose,
+            shortest=options.shortest,
+        )
+
     def midi(path: Path) -> None:
         loud = melody
         if melody.loudness_db is None and melody.own_notes:
@@ -151,6 +189,8 @@ def write_formats(
             pitch_bends=options.pitch_bends,
             instrument=options.instrument,
             rhythm=bars() if options.quantise else None,
+            transpose=options.transpose,
+            shortest=options.shortest,
         )
 
     write: dict[str, Callable[[Path], None]] = {
@@ -158,10 +198,9 @@ def write_formats(
         "mirex": lambda path: writers.write_mirex(melody, path),
         "notes": lambda path: writers.write_notes(melody, path),
         "midi": midi,
-        "musicxml": lambda path: writers.write_musicxml(
-            melody, path, rhythm=bars(), title=Path(title).stem, instrument=options.instrument
-        ),
-        "svg": lambda path: writers.write_svg(melody, path, rhythm=bars(), title=Path(title).stem),
+        "musicxml": lambda path: sheet(writers.write_musicxml, path),
+        "svg": lambda path: sheet(writers.write_svg, path),
+        "pdf": lambda path: sheet(writers.write_pdf, path),
         "beats": lambda path: writers.write_beats(bars(), path),
         "jams": lambda path: writers.write_jams(melody, path, title=title, rhythm=bars()),
         "png": lambda path: writers.write_png(melody, path, title=title, **song(PREVIEW_RATE_HZ)),

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from topline.models.rhythm import beat_tracking
+from topline.models.rhythm.accents import peak_near
+from topline.models.rhythm.beat_tracking import HOP_S, steadied, track_bars, track_beats
 from topline.models.rhythm.inference import Activations
-from topline.notation import beat_tracking
-from topline.notation.beat_tracking import HOP_S, steadied, track_bars, track_beats
 
 # Added to the log odds of each beat. Higher favours faster tempi.
 BEAT_BIAS = 1.5
@@ -22,15 +23,25 @@ class Beats(NamedTuple):
 
 
 def find_beats(
-    heard: Activations, *, tempo_range_bpm: tuple[float, float] = beat_tracking.TEMPO_RANGE_BPM
+    heard: Activations,
+    *,
+    tempo_range_bpm: tuple[float, float] = beat_tracking.TEMPO_RANGE_BPM,
+    onsets: np.ndarray | None = None,
 ) -> Beats:
     """The likeliest train of beats. It spans the recording, however weak its beats are."""
     odds = heard.beat.clip(-_MAX_ODDS, _MAX_ODDS) + BEAT_BIAS
-    frames = track_beats(lambda frames, _: odds[frames], len(odds), tempo_range_bpm=tempo_range_bpm)
+    frames = track_beats(
+        lambda frames, _: odds[frames], len(odds), tempo_range_bpm=tempo_range_bpm, onsets=onsets
+    )
     near = (frames[:, None] + np.arange(-1, 2)).clip(0, len(odds) - 1)
     chances = 1 / (1 + np.exp(-heard.beat[near].clip(-20, 20)))
     strengths = chances.max(axis=1)
     return Beats(steadied(np.average(near, 1, chances**2) * HOP_S, strengths), strengths)
+
+
+def beat_odds(heard: Activations, beats_s: np.ndarray) -> np.ndarray:
+    """The network's highest log odds of a beat within a frame of each of these, shape (beats,)."""
+    return peak_near(heard.beat, beats_s).clip(-_MAX_ODDS, _MAX_ODDS)
 
 
 def downbeat_odds(heard: Activations, beats_s: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Run the rhythm network over a recording of any length."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class Activations(NamedTuple):
         compound: The log odds that the metre there is 6/8.
         alone: The log odds that the tune there has no accompaniment.
         keys: The log probability of each key, up to a constant, shape (24,), as `Key.index`.
+        key_frames: The same for each slow frame, shape (frames / 4, 24).
     """
 
     beat: np.ndarray
@@ -38,6 +40,7 @@ class Activations(NamedTuple):
     compound: np.ndarray
     alone: np.ndarray
     keys: np.ndarray
+    key_frames: np.ndarray
 
 
 def load_model(model_file: str | Path | None) -> ModelFile:
@@ -47,6 +50,16 @@ def load_model(model_file: str | Path | None) -> ModelFile:
     if model.settings.get("features") != spectra.SETTINGS:
         raise ToplineError(f"{path}: made for another version of the features; train it again")
     return model
+
+
+def load_network(model_file: str | Path | None) -> Forward:
+    """The network of `load_model`, ready to run. The last one is kept in memory."""
+    return _cached_forward(load_model(model_file).arrays[GRAPH].tobytes())
+
+
+@lru_cache(maxsize=1)
+def _cached_forward(graph: bytes) -> Forward:
+    return onnx_forward(graph)
 
 
 def onnx_forward(graph: bytes) -> Forward:
@@ -71,6 +84,6 @@ def listen(forward: Forward, magnitudes: Spectra) -> Activations:
         keys.append(slow[0, start - first :][:_CHUNK])
     loudness = semitones.mean(axis=1) + 1e-9  # silence has no key
     beat, downbeat, compound, alone = np.concatenate(flags).T
-    return Activations(
-        beat, downbeat, compound, alone, np.average(np.concatenate(keys), 0, loudness)
-    )
+    key_frames = np.concatenate(keys)
+    overall = np.average(key_frames, 0, loudness)
+    return Activations(beat, downbeat, compound, alone, overall, key_frames)

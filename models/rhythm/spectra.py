@@ -1,15 +1,17 @@
 """The network's input: broad bands from a short window, and semitones from a long one."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from topline.audio.frames import block_ranges, frame_range, hann, spectra
-from topline.notation.beat_tracking import HOP_S
+from topline.melody import Note
 from topline.pitch import hz_to_midi
 
 SAMPLE_RATE_HZ = 8000
+HOP_S = 0.02
 HOP_SAMPLES = round(HOP_S * SAMPLE_RATE_HZ)
 BANDS = 40
 LOWEST_MIDI, SEMITONES = 24, 72
@@ -92,3 +94,35 @@ def compressed(magnitudes: Spectra) -> Spectra:
         np.log(1 + 6 * scale * magnitudes.bands),
         np.log(1 + 3 * scale[::SLOW_HOP] * magnitudes.semitones),
     )
+
+
+def at_double_speed(magnitudes: Spectra) -> Spectra:
+    """The spectra as if the recording were played twice as fast, at the same pitch."""
+    pairs = len(magnitudes.semitones) // 2
+    bands = magnitudes.bands[: 2 * SLOW_HOP * pairs].reshape(-1, 2, BANDS)
+    semitones = magnitudes.semitones[: 2 * pairs].reshape(-1, 2, SEMITONES)
+    return Spectra(np.sqrt(np.mean(bands**2, axis=1)), semitones.mean(axis=1))
+
+
+def around_notes(semitones: np.ndarray, tuning: float, notes: Sequence[Note]) -> np.ndarray:
+    """Each note's mean spectrum, from 14 semitones below it to 14 above, shape (notes, 29).
+
+    Args:
+        semitones: Shape (slow frames, 72).
+        tuning: As `analyse` returns it.
+    """
+    spans = np.array([(note.onset, note.offset) for note in notes]).reshape(-1, 2)
+    spans = (spans / (HOP_S * SLOW_HOP) + (0.9, 0.5)).astype(int).clip(0, len(semitones) - 1)
+    means = [semitones[first : max(stop, first + 1)].mean(axis=0) for first, stop in spans]
+    midi = np.nan_to_num(hz_to_midi([note.frequency for note in notes])) - tuning
+    bins = np.round(midi - LOWEST_MIDI).astype(int)[:, None] + np.arange(-14, 15)
+    return np.take_along_axis(np.reshape(means, (-1, SEMITONES)), bins.clip(0, SEMITONES - 1), 1)
+
+
+def pitch_class_peaks(semitones: np.ndarray) -> np.ndarray:
+    """A chromagram from C, shape (frames, 12), of log magnitudes of shape (frames, 12 × octaves).
+
+    Only spectral peaks count, so that drums and noise add little.
+    """
+    peaks = np.pad(np.maximum(-np.diff(semitones, 2), 0), ((0, 0), (1, 1)))
+    return peaks.reshape(len(peaks), -1, 12).sum(axis=1)

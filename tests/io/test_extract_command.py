@@ -50,7 +50,8 @@ def test_every_format_is_written_and_named(extract, write_tone, length_s):
     status, written, errors = extract(
         "my 歌.v2.WAV", "--format", ",".join(FORMAT_SUFFIXES), "-o", "o"
     )
-    assert (status, errors.count("\n"), "no steady beat" in errors) == (0, 1, True)
+    lines = [line for line in errors.splitlines() if "no installed font has '歌'" not in line]
+    assert (status, len(lines), "no steady beat" in errors) == (0, 1, True)
     assert written == [f"o/my 歌.v2{suffix}" for suffix in FORMAT_SUFFIXES.values()]
     assert [name for name in written if not Path(name).stat().st_size] == ["o/my 歌.v2.beats.txt"]
 

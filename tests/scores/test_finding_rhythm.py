@@ -9,8 +9,8 @@ import topline
 from topline.annotations.beats import read_beats
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.melody import Melody
-from topline.notation.beat_tracking import HOP_S, steadied, track_bars, track_beats
-from topline.notation.note_beats import beats_from_notes, chance_fit
+from topline.models.rhythm.beat_tracking import HOP_S, steadied, track_bars, track_beats
+from topline.models.rhythm.note_beats import beats_from_notes, chance_fit
 from topline.notation.score import notate
 from topline.pitch import midi_to_hz
 from topline.rhythm import find_rhythm

@@ -20,13 +20,16 @@ from topline.cli.batch.run import Recipe, run_tasks, without_existing
 from topline.cli.console import report, show
 from topline.cli.options import add_config_dir_argument, with_config_dirs
 from topline.errors import ToplineWarning, UsageError
-from topline.export import CONTOUR_FORMATS, FORMAT_SUFFIXES, ExportOptions
+from topline.export import CONTOUR_FORMATS, FORMAT_SUFFIXES, SCORE_FORMATS, ExportOptions
+from topline.notation.quantising import SHORTEST_VALUES
 from topline.systems import DEFAULT_SYSTEM, built_in_names, parse_yaml, system_settings
+from topline.writers.musicxml import CLEFS
 
 EXAMPLES = """\
 topline extract song.mp3
 topline extract song.mp3 --format midi,png,wav --pitch-bends --instrument flute
 topline extract song.mp3 --format musicxml,midi --quantise --key "F major"
+topline extract song.mp3 --lead voice --format pdf --transpose -2 --shortest 1/8
 topline extract choir.flac --lead top
 topline extract song.mp3 --fmin 150 --fmax 900 --regions boxes.csv
 topline extract music/ -o melodies --jobs 4 --skip-existing
@@ -47,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--track", type=_track, metavar="N", help="of several audio tracks, from 1")
     _add_output_arguments(parser)
-    _add_score_arguments(parser)
+    _add_rhythm_arguments(parser)
+    _add_page_arguments(parser)
     _add_system_arguments(parser)
     add_config_dir_argument(parser)
     _add_batch_arguments(parser)
@@ -75,7 +79,7 @@ def _add_output_arguments(parser: argparse.ArgumentParser) -> None:
     add("--instrument", metavar="NAME", help="such as flute, or a General MIDI number from 1")
 
 
-def _add_score_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_rhythm_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("beats, bars and key (found, unless given here)").add_argument
     add("--quantise", action="store_true", help="put the MIDI notes on the beats, with a tempo map")
     add(
@@ -89,6 +93,15 @@ def _add_score_arguments(parser: argparse.ArgumentParser) -> None:
     add("--key", metavar="KEY", help='such as "F major" or "C# minor"')
     add("--beats", metavar="FILE", help="a row for each beat: seconds, and its place in the bar")
     add("--rhythm-model", metavar="FILE", help="a model from topline train model=rhythm")
+
+
+def _add_page_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the page").add_argument
+    add("--title", metavar="TEXT", help="default: from the file's tags, or its name")
+    add("--artist", metavar="TEXT", help="default: likewise")
+    add("--clef", type=str.lower, metavar="NAME", help=f"{', '.join(CLEFS)}; default: by the range")
+    add("--transpose", type=int, default=0, metavar="N", help="semitones up, in scores and MIDI")
+    add("--shortest", metavar="VALUE", help=f"the finest note value: {', '.join(SHORTEST_VALUES)}")
 
 
 def _add_system_arguments(parser: argparse.ArgumentParser) -> None:
@@ -168,17 +181,23 @@ def run(args: argparse.Namespace) -> int:
 def _warn_of_idle_options(options: ExportOptions, formats: list[str]) -> None:
     """Say so if an option is given that none of the formats shows."""
     midi, rhythm = "midi" in formats, options.needs_rhythm(formats)
+    score = not SCORE_FORMATS.isdisjoint(formats)
     for_rhythm = "--format musicxml, or --format midi --quantise"
     uses = {
         "--min-note": (options.min_note_s, set(formats) - CONTOUR_FORMATS, "--format notes"),
         "--pitch-bends": (options.pitch_bends, midi, "--format midi"),
-        "--instrument": (options.instrument, midi or "musicxml" in formats, "--format midi"),
+        "--instrument": (options.instrument, midi or score, "--format midi"),
         "--quantise": (options.quantise, rhythm, "--format midi"),
         "--tempo": (options.tempo_bpm, midi or rhythm, "--format midi"),
         "--metre": (options.metre, rhythm, for_rhythm),
         "--key": (options.key, rhythm, for_rhythm),
         "--beats": (options.beats, rhythm, for_rhythm),
         "--rhythm-model": (options.rhythm_model, rhythm, for_rhythm),
+        "--title": (options.title, score, "--format musicxml"),
+        "--artist": (options.artist, score, "--format musicxml"),
+        "--clef": (options.clef, score, "--format musicxml"),
+        "--transpose": (options.transpose, score or midi, "--format musicxml or midi"),
+        "--shortest": (options.shortest, score or (midi and options.quantise), for_rhythm),
     }
     for option, (given, used, remedy) in uses.items():
         if given and not used:

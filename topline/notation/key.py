@@ -24,13 +24,6 @@ _DEGREE_SHARES = np.array(
         [18.3, 0.7, 14.0, 16.9, 0.7, 14.4, 0.7, 18.6, 4.6, 1.9, 7.4, 1.8],
     ]
 )
-# How well listeners found each degree to fit a major and a minor key (Krumhansl and Kessler, 1982).
-_PROBE_TONE_RATINGS = np.array(
-    [
-        [6.35, 2.23, 3.48, 2.33, 4.38, 4.09, 2.52, 5.19, 2.39, 3.66, 2.29, 2.88],
-        [6.33, 2.68, 3.52, 5.38, 2.60, 3.53, 2.54, 4.75, 3.98, 2.69, 3.34, 3.17],
-    ]
-)
 _STRAY_NOTE_SHARE = 1.0
 
 
@@ -100,6 +93,16 @@ class Key:
     def _tonic_fifths(self) -> int:
         return self.fifths + _RELATIVE_MINOR_FIFTHS * self.minor
 
+    def transposed(self, semitones: int) -> "Key":
+        """The key that lies so much higher.
+
+        >>> str(Key.parse("A minor").transposed(-2))
+        'G minor'
+        """
+        if not semitones % 12:
+            return self
+        return Key.from_index(12 * self.minor + (self.tonic + semitones) % 12)
+
     def holds(self, midi: int) -> bool:
         """Whether the note is in the scale that the signature gives."""
         return (7 * midi - self.fifths + 1) % 12 < 7
@@ -130,6 +133,13 @@ class Key:
         return Spelling(letter, sharps, (midi - sharps) // 12 - 1)
 
 
+class KeySection(NamedTuple):
+    """A key, and the time in seconds at which it begins."""
+
+    start_s: float
+    key: Key
+
+
 def _on_line_of_fifths(place: int) -> tuple[str, int]:
     sharps, letter = divmod(place + 1, 7)
     return _LETTERS_BY_FIFTHS[letter], sharps
@@ -152,32 +162,9 @@ def key_fits(midi: ArrayLike, weights: ArrayLike) -> np.ndarray:
     held = np.bincount(np.asarray(midi, dtype=int) % 12, np.asarray(weights, dtype=float), 12)
     shares = _DEGREE_SHARES + _STRAY_NOTE_SHARE
     log_shares = np.log(shares / shares.sum(axis=1, keepdims=True))
-    return _in_every_key(log_shares) @ held / (held.sum() or 1)
+    return in_every_key(log_shares) @ held / (held.sum() or 1)
 
 
-def spectrum_fits(semitones: np.ndarray) -> np.ndarray:
-    """How well the peaks of a spectrogram fit each key.
-
-    Args:
-        semitones: Log magnitudes, shape (frames, 12 × octaves), a semitone apart from a C upwards.
-
-    Returns:
-        The correlation of their pitch classes with each key's profile, shape (24,), ordered as
-        `Key.index`. Zeros if there are no peaks.
-
-    >>> chord = np.zeros((1, 36))
-    >>> chord[0, [9, 21, 24, 28]] = 1
-    >>> str(Key.from_index(spectrum_fits(chord).argmax()))
-    'A minor'
-    """
-    # Only peaks count, so that drums and noise add little.
-    peaks = np.pad(np.maximum(-np.diff(semitones, 2), 0).sum(axis=0), 1)
-    chroma = peaks.reshape(-1, 12).sum(axis=0)
-    if not np.ptp(chroma):
-        return np.zeros(24)
-    return np.corrcoef(chroma, _in_every_key(_PROBE_TONE_RATINGS))[0, 1:]
-
-
-def _in_every_key(modes: np.ndarray) -> np.ndarray:
+def in_every_key(modes: np.ndarray) -> np.ndarray:
     """From shape (2, 12), by degree in major and minor, to (24, 12), by pitch class in each key."""
     return np.array([np.roll(mode, tonic) for mode in modes for tonic in range(12)])

@@ -6,23 +6,30 @@ beats prefer to agree on triplets, and a player who is late on one note may be l
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from topline.errors import UsageError
 from topline.melody import Note
 from topline.notation.rhythm import Rhythm
 
 TICKS_PER_BEAT = 24
+SHORTEST_VALUES = ("1/4", "1/8", "1/16", "1/32")
 # How far notes stray from their places is measured, and held within this range.
 TIMING_SPREAD_RANGE_S = (0.02, 0.045)
 # The share of one note's lateness that is expected of the next.
 CARRIED_LATENESS = 0.3
 # All costs are in nats. These are for dividing a beat into so many, in simple and compound time.
 DIVISION_COSTS = {False: {2: 0.0, 4: 1.5, 3: 2.6, 6: 8.0, 8: 8.5}, True: {3: 0.0, 6: 2.5, 12: 9.0}}
+# A division costs this much more for each halving of its steps below this length.
+QUICK_STEP_S, QUICK_STEP_COST = 0.14, 4.0
 FINEST_PLACE_COST = 0.8  # for each note that is on neither a half nor a third of its beat
 TRIPLET_RUN_GAIN = 1.2  # taken off for triplets straight after triplets
 TRIPLET_CHANGE_COST = 0.7
+# Loose singing fits a triplet by chance, so at these spreads a triplet costs this much more.
+LOOSE_TRIPLET_COSTS = ((0.025, 0.04), (0.0, 2.0))
 DROPPED_NOTE_COST = 9.0
 SWING_COST = 4.0
 SWUNG_FINE_COST = 2.0  # swing has more triplets than semiquavers
@@ -47,8 +54,12 @@ class Quantised(NamedTuple):
     swing: bool
 
 
-def quantise(notes: Sequence[Note], rhythm: Rhythm) -> Quantised:
+def quantise(notes: Sequence[Note], rhythm: Rhythm, *, shortest: str | None = None) -> Quantised:
     """Place notes on a steady rhythm's beats. Those too quick to be written are left out.
+
+    Args:
+        shortest: One of `SHORTEST_VALUES`. No beat is divided into finer values, triplets included.
+            Of the notes that then fall together, the longest is kept.
 
     >>> from topline.notation.rhythm import Metre
     >>> rhythm = Rhythm(np.arange(4) / 2, np.arange(1, 5), Metre(), None)
@@ -56,6 +67,7 @@ def quantise(notes: Sequence[Note], rhythm: Rhythm) -> Quantised:
     >>> [note[:2] for note in quantise([Note(*span, 60, 262) for span in played], rhythm).notes]
     [(0, 12), (12, 24), (24, 48), (72, 96)]
     """
+    costs = _division_costs(rhythm, shortest)
     if not notes:
         return Quantised([], False)
     notes = sorted(notes, key=lambda note: note.onset)
@@ -63,12 +75,15 @@ def quantise(notes: Sequence[Note], rhythm: Rhythm) -> Quantised:
     compound = rhythm.metre.compound
     onsets, offsets = rhythm.to_beats(times_s - _lag_s(times_s[:, 0], rhythm)).T
     beat_s = rhythm.to_seconds(onsets + 0.5) - rhythm.to_seconds(onsets - 0.5)
-    precision = beat_s / _spread_s(onsets, beat_s)
+    spread_s = _spread_s(onsets, beat_s)
+    precision = beat_s / spread_s
+    if not compound and 3 in costs:
+        costs[3] += np.interp(spread_s, *LOOSE_TRIPLET_COSTS)
 
-    cost, starts = _best_starts(onsets, precision, compound, 0.5)
+    cost, starts = _best_starts(onsets, precision, costs, compound, 0.5)
     offbeat = 0.5
-    for swung in () if compound else _SWUNG_OFFBEATS:
-        swung_cost, swung_starts = _best_starts(onsets, precision, compound, swung)
+    for swung in () if compound or 2 not in costs else _SWUNG_OFFBEATS:
+        swung_cost, swung_starts = _best_starts(onsets, precision, costs, compound, swung)
         swung_cost += SWING_COST + 0.1 * len(notes)
         if swung_cost < cost:
             cost, starts, offbeat = swung_cost, swung_starts, swung
@@ -77,9 +92,30 @@ def quantise(notes: Sequence[Note], rhythm: Rhythm) -> Quantised:
     by_length = np.lexsort((onsets - offsets, starts))
     kept = by_length[np.diff(starts[by_length], prepend=-np.inf) > 0]
     ends = offsets // 1 + np.interp(offsets % 1, (0, offbeat, 1), (0, 0.5, 1))
-    stops = _stops(starts[kept].tolist(), (ends[kept] * TICKS_PER_BEAT).tolist(), compound)
+    stops = _stops(starts[kept].tolist(), (ends[kept] * TICKS_PER_BEAT).tolist(), min(costs))
     placed = [Placed(int(starts[i]), stop, notes[i]) for i, stop in zip(kept, stops, strict=True)]
     return Quantised(placed, offbeat != 0.5)
+
+
+def check_shortest(shortest: str) -> None:
+    """Refuse a note value that is not in `SHORTEST_VALUES`."""
+    if shortest not in SHORTEST_VALUES:
+        choices = ", ".join(SHORTEST_VALUES)
+        raise UsageError(f"the shortest value is {shortest!r}; give one of {choices}")
+
+
+def _division_costs(rhythm: Rhythm, shortest: str | None) -> dict[int, float]:
+    """The cost of each number of steps into which a beat may be divided."""
+    if shortest is not None:
+        check_shortest(shortest)
+    finest = rhythm.metre.crotchets_per_beat / (4 * Fraction(shortest or "1/128"))
+    beat_s = 60 / rhythm.tempo_bpm
+    costs = {
+        steps: cost + QUICK_STEP_COST * max(np.log2(QUICK_STEP_S * steps / beat_s), 0) * (cost > 0)
+        for steps, cost in DIVISION_COSTS[rhythm.metre.compound].items()
+        if steps <= finest
+    }
+    return costs or {1: 0.0}
 
 
 def _lag_s(onsets_s: np.ndarray, rhythm: Rhythm) -> float:
@@ -101,13 +137,16 @@ def _spread_s(onsets: np.ndarray, beat_s: np.ndarray) -> float:
 
 
 def _best_starts(
-    onsets: np.ndarray, precision: np.ndarray, compound: bool, offbeat: float
+    onsets: np.ndarray,
+    precision: np.ndarray,
+    costs: dict[int, float],
+    compound: bool,
+    offbeat: float,
 ) -> tuple[float, np.ndarray]:
     """The least cost, and each note's tick. A state is a division and a place on it.
 
     `precision` is the length of each note's beat, in timing spreads.
     """
-    costs = DIVISION_COSTS[compound]
     # The places on either side of each onset, on every division: shape (notes, states).
     divisions, division_costs = np.repeat(list(costs), 2), np.repeat(list(costs.values()), 2)
     triplet = (divisions % 3 == 0) & (not compound)
@@ -152,14 +191,17 @@ def _misfit(spreads: np.ndarray) -> np.ndarray:
     return 3.5 * np.log1p(spreads**2 / 6)
 
 
-def _stops(starts: list[int], heard_stops: list[float], compound: bool) -> list[int]:
-    """End each note at the next, or at a plain place that leaves a rest of a quaver or more."""
+def _stops(starts: list[int], heard_stops: list[float], plainest: int) -> list[int]:
+    """End each note at the next, or at a plain place that leaves a rest of a quaver or more.
+
+    `plainest` is the least number of steps into which a beat may be divided.
+    """
     third, half = TICKS_PER_BEAT // 3, TICKS_PER_BEAT // 2
     in_three = {tick // TICKS_PER_BEAT for tick in starts if tick % 3}
     stops = []
     for start, heard, following in zip(starts, heard_stops, [*starts[1:], None], strict=True):
         beat = int(max(heard, start) // TICKS_PER_BEAT)
-        step = third if compound or beat in in_three else half
+        step = third if beat in in_three else TICKS_PER_BEAT // plainest
         first = beat * TICKS_PER_BEAT
         choices = [t for t in range(first, first + TICKS_PER_BEAT + 1, step) if t > start]
         if following is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from topline.errors import UsageError
-from topline.notation.key import Key
+from topline.notation.key import Key, KeySection
 
 _MAX_COUNT = 12
 
@@ -67,7 +67,10 @@ class Rhythm:
         places: Each beat's place in its bar; 1 is the downbeat. A bar may be shorter or longer
             than `metre` says.
         metre: That of most bars.
-        key: None if nothing sounds.
+        key: The main key. None if nothing sounds.
+        key_sections: If the signature changes, each key with the time at which it begins, from 0.
+            `key` is one of them; if it is set to another, that one holds throughout.
+        octave_doubling: Whether a second voice doubles the melody in octaves.
 
     >>> rhythm = Rhythm(np.arange(1, 7) / 2, np.array([3, 1, 2, 3, 1, 2]), Metre(3, 4), Key())
     >>> rhythm.tempo_bpm, rhythm.downbeats_s
@@ -78,6 +81,15 @@ class Rhythm:
     places: np.ndarray
     metre: Metre
     key: Key | None
+    key_sections: tuple[KeySection, ...] = ()
+    octave_doubling: bool = False
+
+    @property
+    def keys(self) -> tuple[KeySection, ...]:
+        """Each key with the time at which it begins, in order; empty if there is no key."""
+        if any(section.key == self.key for section in self.key_sections):
+            return self.key_sections
+        return (KeySection(0.0, self.key),) if self.key else ()
 
     @property
     def steady(self) -> bool:

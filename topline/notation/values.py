@@ -1,6 +1,5 @@
 """Cut notes and rests into the values that are printed, tied so that the beats can be seen."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -28,10 +27,9 @@ class Value(NamedTuple):
 def bar_values(score: Score, bar: Bar) -> list[Value]:
     """What is printed in a bar. Ticks count from its downbeat, even in a pickup, which lacks it."""
     origin, length = bar.start - bar.missing, bar.beats * BEAT
-    first = bisect_right(score.notes, bar.start, key=lambda note: note.stop)
-    last = bisect_left(score.notes, bar.stop, key=lambda note: note.start)
-    stops = [min(note.stop, bar.stop) - origin for note in score.notes[first:last]]
-    starts = {max(score.notes[i].start, bar.start) - origin: i for i in range(first, last)}
+    indices = score.notes_in(bar)
+    stops = [min(score.notes[i].stop, bar.stop) - origin for i in indices]
+    starts = {max(score.notes[i].start, bar.start) - origin: i for i in indices}
     edges = sorted({bar.missing, *starts, *stops, length})
     compound = score.rhythm.metre.compound
     triplets = [] if compound else list(_triplets(edges, bar))
@@ -88,8 +86,8 @@ def _compound_lengths(start: int, beats: int, is_rest: bool) -> list[int]:
     """The same in compound time, where a quaver lasts 8 ticks."""
     tick = start % BEAT
     if is_rest:
-        return [n for n in (2, 4, 8, 24, beats * BEAT) if start % n == 0]
+        return [n for n in (2, 4, 8, 24, beats * BEAT) if start % n == 0] + [16] * (tick == 0)
     if tick % 8:
-        return [n for n in (2, 4) if tick % n == 0]
+        return [2] if tick % 4 else [n for n in (2, 4, 8) if tick + n <= BEAT]
     longer = [] if tick else [2 * BEAT, 4 * BEAT]
     return [*longer, *(n for n in (2, 4, 6, 8, 12, 16, 24) if tick + n <= BEAT)]

@@ -5,7 +5,7 @@ A file is written whole or not at all. A path that cannot be written raises `Top
 
 from topline.writers.jams import write_jams
 from topline.writers.midi import write_midi
-from topline.writers.musicxml import write_musicxml, write_svg
+from topline.writers.musicxml import write_musicxml, write_pdf, write_svg
 from topline.writers.picture import write_png
 from topline.writers.sound import write_wav
 from topline.writers.tables import write_beats, write_csv, write_mirex, write_notes
@@ -18,6 +18,7 @@ __all__ = [
     "write_mirex",
     "write_musicxml",
     "write_notes",
+    "write_pdf",
     "write_png",
     "write_svg",
     "write_wav",

@@ -7,7 +7,6 @@ from typing import Any
 from topline import __version__
 from topline.files.atomic import atomic_path
 from topline.melody import Melody
-from topline.notation.key import Key
 from topline.notation.rhythm import Rhythm
 
 JAMS_VERSION = "0.3.4"
@@ -20,7 +19,8 @@ def write_jams(
 
     Args:
         title: The recording's name, for the file's metadata.
-        rhythm: Adds its beats as `beat`, valued by their places in the bar, and `key_mode`.
+        rhythm: Adds its beats as `beat`, valued by their places in the bar, and each key
+            as `key_mode`.
 
     >>> write_jams(Melody.silent(1), "song.jams")
     >>> [each["namespace"] for each in json.loads(Path("song.jams").read_text())["annotations"]]
@@ -44,7 +44,7 @@ def write_jams(
     if rhythm:
         beats = zip(rhythm.beats_s, rhythm.places.tolist(), strict=True)
         annotations["beat"] = [_row(time_s, 0, place) for time_s, place in beats]
-        annotations["key_mode"] = [_row(0, duration_s, _key_name(rhythm.key))]
+        annotations["key_mode"] = _key_rows(rhythm, duration_s)
     document = {
         "file_metadata": {"title": title, "duration": duration_s, "jams_version": JAMS_VERSION},
         "annotations": [_annotation(name, data, duration_s) for name, data in annotations.items()],
@@ -59,8 +59,14 @@ def _row(time_s: float, duration_s: float, value: Any, confidence: Any = None) -
     return {**times, "value": value, "confidence": confidence}
 
 
-def _key_name(key: Key | None) -> str:
-    return f"{key.tonic_name}:{key.mode}" if key else "N"
+def _key_rows(rhythm: Rhythm, duration_s: float) -> list[dict[str, Any]]:
+    if not rhythm.keys:
+        return [_row(0, duration_s, "N")]
+    ends_s = [*(section.start_s for section in rhythm.keys[1:]), duration_s]
+    return [
+        _row(start_s, max(end_s - start_s, 0), f"{key.tonic_name}:{key.mode}")
+        for (start_s, key), end_s in zip(rhythm.keys, ends_s, strict=True)
+    ]
 
 
 def _annotation(namespace: str, data: Any, duration_s: float) -> dict[str, Any]:

@@ -1,6 +1,7 @@
-"""The melody as sheet music: MusicXML through music21, and SVG engraved by Verovio."""
+"""The melody as sheet music: MusicXML through music21, and SVG or PDF engraved from that."""
 
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,32 +10,38 @@ from xml.etree import ElementTree
 import numpy as np
 
 from topline import __version__
-from topline.errors import ToplineError, import_extra
+from topline.errors import UsageError
 from topline.files.atomic import atomic_path
 from topline.melody import Melody
+from topline.notation.key import Spelling
 from topline.notation.quantising import TICKS_PER_BEAT
 from topline.notation.rhythm import Rhythm
 from topline.notation.score import Bar, Score, notate
 from topline.notation.values import Value, bar_values
+from topline.writers.engraving import A4_MM, MARGIN_MM, engrave, engrave_pdf
 from topline.writers.instruments import midi_program
 
 if TYPE_CHECKING:
     import music21
 
 FREE_TIME_TEXT = "Freely: no steady beat was found, so the bars only mark time"
-# The MIDI number on each clef's middle line, and the extra ledger lines it is worth to avoid it.
-_CLEFS = {"treble": (71, 0.0), "bass": (50, 0.1), "treble8vb": (59, 0.15), "treble8va": (83, 0.8)}
-_TEMPO_CHANGE, _TEMPO_CHANGE_BARS = 0.06, 3
-_NOT_XML = re.compile("[^\t\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-_ENGRAVING = {
-    "pageHeight": 60_000,  # the most that Verovio allows
-    "adjustPageHeight": True,
-    "breaks": "auto",
-    "footer": "none",
-    "scale": 45,
-    "xmlIdSeed": 1,
-    "smuflTextFont": "embedded",
+# Each clef's sign, its line from the bottom, and the octaves by which the notes sound higher.
+CLEFS = {
+    "treble": ("G", 2, 0),
+    "treble-8vb": ("G", 2, -1),
+    "treble-8va": ("G", 2, 1),
+    "alto": ("C", 3, 0),
+    "tenor": ("C", 4, 0),
+    "bass": ("F", 4, 0),
+    "bass-8vb": ("F", 4, -1),
 }
+# As MIDI numbers. Men's melodies have a median from about A2 up to C sharp 4, and women's above.
+_LOWEST_MAN_MIDI, _LOWEST_WOMAN_MIDI, _PICCOLO_MIDI = 45, 62, 86
+_LOWEST_BASS_CLEF_MIDI = 36
+_BASS_CLEF_PROGRAMS = {*range(32, 40), 42, 43, 57, 58, 70}  # basses, cello, low brass, bassoon
+_VOICE_PROGRAMS = {52, 53, 54}
+_STAFF_MM = 7
+_NOT_XML = re.compile("[^\t\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def write_musicxml(
@@ -43,14 +50,21 @@ def write_musicxml(
     *,
     rhythm: Rhythm,
     title: str = "",
+    artist: str = "",
     instrument: int | str | None = None,
+    clef: str | None = None,
+    transpose: int = 0,
+    shortest: str | None = None,
 ) -> None:
-    """Write the melody as a score of one part, at sounding pitch.
+    """Write the melody as a score of one part.
 
     Args:
-        rhythm: The beats, bars and key, as from `topline.rhythm.find_rhythm`.
-        title: The heading.
-        instrument: What plays it back; see `write_midi`.
+        rhythm: The beats, bars and keys, as from `topline.rhythm.find_rhythm`.
+        title, artist: The heading.
+        instrument: What plays it back; see `write_midi`. A bass instrument gets the bass clef.
+        clef: A name in `CLEFS`. By default it is treble, and for a man's range `treble-8vb`.
+        transpose: Semitones by which to raise the notes and the keys.
+        shortest: The finest note value: `1/4`, `1/8`, `1/16` or `1/32`, which is the default.
 
     >>> from topline.notation.rhythm import Metre
     >>> waltz = Rhythm(np.arange(3) / 2, np.array([1, 2, 3]), Metre(3, 4), None)
@@ -59,11 +73,23 @@ def write_musicxml(
     >>> [ElementTree.parse("song.musicxml").findtext(f".//{t}") for t in ("step", "type", "dot")]
     ['A', 'half', '']
     """
-    content = musicxml_text(notate(melody, rhythm), title=title, instrument=instrument)
-    _write_text(content, path)
+    score = notate(melody, rhythm, transpose=transpose, shortest=shortest)
+    text = musicxml_text(score, title=title, artist=artist, instrument=instrument, clef=clef)
+    _write(text.encode(), path)
 
 
-def write_svg(melody: Melody, path: str | Path, *, rhythm: Rhythm, title: str = "") -> None:
+def write_svg(
+    melody: Melody,
+    path: str | Path,
+    *,
+    rhythm: Rhythm,
+    title: str = "",
+    artist: str = "",
+    instrument: int | str | None = None,
+    clef: str | None = None,
+    transpose: int = 0,
+    shortest: str | None = None,
+) -> None:
     """Engrave the score of `write_musicxml` as one tall page. This needs the `svg` extra.
 
     The arguments are those of `write_musicxml`.
@@ -74,57 +100,88 @@ def write_svg(melody: Melody, path: str | Path, *, rhythm: Rhythm, title: str = 
     >>> Path("song.svg").read_text(encoding="utf-8")[:4]
     '<svg'
     """
-    _write_text(engrave(musicxml_text(notate(melody, rhythm), title=title)), path)
+    score = notate(melody, rhythm, transpose=transpose, shortest=shortest)
+    text = musicxml_text(score, title=title, artist=artist, instrument=instrument, clef=clef)
+    _write(engrave(text).encode(), path)
 
 
-def _write_text(text: str, path: str | Path) -> None:
+def write_pdf(
+    melody: Melody,
+    path: str | Path,
+    *,
+    rhythm: Rhythm,
+    title: str = "",
+    artist: str = "",
+    instrument: int | str | None = None,
+    clef: str | None = None,
+    transpose: int = 0,
+    shortest: str | None = None,
+) -> None:
+    """Engrave the score of `write_musicxml` on A4 pages, for printing. This needs the `svg` extra.
+
+    The arguments are those of `write_musicxml`.
+
+    >>> from topline.notation.rhythm import Metre
+    >>> waltz = Rhythm(np.arange(3) / 2, np.array([1, 2, 3]), Metre(3, 4), None)
+    >>> write_pdf(Melody.silent(1.5), "song.pdf", rhythm=waltz)
+    >>> Path("song.pdf").read_bytes()[:4]
+    b'%PDF'
+    """
+    score = notate(melody, rhythm, transpose=transpose, shortest=shortest)
+    text = musicxml_text(score, title=title, artist=artist, instrument=instrument, clef=clef)
+    _write(engrave_pdf(text, title=_printable(title), artist=_printable(artist)), path)
+
+
+def _write(content: bytes, path: str | Path) -> None:
     with atomic_path(path) as partial:
-        partial.write_bytes(text.encode())
+        partial.write_bytes(content)
 
 
-def engrave(musicxml: str) -> str:
-    """The SVG of a MusicXML score."""
-    verovio = import_extra("verovio", extra="svg")
-    verovio.enableLog(verovio.LOG_OFF)
-    # Verovio knows where its fonts are only in the thread that imported it.
-    toolkit = verovio.toolkit(False)
-    toolkit.setResourcePath(str(Path(str(verovio.__file__)).parent / "data"))
-    toolkit.setOptions(_ENGRAVING)
-    if not toolkit.loadData(musicxml):
-        raise ToplineError("Verovio cannot engrave this score; use --format musicxml")
-    pages = [toolkit.renderToSVG(page + 1) for page in range(toolkit.getPageCount())]
-    pages = [page[page.index("<svg") :] for page in pages]
-    sizes = [[int(size) for size in re.findall(r'(?:width|height)="(\d+)', p)[:2]] for p in pages]
-    tops = np.cumsum([0, *(height for _, height in sizes)])
-    body = "".join(
-        f'<g transform="translate(0 {y})">{p}</g>' for y, p in zip(tops, pages, strict=False)
-    )
-    width, height = sizes[0][0], tops[-1]
-    paper = '<rect width="100%" height="100%" fill="white"/>'
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-        f'viewBox="0 0 {width} {height}">{paper}{body}</svg>\n'
-    )
+def _printable(text: str) -> str:
+    return _NOT_XML.sub("?", text)
 
 
-def musicxml_text(score: Score, *, title: str = "", instrument: int | str | None = None) -> str:
-    """A score as a MusicXML document."""
+def check_clef(clef: str) -> None:
+    """Refuse a name that is not in `CLEFS`."""
+    if clef not in CLEFS:
+        raise UsageError(f"the clef is {clef!r}; give one of {', '.join(CLEFS)}")
+
+
+def musicxml_text(
+    score: Score,
+    *,
+    title: str = "",
+    artist: str = "",
+    instrument: int | str | None = None,
+    clef: str | None = None,
+) -> str:
+    """A score as a MusicXML document. The arguments are those of `write_musicxml`."""
     import music21  # slow to import, and most runs write no score
 
+    program = midi_program(instrument or "piano")
+    if clef is None:
+        clef = usual_clef([placed.note.midi for placed in score.notes], instrument)
+    check_clef(clef)
     player = music21.instrument.Instrument("Melody")
-    player.partName, player.midiProgram = "Melody", midi_program(instrument or "piano")
+    player.partName, player.midiProgram = "Melody", program
     player.partId, player.instrumentId = "P1", "I1"  # else they are random
-    measures = []
+    measures: list[music21.stream.Measure] = []
+    spellings = score.spellings()
     for index, bar in enumerate(score.bars):
         measure = music21.stream.Measure(number=index + (not score.bars[0].missing))
         if not index or bar.beats != score.bars[index - 1].beats:
             count, unit = score.rhythm.metre.signature(bar.beats)
             measure.timeSignature = signature = music21.meter.TimeSignature(f"{count}/{unit}")
-        _fill(measure, score, bar, signature)
+        key = score.key_at(bar.start)
+        if not index or key != score.key_at(score.bars[index - 1].start):
+            measure.keySignature = music21.key.KeySignature(key.fifths).asKey(key.mode)
+            if index:
+                measures[-1].rightBarline = music21.bar.Barline("double")
+        _fill(measure, score, bar, signature, spellings)
         measures.append(measure)
     part = music21.stream.Part([player, *measures])
-    measures[0].clef = music21.clef.clefFromString(_clef(score))
-    measures[0].keySignature = music21.key.KeySignature(score.key.fifths).asKey(score.key.mode)
+    sign, line, octaves = CLEFS[clef]
+    measures[0].clef = music21.clef.clefFromString(f"{sign}{line}", octaveShift=octaves)
     measures[-1].rightBarline = music21.bar.Barline("final")
     _mark_tempi(score, measures)
     part.makeAccidentals(
@@ -133,7 +190,7 @@ def musicxml_text(score: Score, *, title: str = "", instrument: int | str | None
 
     document = music21.stream.Score([part])
     exporter = music21.musicxml.m21ToXml.ScoreExporter(document, makeNotation=False)
-    _finish(exporter.parse(), _NOT_XML.sub("?", title))
+    _finish(exporter.parse(), _printable(title), _printable(artist))
     return exporter.asBytes().decode() + "\n"
 
 
@@ -142,6 +199,7 @@ def _fill(
     score: Score,
     bar: Bar,
     signature: "music21.meter.TimeSignature",
+    spellings: dict[int, Spelling],
 ) -> None:
     import music21
 
@@ -161,7 +219,7 @@ def _fill(
             elif value.stop == value.triplet.stop:
                 triplet.type = "stop"
             duration.appendTuplet(triplet)
-        symbol = _symbol(score, bar, value)
+        symbol = _symbol(score, bar, value, spellings)
         symbol.duration = duration
         measure.coreInsert((value.start - bar.missing) * tick_length, symbol)
         symbols.append(symbol)
@@ -174,14 +232,14 @@ def _fill(
                 symbol.beams = beams
 
 
-def _symbol(score: Score, bar: Bar, value: Value) -> "music21.note.GeneralNote":
+def _symbol(
+    score: Score, bar: Bar, value: Value, spellings: dict[int, Spelling]
+) -> "music21.note.GeneralNote":
     import music21
 
     if value.note is None:
         return music21.note.Rest(fullMeasure=value.stop - value.start == bar.beats * TICKS_PER_BEAT)
-    placed, *following = score.notes[value.note : value.note + 2]
-    next_midi = following[0].note.midi if following and following[0].start == placed.stop else None
-    letter, sharps, octave = score.key.spell(placed.note.midi, next_midi=next_midi)
+    placed, (letter, sharps, octave) = score.notes[value.note], spellings[value.note]
     pitch = music21.pitch.Pitch(letter, accidental=sharps or None, octave=max(octave, 0))
     symbol = music21.note.Note(pitch)
     origin = bar.start - bar.missing
@@ -193,46 +251,49 @@ def _symbol(score: Score, bar: Bar, value: Value) -> "music21.note.GeneralNote":
     return symbol
 
 
-def _clef(score: Score) -> str:
-    """The clef with the fewest ledger lines. Men's voices get the tenor's treble clef."""
-    midi = np.array([placed.note.midi for placed in score.notes] or [71])
+def usual_clef(midi: Sequence[int], instrument: int | str | None = None) -> str:
+    """The name in `CLEFS` for these MIDI notes: treble, an octave down in a man's range.
 
-    def ledger_lines(name: str) -> float:
-        middle, cost = _CLEFS[name]
-        return float(np.mean((np.abs(midi - middle) - 9).clip(0)) / 3.5 + cost)
+    The bass clef is for bass instruments, and for what lies too low for a tune unless it is sung.
 
-    return min(_CLEFS, key=ledger_lines)
+    >>> usual_clef([48, 50, 52]), usual_clef([48, 50, 52], "cello"), usual_clef([60, 64, 67])
+    ('treble-8vb', 'bass', 'treble')
+    """
+    middle, program = np.median(midi or [_LOWEST_WOMAN_MIDI]), midi_program(instrument or "piano")
+    if middle >= _LOWEST_WOMAN_MIDI:
+        return "treble-8va" if middle >= _PICCOLO_MIDI else "treble"
+    is_low = middle < _LOWEST_MAN_MIDI and program not in _VOICE_PROGRAMS
+    if is_low or program in _BASS_CLEF_PROGRAMS:
+        return "bass-8vb" if middle < _LOWEST_BASS_CLEF_MIDI else "bass"
+    return "treble-8vb"
 
 
 def _mark_tempi(score: Score, measures: list["music21.stream.Measure"]) -> None:
     """Mark the first tempo, and each change that lasts."""
     import music21
 
-    edges = np.array([(bar.start, bar.stop) for bar in score.bars]) / TICKS_PER_BEAT
-    tempi = 60 * np.diff(edges)[:, 0] / np.diff(score.rhythm.to_seconds(edges))[:, 0]
     beat = music21.duration.Duration(score.rhythm.metre.crotchets_per_beat)
-    marked = tempi[0]
-    for index, measure in enumerate(measures):
-        ahead = tempi[index : index + _TEMPO_CHANGE_BARS]
-        changed = np.abs(np.log(ahead / marked)) > _TEMPO_CHANGE
-        if not index or changed.sum() == _TEMPO_CHANGE_BARS:
-            marked = float(np.median(ahead))
-            mark = music21.tempo.MetronomeMark(number=round(marked), referent=beat)
-            mark.placement = "above"  # type: ignore[assignment]
-            measure.insert(0, mark)
+    for index, tempo_bpm in score.tempo_marks().items():
+        mark = music21.tempo.MetronomeMark(number=tempo_bpm, referent=beat)
+        mark.placement = "above"  # type: ignore[assignment]
+        measures[index].insert(0, mark)
     if words := FREE_TIME_TEXT if score.free else "Swing" if score.swing else "":
         text = music21.expressions.TextExpression(words)
         text.placement = "above"
         measures[0].insert(0, text)
 
 
-def _finish(root: ElementTree.Element, title: str) -> None:
-    """Replace music21's made-up title and composer, and join runs of empty bars."""
-    for tag in ("work", "movement-title", "identification"):
+def _finish(root: ElementTree.Element, title: str, artist: str) -> None:
+    """Replace music21's made-up heading and page, and join runs of empty bars."""
+    for tag in ("work", "movement-title", "identification", "defaults"):
         for element in root.findall(tag):
             root.remove(element)
+    root.insert(0, _page_layout())
     credit = f"<encoding><software>Topline {__version__}</software></encoding>"
     root.insert(0, ElementTree.fromstring(f"<identification>{credit}</identification>"))
+    if artist:
+        root[0].insert(0, ElementTree.Element("creator", type="composer"))
+        root[0][0].text = artist
     if title:
         root.insert(0, ElementTree.Element("movement-title"))
         root[0].text = title
@@ -252,3 +313,16 @@ def _finish(root: ElementTree.Element, title: str) -> None:
         if len(run) > 1:
             style = f"<measure-style><multiple-rest>{len(run)}</multiple-rest></measure-style>"
             run[0].insert(0, ElementTree.fromstring(f"<attributes>{style}</attributes>"))
+
+
+def _page_layout() -> ElementTree.Element:
+    """An A4 page. MusicXML measures in tenths of a staff space, of which a staff has 40."""
+    width, height, margin = (round(40 * mm / _STAFF_MM) for mm in (*A4_MM, MARGIN_MM))
+    sides = "".join(
+        f"<{s}-margin>{margin}</{s}-margin>" for s in ("left", "right", "top", "bottom")
+    )
+    return ElementTree.fromstring(
+        f"<defaults><scaling><millimeters>{_STAFF_MM}</millimeters><tenths>40</tenths></scaling>"
+        f"<page-layout><page-height>{height}</page-height><page-width>{width}</page-width>"
+        f'<page-margins type="both">{sides}</page-margins></page-layout></defaults>'
+    )

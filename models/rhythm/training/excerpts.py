@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from topline.data_prep.corpus import Clip
+from topline.models.rhythm.beat_tracking import HOP_S, TEMPO_RANGE_BPM
 from topline.models.rhythm.spectra import SLOW_HOP, Spectra, analyse, compressed
-from topline.notation.beat_tracking import HOP_S, TEMPO_RANGE_BPM
 
 _BEAT_SPREAD_S = 0.024
 _MAX_STRETCH = 1.18

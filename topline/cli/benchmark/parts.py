@@ -24,6 +24,8 @@ PARTS = {
     "level": Part("hard_cases", "the accuracy lost when 7 s of a clip are turned down by 20 dB"),
     "beats": Part("rhythm", "beats, downbeats and key on eval/beats"),
     "bars": Part("rhythm", "the notes of research/karaoke_midi that are written in their place"),
+    "metres": Part("tunes", "generated tunes in 6/8, 12/8, 3/4, 4/4 and swing, against each other"),
+    "changes": Part("tunes", "generated tunes that change tempo or key, or pass through a key"),
     "engraving": Part("rhythm", "the CPU time that a score adds on eval/songs"),
     "size": Part("weights", "the size of the weights"),
     "speed": Part("accuracy", "each system's CPU time on eval/adc2004_tuning, beside Melodia's"),

@@ -42,7 +42,7 @@ TARGETS = (
     Target(DEFAULT_SYSTEM, "rhythm beats", "beat F-measure on eval/beats (%)", 82),
     Target(DEFAULT_SYSTEM, "rhythm downbeats", "downbeat F-measure on eval/beats (%)", 55),
     Target(DEFAULT_SYSTEM, "rhythm key", "weighted key score on eval/beats (%)", 68),
-    Target(DEFAULT_SYSTEM, "in the bar", "karaoke notes with the right pitch and place (%)", 60),
+    Target(DEFAULT_SYSTEM, "in the bar", "karaoke notes with the right pitch and place (%)", 72),
     Target(DEFAULT_SYSTEM, "score cost", "CPU time of a score over the melody's", 2, True, 2),
     *(
         Target(DEFAULT_SYSTEM, f"{tune} note_f1", f"note F1 on cases/{tune} (%)", bound)
@@ -90,7 +90,7 @@ def engraving(bench: Bench) -> Findings:
     """The CPU time of a whole process that writes a score, over one that writes only `csv`."""
     label = bench.default_label
     songs = _files(bench.root / "eval" / "songs", AUDIO_SUFFIXES)[: bench.max_songs]
-    formats = ("csv", "midi --quantise", "musicxml", "svg")
+    formats = ("csv", "midi --quantise", "musicxml", "svg", "pdf")
     rows, ratios = [], []
     for chosen, runs in ((songs[:1], _RUNS), (songs, 1)):
         command = [

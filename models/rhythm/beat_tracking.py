@@ -1,11 +1,14 @@
 """From evidence for beats to a train of beats, and from evidence for downbeats to bars."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-HOP_S = 0.02
+from topline.models.rhythm.spectra import HOP_S
+from topline.spans import true_runs
+
 TEMPO_RANGE_BPM = (50.0, 215.0)
 USUAL_BPM = 115.0
 # All costs are in nats. This one is for each second spent an octave away from the usual tempo.
@@ -19,6 +22,12 @@ METRE_COSTS = {2: 0.15, 3: 0.05, 4: 0.0}
 SHORT_BAR_COST = 12.0
 METRE_CHANGE_COST = 25.0
 _BEATS_PER_TEMPO, _RATIO_TOLERANCE = 4, 0.07
+# Ratios of a passage's beat length to the main one. Double time is always written as shorter notes.
+_CHANGE_RATIOS = ((2 / 3, 4 / 3), (3 / 4, 3 / 2))
+_MISCOUNT_RATIOS = (1 / 3, 1 / 2, 2 / 3, 3 / 4, 4 / 3, 3 / 2, 2, 3)
+_MIN_CHANGE_BEATS = 10
+_MAX_CHANGE_MISFIT = 0.8
+_MAX_SLIP_BARS = 5
 _MAX_CLICK_ERROR_S = 0.014
 
 # Given frames, shape (frames, 1), and periods in frames, the evidence for a beat on each frame
@@ -31,12 +40,16 @@ def track_beats(
     frames: int,
     *,
     tempo_range_bpm: tuple[float, float] = TEMPO_RANGE_BPM,
+    onsets: np.ndarray | None = None,
 ) -> np.ndarray:
     """Find the train of beats with most evidence and least change of tempo, by Viterbi.
 
     Args:
         evidence: Log likelihood ratios; see `Evidence`.
         frames: The length of the recording, in frames of `HOP_S`.
+        tempo_range_bpm: The slowest and the fastest tempo.
+        onsets: The onset strength of each frame. With it, a change of tempo by 4/3 or 3/2 can be
+            told from a miscount; without it, each is taken for one.
 
     Returns:
         The frame of each beat, shape (beats,). They span the recording, whatever the evidence.
@@ -51,19 +64,77 @@ def track_beats(
     beats = _best_train(evidence, frames, periods, prior)
     if len(beats) <= 2 * _BEATS_PER_TEMPO:
         return beats
-    # Passages at twice the main tempo, or at 3/2 of it, are far more often miscounted than real.
-    local = (beats[_BEATS_PER_TEMPO:] - beats[:-_BEATS_PER_TEMPO]) / _BEATS_PER_TEMPO
+    local = _local_periods(beats)
     time_near = [local[np.abs(local / period - 1) < _RATIO_TOLERANCE].sum() for period in periods]
     main = np.median(local[np.abs(local / periods[np.argmax(time_near)] - 1) < _RATIO_TOLERANCE])
-    if np.mean(_is_miscount(local, main)) < 0.02:
+    if np.mean(_at_ratio(local, main, _MISCOUNT_RATIOS)) < 0.02:
         return beats
-    prior = prior + MISCOUNT_COST * periods * HOP_S * _is_miscount(periods, main)
-    return _best_train(evidence, frames, periods, prior)
+
+    # A passage at a simple ratio to the main tempo is more often miscounted than real.
+    def tracked_without(suspect: np.ndarray) -> np.ndarray:
+        cost = MISCOUNT_COST * periods * HOP_S * suspect
+        return _best_train(evidence, frames, periods, prior + cost)
+
+    suspect = _at_ratio(periods, main, _MISCOUNT_RATIOS)
+    overruled = tracked_without(suspect)
+    if onsets is None:
+        return overruled
+    usual = _profile(onsets, beats, np.abs(local / main - 1) < _RATIO_TOLERANCE)
+    real = []
+    for octaves in _CHANGE_RATIOS:
+        if not _at_ratio(local, main, octaves).any():
+            continue
+        # A faster passage may have been counted at half its tempo, so both are tried.
+        trains = [tracked_without(suspect & ~_at_ratio(periods, main, [r])) for r in octaves]
+        misfits = [
+            _misfit_of_change(onsets, usual, train, overruled, main, ratio)
+            for train, ratio in zip(trains, octaves, strict=True)
+        ]
+        if min(misfits) < _MAX_CHANGE_MISFIT:
+            real.append(octaves[np.argmin(misfits)])
+    return tracked_without(suspect & ~_at_ratio(periods, main, real)) if real else overruled
 
 
-def _is_miscount(periods: np.ndarray, main: float) -> np.ndarray:
-    off = np.abs(np.log(periods / main))[:, None] - np.log([4 / 3, 3 / 2, 2, 3])
-    return np.abs(off).min(axis=1) < 0.02 + 0.7 / periods  # periods are whole frames
+def _local_periods(beats: np.ndarray) -> np.ndarray:
+    """The mean period, in frames, of the few beats from each one on."""
+    return (beats[_BEATS_PER_TEMPO:] - beats[:-_BEATS_PER_TEMPO]) / _BEATS_PER_TEMPO
+
+
+def _at_ratio(periods: np.ndarray, main: float, ratios: Sequence[float]) -> np.ndarray:
+    off = np.abs(np.log(periods / main)[:, None] - np.log(ratios))
+    return off.min(axis=1) < 0.02 + 0.7 / periods  # periods are whole frames
+
+
+def _misfit_of_change(
+    onsets: np.ndarray,
+    usual: np.ndarray,
+    beats: np.ndarray,
+    overruled: np.ndarray,
+    main: float,
+    ratio: float,
+) -> float:
+    """Below 1 if a passage at `ratio` times the `main` period is a real change of tempo.
+
+    Its onsets then divide its own `beats` as they do elsewhere, which `usual` describes. After a
+    miscount they divide the `overruled` beats in that way. This is the ratio of the two distances.
+    """
+    runs = true_runs(_at_ratio(_local_periods(beats), main, [ratio]))
+    if not len(runs) or np.diff(runs).max() < _MIN_CHANGE_BEATS:
+        return np.inf
+    start, stop = beats[runs[np.diff(runs).argmax()]]
+    own, forced = (
+        np.linalg.norm(_profile(onsets, train, ((train >= start) & (train < stop))[:-1]) - usual)
+        for train in (beats, overruled)
+    )
+    return float(own / (forced + 1e-9))
+
+
+def _profile(onsets: np.ndarray, beats: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The mean onset strength at each twelfth of the beats that a mask has `chosen`, centred."""
+    indices = np.flatnonzero(chosen)
+    frames = beats[indices, None] + np.diff(beats)[indices, None] * np.arange(12) / 12
+    mean = np.interp(frames, np.arange(len(onsets)), onsets).sum(axis=0) / max(len(indices), 1)
+    return mean - mean.mean()
 
 
 def _best_train(
@@ -117,6 +188,43 @@ def steadied(beats_s: np.ndarray, weights: np.ndarray) -> np.ndarray:
     # A parabola through five beats follows a ritardando, where a mean would lag.
     around = sliding_window_view(np.pad(beats_s, 2, "reflect", reflect_type="odd"), 5)
     return around @ np.array([-3, 12, 17, 12, -3]) / 35
+
+
+def without_slips(beats_s: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mend odd bars where the tracker gained or lost a beat while the tempo in fact held.
+
+    If a few bars around an odd one last a whole number of usual bars, and that takes one beat more
+    or less than was tracked, they get evenly spaced beats. Both arrays have shape (beats,).
+
+    >>> hurried_s = np.r_[0:12, np.linspace(12, 16, 6)[:-1], 16:29]
+    >>> beats_s, places = without_slips(hurried_s, np.r_[np.arange(17) % 4, np.arange(13) % 4] + 1)
+    >>> beats_s[11:18], places[11:18]
+    (array([11., 12., 13., 14., 15., 16., 17.]), array([4, 1, 2, 3, 4, 1, 2]))
+    """
+    lines = np.flatnonzero(places == 1)
+    if len(lines) < 4:
+        return beats_s, places
+    usual = int(np.bincount(np.diff(lines)).argmax())
+    mended_from = len(beats_s)
+    for odd in np.flatnonzero(np.diff(lines) != usual)[::-1]:  # so that earlier indices stay valid
+        period_s = np.median(np.diff(beats_s[max(lines[odd] - 32, 0) : lines[odd] + 32]))
+        for before, after in sorted(product(range(_MAX_SLIP_BARS), repeat=2), key=sum):
+            first, last = lines[np.clip([odd - before, odd + 1 + after], 0, len(lines) - 1)]
+            if last > mended_from:
+                continue
+            length = (beats_s[last] - beats_s[first]) / period_s
+            count = round(length)
+            if (
+                abs(count - (last - first)) == 1
+                and abs(length - count) < 0.15
+                and count % usual == 0
+            ):
+                even_s = np.linspace(beats_s[first], beats_s[last], count, endpoint=False)
+                beats_s = np.r_[beats_s[:first], even_s, beats_s[last:]]
+                places = np.r_[places[:first], np.arange(count) % usual + 1, places[last:]]
+                mended_from = first
+                break
+    return beats_s, places
 
 
 def track_bars(

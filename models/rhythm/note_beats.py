@@ -6,23 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from topline.melody import Note
-from topline.notation.beat_tracking import HOP_S, METRE_COSTS, Evidence, steadied, track_beats
+from topline.models.rhythm.accents import note_pulses
+from topline.models.rhythm.beat_tracking import HOP_S, METRE_COSTS, Evidence, steadied, track_beats
 
 TIMING_SPREAD_S = 0.028
-# For simple and compound time: places in the beat, and the shares of short notes and of long
-# notes that start on each. The remainder start anywhere.
-_PLACES = {
-    False: {
-        0: (0.37, 0.68),
-        1 / 4: (0.05, 0.01),
-        1 / 2: (0.35, 0.17),
-        2 / 3: (0.06, 0.04),
-        3 / 4: (0.07, 0.03),
-    },
-    True: {0: (0.33, 0.66), 1 / 3: (0.22, 0.04), 2 / 3: (0.36, 0.1)},
+# For each feel: phases of the beat, and the shares of short notes and of long notes that start on
+# each. The remainder start anywhere.
+_PHASE_SHARES: dict[str, dict[float, tuple[float, float]]] = {
+    "straight": {0: (0.4, 0.7), 1 / 4: (0.05, 0.01), 1 / 2: (0.38, 0.19), 3 / 4: (0.07, 0.03)},
+    "swing": {0: (0.44, 0.7), 1 / 3: (0.06, 0.01), 0.645: (0.41, 0.18)},
+    "compound": {0: (0.33, 0.66), 1 / 3: (0.22, 0.04), 2 / 3: (0.36, 0.1)},
 }
 _LONG_NOTE_BEATS = 0.8
-_COMPOUND_COST = 0.1  # nats a note
+_FEEL_COSTS = {"straight": 0.0, "swing": 0.08, "compound": 0.1}  # nats a note
 _FASTEST_COMPOUND_BPM = 135.0
 _FIRST_NOTE_ODDS = 2.0
 _REPETITION_WEIGHT = 4.0
@@ -49,27 +45,30 @@ def beats_from_notes(
     lengths_s = np.diff(onsets_s, append=notes[-1].offset)
     # A beat's evidence comes from the notes before it, so the frames run on past the last note.
     frames = round((notes[-1].offset + 2 * 60 / tempo_range_bpm[0]) / HOP_S)
-    trains = []
-    for in_three in (False, True) if compound is None else (compound,):
+    onsets, trains = note_pulses(onsets_s, frames), {}
+    for feel in _PHASE_SHARES:
+        in_three = feel == "compound"
+        if compound not in (None, in_three):
+            continue
         slowest, fastest = tempo_range_bpm
         if in_three:
             fastest = max(min(fastest, _FASTEST_COMPOUND_BPM), 1.2 * slowest)
-        evidence = _evidence(onsets_s, lengths_s, frames, in_three)
-        beats = track_beats(evidence, frames, tempo_range_bpm=(slowest, fastest))
+        evidence = _evidence(onsets_s, lengths_s, frames, feel)
+        beats = track_beats(evidence, frames, tempo_range_bpm=(slowest, fastest), onsets=onsets)
         beats_s = steadied(beats * HOP_S, np.ones(len(beats)))
-        fit = _fit(onsets_s, lengths_s, beats_s, in_three)
+        fit = _fit(onsets_s, lengths_s, beats_s, feel)
         within = (beats_s > onsets_s[0] - 0.1) & (beats_s < notes[-1].offset - 0.1)
-        trains.append(NoteBeats(beats_s[within], in_three, fit))
-    return max(trains, key=lambda train: train.fit - _COMPOUND_COST * train.compound)
+        trains[feel] = NoteBeats(beats_s[within], in_three, fit)
+    return trains[max(trains, key=lambda feel: trains[feel].fit - _FEEL_COSTS[feel])]
 
 
 def _log_ratio(
-    phases: np.ndarray, period_s: np.ndarray | float, is_long: np.ndarray, compound: bool
+    phases: np.ndarray, period_s: np.ndarray | float, is_long: np.ndarray, feel: str
 ) -> np.ndarray:
     """How much likelier a note is at each phase of a beat than it would be with no beat."""
     spread = TIMING_SPREAD_S / period_s
     density, left = np.zeros(np.broadcast(phases, is_long).shape), np.ones(is_long.shape)
-    for place, (short_share, long_share) in _PLACES[compound].items():
+    for place, (short_share, long_share) in _PHASE_SHARES[feel].items():
         share, distance = (
             np.where(is_long, long_share, short_share),
             (phases - place + 0.5) % 1 - 0.5,
@@ -79,7 +78,7 @@ def _log_ratio(
     return np.log(density + left)
 
 
-def _evidence(onsets_s: np.ndarray, lengths_s: np.ndarray, frames: int, compound: bool) -> Evidence:
+def _evidence(onsets_s: np.ndarray, lengths_s: np.ndarray, frames: int, feel: str) -> Evidence:
     onsets = onsets_s[:, None] / HOP_S
     table = np.zeros((frames, 0))
 
@@ -90,18 +89,18 @@ def _evidence(onsets_s: np.ndarray, lengths_s: np.ndarray, frames: int, compound
             for column, period in enumerate(periods):
                 ends = np.floor(onsets).astype(int) + np.arange(1, period + 1)
                 is_long = lengths_s[:, None] > _LONG_NOTE_BEATS * period * HOP_S
-                gains = _log_ratio((onsets - ends) / period, period * HOP_S, is_long, compound)
+                gains = _log_ratio((onsets - ends) / period, period * HOP_S, is_long, feel)
                 table[:, column] = np.bincount(ends.ravel(), gains.ravel(), frames)[:frames]
         return table[now[:, 0]]
 
     return evidence
 
 
-def _fit(onsets_s: np.ndarray, lengths_s: np.ndarray, beats_s: np.ndarray, compound: bool) -> float:
+def _fit(onsets_s: np.ndarray, lengths_s: np.ndarray, beats_s: np.ndarray, feel: str) -> float:
     """The mean evidence of a note, less what the changes of tempo owe to chasing the notes."""
     phases = np.interp(onsets_s, beats_s, np.arange(len(beats_s)))
     periods_s = np.interp(onsets_s, beats_s[1:], np.diff(beats_s))
-    gains = _log_ratio(phases, periods_s, lengths_s > _LONG_NOTE_BEATS * periods_s, compound)
+    gains = _log_ratio(phases, periods_s, lengths_s > _LONG_NOTE_BEATS * periods_s, feel)
     wobble = np.abs(np.diff(np.log(np.diff(beats_s)))).sum()
     return float((gains.sum() - 20 * wobble) / len(onsets_s))
 
