@@ -7,6 +7,7 @@ import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from topline.audio import resample
+from topline.data_prep.studio.effects import chorused, distorted, echoed
 from topline.data_prep.studio.signals import (
     HOP_SAMPLES,
     STUDIO_RATE_HZ,
@@ -14,7 +15,6 @@ from topline.data_prep.studio.signals import (
     log_uniform,
     pick,
     to_samples,
-    wander,
 )
 
 _ROOMS = 48
@@ -39,9 +39,12 @@ def produce(
     lead, backing = (np.asarray(stem, dtype=np.float32) for stem in (lead, backing))
     fft_length = scipy.fft.next_fast_len(len(lead) + _ROOM_SAMPLES, real=True)
     if rng.random() < 0.08:
-        lead = _distorted(lead, rng)
+        lead = distorted(lead, rng)
     if rng.random() < 0.22:
-        lead = chorused(lead, rng) if rng.random() < 0.5 else _echoed(lead, rng)
+        if rng.random() < 0.5:
+            lead = chorused(lead, rng)
+        else:
+            lead = echoed(lead, delay_s=rng.uniform(0.08, 0.45), level_db=rng.uniform(-20, -8))
     if room is not None and rng.random() < 0.5:
         rooms = [scipy.fft.rfft(room.astype(np.float32), fft_length)] * 2
     else:
@@ -75,54 +78,6 @@ def with_level_changes(audio: np.ndarray, rng: np.random.Generator) -> np.ndarra
     fade_frames = int(pick(rng, (1, 1, 5, 30, 200)))
     level_db = uniform_filter1d(-rng.uniform(6, 28) * is_down, fade_frames)
     return audio * to_samples(gain(level_db), len(audio))
-
-
-def with_dips(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Let a voice sink into the band for a word or a phrase, as an uncompressed one does."""
-    curve = wander(rng, len(audio) // HOP_SAMPLES + 1, log_uniform(rng, 12, 80))
-    return audio * to_samples(gain(-rng.uniform(2, 7) * np.clip(curve, -0.2, 2)), len(audio))
-
-
-def overdriven(audio: np.ndarray, drive: float) -> np.ndarray:
-    """Clip as an amplifier does, oversampled so that the new partials hardly alias."""
-    clipped = np.tanh(np.float32(drive) * resample(audio, STUDIO_RATE_HZ, 2 * STUDIO_RATE_HZ))
-    return resample(clipped, 2 * STUDIO_RATE_HZ, STUDIO_RATE_HZ)[: len(audio)]
-
-
-def chorused(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Add a copy or two whose delay wavers, as a doubled take or a section of singers has."""
-    samples = np.arange(len(audio))
-    level = gain(rng.uniform(-9, -1))
-    result = audio.copy()
-    for _ in range(rng.integers(1, 3)):
-        phase = 2 * np.pi * (rng.uniform(0.3, 1.5) * samples / STUDIO_RATE_HZ + rng.random())
-        delay_s = rng.uniform(0.008, 0.03) + 0.002 * rng.random() * np.sin(phase.astype(np.float32))
-        result += level * np.interp(samples - delay_s * STUDIO_RATE_HZ, samples, audio, left=0)
-    return result
-
-
-def harmonised(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Add a softer copy at a fixed interval, from two sliding delays as in a harmoniser pedal."""
-    speed = 2 ** (pick(rng, (7, 7, 7, 7, 5, 4, 4, 3, 9, -3, -5)) / 12)
-    samples = np.arange(len(audio))
-    reach = rng.uniform(0.04, 0.08) * STUDIO_RATE_HZ
-    level, result = gain(rng.uniform(-14, -6)), audio.copy()
-    for start in (0.0, 0.5):
-        place = (start + samples * (speed - 1) / reach) % 1
-        tap = np.interp(samples + reach * (place - 0.5), samples, audio)
-        result += level * np.sin(np.pi * place) * tap
-    return result
-
-
-def _echoed(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    delay = min(round(rng.uniform(0.08, 0.45) * STUDIO_RATE_HZ), len(audio))
-    return audio + gain(rng.uniform(-20, -8)) * np.pad(audio, (delay, 0))[: len(audio)]
-
-
-def _distorted(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    level = audio.std() + np.float32(1e-9)
-    driven = overdriven(audio / level, log_uniform(rng, 0.5, 5))
-    return np.resize(driven, len(audio)) * (level / (driven.std() + np.float32(1e-9)))
 
 
 @lru_cache(maxsize=2 * _ROOMS)

@@ -48,6 +48,7 @@ class StudioSource(Source):
         rooms: Folders of impulse responses.
         backings: Folders of music without singing, with a sub-folder for each artist. Each piece
             becomes a clip whose melody is unknown.
+        not_voiceless: Patterns for the names of files among them that do hold a voice.
         held_out: Patterns for the names of the speakers, soloists, instruments, drummers, rooms
             and artists that only validation and test scenes may use.
         soundfonts: Names or paths, with weights.
@@ -56,7 +57,7 @@ class StudioSource(Source):
     """
 
     kind: ClassVar[str] = "studio"
-    version: ClassVar[int] = 3
+    version: ClassVar[int] = 4
 
     midi: Sequence[str] = field(metadata=SELECTS)
     voices: Sequence[dict[str, Any]]
@@ -70,6 +71,7 @@ class StudioSource(Source):
     notes: str | None = None
     drummers: Sequence[str] = ()
     rooms: Sequence[str] = ()
+    not_voiceless: Sequence[str] = field(default=(), metadata=SELECTS)
     held_out: Sequence[str] = ()
     scene_s: Annotated[float, Range(ge=4, le=120)] = 12.0
     scenes_per_song: Count = field(default=4, metadata=SELECTS)
@@ -106,7 +108,7 @@ class StudioSource(Source):
         held_out = recipe.settings["held_out"]
         # Each task brings its own copy of the source, so the settings are the key.
         if (materials := _MATERIALS.get(key := (repr(self), held_out))) is None:
-            materials = _MATERIALS[key] = self._materials(held_out)
+            materials = _MATERIALS[key] = self.materials(held_out=held_out)
         stage = Stage(*_read_song(recipe.files[0]), materials, self.scene_s, rng)
         return SCENES[recipe.settings["scene"]](stage).to_example(materials.room(rng))
 
@@ -134,6 +136,7 @@ class StudioSource(Source):
 
     def _music_recipes(self, seed: int) -> list[Recipe]:
         pieces = [(f, maker_of(f, folder)) for folder in self.backings for f in files_in(folder)]
+        pieces = [piece for piece in pieces if not _matches(piece[0].name, self.not_voiceless)]
         pieces.sort(key=lambda piece: stable_fraction("studio music", seed, piece[0].name))
         return [
             Recipe(
@@ -152,9 +155,11 @@ class StudioSource(Source):
         return "validation" if stable_fraction("studio half", name) < 0.5 else "test"
 
     def _is_held_out(self, name: str) -> bool:
-        return any(fnmatchcase(name, pattern) for pattern in self.held_out)
+        return _matches(name, self.held_out)
 
-    def _materials(self, held_out: bool) -> Materials:
+    def materials(self, *, held_out: bool) -> Materials:
+        """What the training scenes may use, or else the validation and test scenes."""
+
         def on_this_side(folders: Sequence[str], *kind: frozenset[str]) -> list[tuple[Path, Path]]:
             found = [
                 (f, maker_of(f, folder)) for folder in folders for f in files_in(folder, *kind)
@@ -175,6 +180,10 @@ class StudioSource(Source):
             drummers=[file for file in drumming if file.stat().st_size in _DRUMMING_BYTES],
             rooms=[file for file, _ in on_this_side(self.rooms)],
         )
+
+
+def _matches(name: str, patterns: Sequence[str]) -> bool:
+    return any(fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def _weighted(entries: Sequence[dict[str, Any]], *, is_voice: bool = True) -> dict[Voice, float]:

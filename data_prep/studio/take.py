@@ -1,18 +1,37 @@
 """One line's performance and its labels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from topline.data_prep.studio.signals import to_frame
+from topline.midi.song import SongNote
+
+_ATTACK_FRAMES = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Take:
-    """Audio at the studio's rate, with labels as in `Clip`; `onsets_s` is None where unknown."""
+    """Audio at the studio's rate, with labels as in `Clip`.
+
+    Attributes:
+        onsets_s: When its notes start; None if that is unknown.
+        notes: The written notes that it performs; None if it follows no score.
+    """
 
     audio: np.ndarray
     f0_hz: np.ndarray
     onsets_s: np.ndarray | None
+    notes: Sequence[SongNote] | None = None
 
     def scaled(self, factor: float | np.ndarray) -> "Take":
         """The same performance, louder or softer."""
         return replace(self, audio=self.audio * factor)
+
+    def with_notes(self, notes: Sequence[SongNote] | None) -> "Take":
+        """Label the take with those of the written `notes` that can be heard in it."""
+        if notes is None:
+            return self
+        heard = [n for n in notes if self.f0_hz[to_frame(n.onset_s) :][:_ATTACK_FRAMES].any()]
+        return replace(self, onsets_s=np.array([note.onset_s for note in heard]), notes=heard)

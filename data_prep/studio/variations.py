@@ -47,6 +47,26 @@ def with_runs(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
     return replace(sheet, melody=melody)
 
 
+def with_melismas(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
+    """Start or end a `share` of the long notes with a few steps of the scale, as a singer does."""
+    used = np.bincount([n.midi % 12 for n in (*sheet.melody, *sheet.accompaniment)], minlength=12)
+    scale = np.flatnonzero(np.isin(np.arange(140) % 12, np.argsort(used)[-7:]))
+    step_s, melody = rng.uniform(0.11, 0.24), []
+    for note in sheet.melody:
+        count = min(int(_length_s(note) / step_s) - 1, pick(rng, (1, 1, 2, 2, 3, 4)))
+        if count < 1 or rng.random() > share:
+            melody.append(note)
+            continue
+        degrees = np.searchsorted(scale, note.midi) + np.cumsum(rng.choice([-1, -1, 1], count))
+        steps = scale[degrees] - note.midi
+        if rng.random() < 0.5:
+            melody += _divided(note, np.append(steps[::-1], 0), step_s)
+        else:
+            held = note._replace(offset_s=note.offset_s - count * step_s)
+            melody += [held, *_divided(note._replace(onset_s=held.offset_s), steps, step_s)]
+    return replace(sheet, melody=melody)
+
+
 def with_trills(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
     """Turn a `share` of the long notes into trills with the note a step above."""
     melody = []

@@ -159,7 +159,7 @@ def test_held_out_artists_and_speakers_stay_out_of_training(source, tmp_path, hu
     assert music["known/a"].split == "train"
     assert music["unheard/b"].split != "train"
     for held_out, speaker in ((False, "anna"), (True, "unheard")):
-        assert [v.paths[0].stem for v in source._materials(held_out).speakers] == [speaker]
+        assert [v.paths[0].stem for v in source.materials(held_out=held_out).speakers] == [speaker]
     example = source.make(music["known/a"], rng=np.random.default_rng(0))
     assert np.isnan(example.f0_hz).all()
     assert not example.extras["voice.f0_hz"].any()

@@ -49,6 +49,12 @@ LOW_LEADS = {
     Instrument((32, 33, 33, 34, 35, 36, 37, 38, 39, 0), (30, 46), False): 3,
     Instrument((43, 43, 58, 42, 70, 67, 57), (33, 48), True): 2,
 }
+# Those that can slide as a singer does.
+BENDING_LEADS = {lead: weight for lead, weight in LEADS.items() if lead.programs[0] != 0} | {
+    Instrument((29, 30, 27, 26), (50, 80), True): 5
+}
+# Guitars that carry a tune on their low strings, over a band.
+LOW_GUITARS = {Instrument((24, 25, 26, 27, 27, 27, 29), (46, 54), False): 1.5}
 # Programs that imitate a singer, so that nobody could say whether a voice leads.
 VOICE_PROGRAMS = (52, 53, 54, 85)
 _FADED_DB = -24.0
@@ -68,9 +74,13 @@ def expressive_part(
 ) -> tuple[Part, np.ndarray]:
     """A part with a player's bends, and the pitch that it is meant to sound in each frame."""
     midi = perform(notes, Manner.of_player(rng), frames, rng)
-    bends = midi - written_midi(notes, frames)
+    return _bent_part(notes, program, midi), midi
+
+
+def _bent_part(notes: Sequence[SongNote], program: int, midi: np.ndarray) -> Part:
+    bends = midi - written_midi(notes, len(midi))
     timed = [Bend((frame - 0.5) * LABEL_HOP_S, float(bend)) for frame, bend in enumerate(bends)]
-    return Part(list(notes), program, bends=timed), midi
+    return Part(list(notes), program, bends=timed)
 
 
 def play(
@@ -80,13 +90,20 @@ def play(
     *,
     frames: int,
     rng: np.random.Generator,
+    contour_midi: np.ndarray | None = None,
 ) -> Take | None:
-    """Perform one line through `render`. None where that does not sound the notes it is given."""
+    """Perform one line through `render`. None where that does not sound the notes it is given.
+
+    Args:
+        contour_midi: The pitch to bend to in each label frame; by default, in a player's manner.
+    """
     program = signals.pick(rng, instrument.programs)
     spread = rng.uniform(0, 12)
     notes = [n._replace(velocity=int(np.clip(rng.normal(92, spread), 40, 127))) for n in notes]
     part, midi = Part(notes, program), written_midi(notes, frames)
-    if rng.random() < (0.65 if instrument.sustains else 0.3):
+    if contour_midi is not None:
+        part, midi = _bent_part(notes, program, contour_midi), contour_midi
+    elif rng.random() < (0.65 if instrument.sustains else 0.3):
         part, midi = expressive_part(notes, program, frames, rng)
     audio = render(part)
 
@@ -107,7 +124,7 @@ def play(
         dull = uniform_filter1d(uniform_filter1d(audio, 5), 9)
         loudness = signals.to_samples(signals.gain(swell_db), len(audio))
         audio = loudness * (dull + loudness**0.7 * (audio - dull))
-    return Take(audio, f0_hz, np.array([note.onset_s for note in notes]))
+    return Take(audio, f0_hz, np.array([note.onset_s for note in notes]), notes)
 
 
 def _listen(audio: np.ndarray, midi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -38,4 +38,4 @@ def sound_tones(
     for harmonic in range(1, harmonics + 1):
         audio += np.sin(harmonic * phase) * (harmonic * hz < STUDIO_RATE_HZ / 2) / harmonic**slope
     audio = signals.at_unit_level(audio.astype(np.float32) * signals.to_samples(gate, samples))
-    return Take(audio, midi_to_hz(midi) * gate, np.array([note.onset_s for note in notes]))
+    return Take(audio, midi_to_hz(midi) * gate, np.array([note.onset_s for note in notes]), notes)

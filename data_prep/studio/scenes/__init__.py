@@ -8,10 +8,12 @@ from topline.data_prep.studio.scenes.stage import Stage
 
 SCENES: dict[str, Callable[[Stage], Scene]] = {
     "sung": songs.sung,
+    "sight_sung": songs.sight_sung,
     "revoiced": songs.revoiced,
     "recorded": songs.recorded,
     "rapped": songs.rapped,
     "played": instrumentals.played,
+    "imitated": instrumentals.imitated,
     "soloist": instrumentals.soloist,
     "extreme": instrumentals.extreme,
     "tutti": instrumentals.tutti,

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from topline.data_prep.studio import arranger
+from topline.data_prep.studio.effects import overdriven
 from topline.data_prep.studio.instruments.drummers import drum_along
 from topline.data_prep.studio.instruments.tones import sound_tones
-from topline.data_prep.studio.mixing import overdriven
 from topline.data_prep.studio.scenes.scene import Backing, Line, ceiling_midi
 from topline.data_prep.studio.scenes.stage import Stage
 from topline.data_prep.studio.sheet import Sheet

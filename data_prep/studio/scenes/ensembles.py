@@ -8,14 +8,14 @@ import numpy as np
 from topline.data_prep.corpus import LABEL_HOP_S
 from topline.data_prep.studio import arranger
 from topline.data_prep.studio.contour import Manner
-from topline.data_prep.studio.mixing import chorused
+from topline.data_prep.studio.effects import chorused
 from topline.data_prep.studio.scenes.scene import Backing, Line, Scene, ceiling_midi
 from topline.data_prep.studio.scenes.stage import Stage, first_success
 from topline.data_prep.studio.sheet import Sheet, phrased
 from topline.data_prep.studio.signals import at_unit_level, gain, log_uniform, pick, to_frame
 from topline.data_prep.studio.take import Take
 from topline.data_prep.studio.variations import with_breaths, with_runs, with_trills
-from topline.data_prep.studio.voices.singer import sing
+from topline.data_prep.studio.voices.singer import Style, sing
 from topline.midi.melody_line import highest_notes, line_f0_hz
 from topline.midi.song import Part, SongNote
 
@@ -35,6 +35,8 @@ _ENSEMBLES = (
 _KEYBOARDS = (0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 3, 4, 6, 24, 25, 46)
 # A struck note is melody for this long, though it may have died away.
 _LONGEST_RING_S = 3.0
+# Further than this from a part's notes, another part may have taken its place.
+_REST_REACH_S = 0.7
 
 
 def ensemble(stage: Stage) -> Scene:
@@ -61,15 +63,9 @@ def choir(stage: Stage) -> Scene:
     takes = []
     for notes in _parts(stage, rng.triangular(58, 71, 78)):
         voice = stage.materials.voice_near(float(np.median([n.midi for n in notes])), rng)
-        take = sing(
-            notes,
-            voice,
-            frames=stage.frames,
-            rng=rng,
-            operatic=rng.random() < 0.15,
-            manner=Manner.of_chorister(rng),
-            words_seed=words_seed if rng.random() < 0.5 else None,
-        )
+        own_seed = words_seed if rng.random() < 0.5 else int(rng.integers(2**31))
+        style = Style(Manner.of_chorister(rng), own_seed, operatic=rng.random() < 0.15)
+        take = sing(notes, voice, style, frames=stage.frames, rng=rng)
         takes.append(replace(take, audio=chorused(take.audio, rng)) if in_sections else take)
     return _stacked(takes, rng, is_sung=True)
 
@@ -105,7 +101,7 @@ def piano(stage: Stage) -> Scene:
     ceiling = ceiling_midi([*accompaniment, *bass], stage.frames)
     low = _struck_line(bass, stage.frames) if bass else Line.unknown(stage.frames)
     backing = Backing(under * scale, low.only_where(low.f0_hz > 0), ceiling, may_lead=True)
-    take = Take(melody * scale, *top)
+    take = Take(melody * scale, *top, tune)
     return Scene(take, 0.0, Line.resting(stage.frames), top, backing, swappable=False)
 
 
@@ -121,7 +117,22 @@ def _parts(stage: Stage, centre_midi: float) -> list[list[SongNote]]:
     if rng.random() < 0.3:
         moving = int(rng.integers(len(lines)))
         lines[moving] = with_runs(replace(sheet, melody=lines[moving]), 0.3, rng).melody
+    if rng.random() < 0.6:  # Each part breathes at places of its own.
+        lines = [_with_own_breaths(line, rng) for line in lines]
     return [_loosened(line, rng.uniform(0.005, 0.04), rng) for line in lines]
+
+
+def _with_own_breaths(line: list[SongNote], rng: np.random.Generator) -> list[SongNote]:
+    """Cut some notes short, and leave out a few."""
+    kept = [note for note in line if rng.random() > 0.03] or line
+    return [
+        note._replace(
+            offset_s=note.offset_s - (note.offset_s - note.onset_s) * rng.uniform(0.2, 0.6)
+        )
+        if rng.random() < 0.12
+        else note
+        for note in kept
+    ]
 
 
 def _loosened(line: list[SongNote], spread_s: float, rng: np.random.Generator) -> list[SongNote]:
@@ -151,7 +162,7 @@ def _stacked(takes: Sequence[Take], rng: np.random.Generator, *, is_sung: bool) 
 
 
 def _is_near(sounding: np.ndarray) -> np.ndarray:
-    return np.convolve(sounding, np.ones(41), "same") > 0
+    return np.convolve(sounding, np.ones(2 * to_frame(_REST_REACH_S) + 1), "same") > 0
 
 
 def _under_the_tune(sheet: Sheet, rng: np.random.Generator) -> list[SongNote]:

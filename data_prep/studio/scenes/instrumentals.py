@@ -8,8 +8,9 @@ import numpy as np
 from topline.data_prep.studio import arranger
 from topline.data_prep.studio.instruments import noises, player
 from topline.data_prep.studio.instruments.tones import sound_tones
-from topline.data_prep.studio.scenes.band import PLAYED_STYLES, band
+from topline.data_prep.studio.scenes.band import PLAYED_STYLES, SONG_STYLES, band
 from topline.data_prep.studio.scenes.scene import Backing, Line, Scene, highest_line
+from topline.data_prep.studio.scenes.songs import random_style, sheet_under, song_sheet
 from topline.data_prep.studio.scenes.stage import Stage, first_success
 from topline.data_prep.studio.sheet import Sheet, phrased, transposed
 from topline.data_prep.studio.signals import at_unit_level, gain, log_uniform, pick, pick_weighted
@@ -22,7 +23,8 @@ from topline.data_prep.studio.variations import (
     with_runs,
     with_trills,
 )
-from topline.data_prep.studio.voices.phrases import replay
+from topline.data_prep.studio.voices.phrases import rephrase, replay
+from topline.data_prep.studio.voices.singer import interpret
 from topline.midi.song import Part, SongNote
 
 _SECTIONS = (
@@ -37,8 +39,8 @@ _LOWEST_ACCOMPANIED_MIDI = 49
 def played(stage: Stage) -> Scene:
     """An instrument in front of a band, perhaps with a softer second one in harmony."""
     rng = stage.rng
-    sheet, instrument, take = _perform(stage, player.LEADS)
-    scene = _accompanied(stage, sheet, take, rng.uniform(-7, 1))
+    sheet, instrument, take = _perform(stage, player.LEADS | player.LOW_GUITARS)
+    scene = _accompanied(stage, sheet, take, rng.uniform(-7, 1), lowest_midi=0)
     if instrument.programs[0] in player.VOICE_PROGRAMS:
         scene = replace(scene, voice=Line.unknown(stage.frames))
     if rng.random() < 0.2:
@@ -51,6 +53,22 @@ def played(stage: Stage) -> Scene:
             company = second.audio * gain(rng.uniform(-15, -6))
             scene = replace(scene, company=company, top=highest_line([take, second]))
     return scene
+
+
+def imitated(stage: Stage) -> Scene:
+    """An instrument with the pitch and level of a real singer, or of the synthetic one."""
+    rng = stage.rng
+    centre_midi = rng.triangular(46, 62, 80)
+    if rng.random() < 0.55:
+        voice = pick_weighted(rng, stage.materials.solos)
+        take = stage.imitate(rephrase(voice, centre_midi, frames=stage.frames, rng=rng))
+        sheet = sheet_under(stage, take)
+    else:
+        voice, style = stage.materials.voice_near(centre_midi, rng), random_style(rng)
+        sheet = with_rests(song_sheet(stage, centre_midi, log_uniform(rng, 0.6, 2)), rng)
+        take = stage.imitate(interpret(sheet.melody, voice, style, frames=stage.frames, rng=rng))
+    backing = band(stage, sheet, pick_weighted(rng, SONG_STYLES), rng.uniform(-6, 2))
+    return Scene(take, 0.0, Line.resting(stage.frames), Line.of(take), backing)
 
 
 def extreme(stage: Stage) -> Scene:
@@ -147,11 +165,17 @@ def _perform(
     return first_success(attempt)
 
 
-def _accompanied(stage: Stage, sheet: Sheet, take: Take, level_db: float) -> Scene:
-    """The take over a band, unless it is too low for one or `level_db` is minus infinity."""
+def _accompanied(
+    stage: Stage,
+    sheet: Sheet,
+    take: Take,
+    level_db: float,
+    lowest_midi: float = _LOWEST_ACCOMPANIED_MIDI,
+) -> Scene:
+    """The take over a band, unless it lies below `lowest_midi` or `level_db` is minus infinity."""
     rest, line = Line.resting(stage.frames), Line.of(take)
     alone = Backing.unpitched(stage.silence())
-    if np.median([note.midi for note in sheet.melody]) < _LOWEST_ACCOMPANIED_MIDI:
+    if np.median([note.midi for note in sheet.melody]) < lowest_midi:
         return Scene(take, 0.0, rest, line, replace(alone, bass=line), swappable=False)
     if level_db == -np.inf:
         return Scene(take, 0.0, rest, line, replace(alone, bass=Line.unknown(stage.frames)))

@@ -96,6 +96,8 @@ class Scene:
             "may_lead": np.array(self.backing.may_lead),
             "swappable": np.array(self.swappable),
         }
+        if self.melody.notes is not None:
+            extras["notes"] = np.array([note[:3] for note in self.melody.notes]).reshape(-1, 3)
         if room is not None:
             extras["room"] = room.astype(np.float16)
         for name, line in (("voice", self.voice), ("top", self.top), ("bass", self.backing.bass)):

@@ -8,7 +8,7 @@ from topline.data_prep.corpus import LABEL_HOP_S
 from topline.data_prep.studio.contour import Manner
 from topline.data_prep.studio.instruments import player
 from topline.data_prep.studio.scenes.band import SONG_STYLES, band
-from topline.data_prep.studio.scenes.scene import Line, Scene, highest_line
+from topline.data_prep.studio.scenes.scene import Backing, Line, Scene, highest_line
 from topline.data_prep.studio.scenes.stage import Stage
 from topline.data_prep.studio.sheet import Sheet, phrased, transposed
 from topline.data_prep.studio.signals import (
@@ -18,6 +18,7 @@ from topline.data_prep.studio.signals import (
     pick,
     pick_weighted,
     to_frame,
+    wander,
 )
 from topline.data_prep.studio.take import Take
 from topline.data_prep.studio.variations import (
@@ -26,14 +27,17 @@ from topline.data_prep.studio.variations import (
     held_line,
     in_key,
     in_register,
+    with_breaths,
+    with_melismas,
     with_reciting,
     with_repeats,
     with_rests,
     with_runs,
 )
-from topline.data_prep.studio.voices.phrases import replay, revoice
+from topline.data_prep.studio.voices.phrases import rephrase, replay
 from topline.data_prep.studio.voices.recordings import Voice
-from topline.data_prep.studio.voices.singer import sing
+from topline.data_prep.studio.voices.singer import Style, Words, interpret, sing
+from topline.data_prep.studio.voices.vocoder import vocode
 from topline.midi.song import Part, SongNote
 from topline.pitch import hz_to_midi
 
@@ -45,23 +49,16 @@ _MIN_SOLO_S = 5.0
 def sung(stage: Stage) -> Scene:
     """A synthetic singer, perhaps doubled or harmonised, with an introduction, solo or ending."""
     rng = stage.rng
-    operatic = rng.random() < 0.15
+    style = random_style(rng)
+    operatic = style.operatic
     centre_midi = rng.uniform(50, 79) if operatic else rng.triangular(43, 60, 77)
     voice = stage.materials.voice_near(centre_midi, rng)
-    slowdown = log_uniform(rng, 0.55, 2.2) if operatic else log_uniform(rng, 0.55, 1.5)
-    sheet = stage.sheet(centre_midi, slowdown)
-    sheet = phrased(sheet, legato_s=rng.uniform(0.15, 0.6), hold=1.0, rng=rng)
-    sheet = with_reciting(sheet, pick(rng, (0, 0, 0, 0.3, 0.6)), rng)
-    sheet = with_runs(sheet, pick(rng, (0, 0, 0, 0.1, 0.25)), rng)
-    sheet = with_repeats(sheet, pick(rng, (0, 0, 0.2, 0.5)), rng)
+    sheet = song_sheet(stage, centre_midi, log_uniform(rng, 0.55, 2.2 if operatic else 1.5))
     sheet, passage = _with_passage(sheet, rng)
     sheet = with_rests(sheet, rng)
-    words_seed = int(rng.integers(2**31))
-    lead = sing(
-        sheet.melody, voice, frames=stage.frames, rng=rng, operatic=operatic, words_seed=words_seed
-    )
+    lead = sing(sheet.melody, voice, style, frames=stage.frames, rng=rng)
 
-    others = [] if operatic else _backing_singers(stage, sheet, voice, words_seed)
+    others = [] if operatic else _backing_singers(stage, sheet, voice, style)
     company = sum((take.audio for take in others), stage.silence())
     if rng.random() < (0.4 if operatic else 0.12):
         doubling = transposed(sheet.melody, pick(rng, (0, 0, 12, 12, -12)))
@@ -70,28 +67,84 @@ def sung(stage: Stage) -> Scene:
         top = Line.unknown(stage.frames)
     else:
         top = highest_line([lead, *others])
-    style = pick(rng, ("orchestral", "orchestral", "recital")) if operatic else None
-    scene = _song(stage, lead, sheet, style)
+    band_style = pick(rng, ("orchestral", "orchestral", "recital")) if operatic else None
+    scene = _song(stage, lead, sheet, band_style)
     scene = replace(
         scene, company=scene.company + company, top=top.only_where(scene.top.f0_hz >= 0)
     )
-    return _with_solo(scene, stage, sheet, passage) if rng.random() < 0.6 else scene
+    return _with_solo(scene, stage, sheet, passage, voice) if rng.random() < 0.6 else scene
+
+
+def sight_sung(stage: Stage) -> Scene:
+    """An amateur with no band, who sings slowly, out of tune, and a syllable to each note."""
+    rng = stage.rng
+    centre_midi = rng.uniform(47, 70)
+    sheet = stage.sheet(centre_midi, log_uniform(rng, 1.1, 3.2))
+    sheet = phrased(sheet, legato_s=rng.uniform(0.4, 2), hold=rng.uniform(0.8, 1), rng=rng)
+    style = Style(Manner.of_amateur(rng), int(rng.integers(2**31)), "solfege")
+    voice = stage.materials.voice_near(centre_midi, rng)
+    lead = sing(with_breaths(sheet, rng).melody, voice, style, frames=stage.frames, rng=rng)
+    alone = replace(Backing.unpitched(stage.silence()), bass=Line.unknown(stage.frames))
+    return Scene(lead, 0.0, Line.of(lead), Line.of(lead), alone, swappable=False)
 
 
 def revoiced(stage: Stage) -> Scene:
-    """Real singing, given another register and timbre by the vocoder."""
+    """Real singing, given another register and timbre by the vocoder; perhaps tuned or doubled."""
     rng = stage.rng
     voice = pick_weighted(rng, stage.materials.solos)
-    centre_midi = np.clip(voice.typical_midi + rng.uniform(-10, 18), 46, rng.uniform(62, 76))
-    return _unwritten_song(stage, revoice(voice, centre_midi, frames=stage.frames, rng=rng))
+    centre_midi = np.clip(voice.typical_midi + rng.uniform(-10, 18), 44, rng.uniform(62, 76))
+    performance = rephrase(voice, centre_midi, frames=stage.frames, rng=rng)
+    if rng.random() < 0.4:
+        performance = performance.tuned(_retune_s(rng))
+    scene = _unwritten_song(stage, vocode(performance, voice, rng, operatic=rng.random() < 0.08))
+    if rng.random() > 0.2:
+        return scene
+    interval = pick(rng, (0, 0, 0, -12, 12))
+    apart = interval + rng.uniform(0.03, 0.2) * wander(rng, stage.frames, 20)
+    double = vocode(replace(performance, midi=performance.midi + apart), voice, rng).audio
+    level = gain(rng.uniform(-12, -4) if interval else rng.uniform(-7, 0))
+    company = scene.company + level * np.roll(double, rng.integers(50, 400))
+    return replace(scene, company=company, top=Line.unknown(stage.frames))
 
 
 def recorded(stage: Stage) -> Scene:
-    """Real singing, resampled and spaced out with rests."""
+    """Real singing, resampled and spaced out with rests; perhaps tuned."""
     rng = stage.rng
     voice = pick_weighted(rng, stage.materials.solos)
-    shift = rng.uniform(-2, 6) if voice.typical_midi < 56 else rng.uniform(-4, 4)
-    return _unwritten_song(stage, replay(voice, shift, frames=stage.frames, rng=rng, is_voice=True))
+    shift = rng.uniform(-3, 6) if voice.typical_midi < 56 else rng.uniform(-4, 4)
+    retune_s = _retune_s(rng) if rng.random() < 0.25 else None
+    take = replay(voice, shift, frames=stage.frames, rng=rng, is_voice=True, retune_s=retune_s)
+    return _unwritten_song(stage, take)
+
+
+def random_style(rng: np.random.Generator) -> Style:
+    """A pop, opera or amateur singer, or a machine; with words or without; tuned or not."""
+    kind = pick_weighted(rng, {"pop": 55, "tuned": 15, "opera": 12, "machine": 12, "amateur": 6})
+    manners = {"machine": Manner.of_machine(rng), "amateur": Manner.of_amateur(rng)}
+    manner = manners.get(kind) or Manner.of_singer(rng, operatic=kind == "opera")
+    is_wordless = rng.random() < (0.6 if kind == "machine" else 0.13)
+    wordless: tuple[Words, ...] = ("vowels", "formants")
+    return Style(
+        manner,
+        words_seed=int(rng.integers(2**31)),
+        words=pick(rng, wordless) if is_wordless else "lyrics",
+        operatic=kind == "opera",
+        retune_s=_retune_s(rng) if kind == "tuned" else None,
+    )
+
+
+def song_sheet(stage: Stage, centre_midi: float, slowdown: float) -> Sheet:
+    """An excerpt of the song, phrased and varied as a singer would."""
+    rng = stage.rng
+    sheet = stage.sheet(centre_midi, slowdown)
+    sheet = phrased(sheet, legato_s=rng.uniform(0.15, 0.6), hold=1.0, rng=rng)
+    sheet = with_reciting(sheet, pick(rng, (0, 0, 0, 0, 0.4)), rng)
+    sheet = with_repeats(sheet, pick(rng, (0, 0, 0.1, 0.3)), rng)
+    return with_melismas(sheet, pick(rng, (0, 0, 0.1, 0.3, 0.6)), rng)
+
+
+def _retune_s(rng: np.random.Generator) -> float:
+    return pick(rng, (0.0, 0.0, 0.0, log_uniform(rng, 0.005, 0.08)))
 
 
 def rapped(stage: Stage) -> Scene:
@@ -103,11 +156,14 @@ def rapped(stage: Stage) -> Scene:
 
 
 def _unwritten_song(stage: Stage, lead: Take) -> Scene:
-    """A lead that follows no sheet, over a band in the key that suits it best."""
+    return _song(stage, lead, sheet_under(stage, lead), None)
+
+
+def sheet_under(stage: Stage, lead: Take) -> Sheet:
+    """A sheet for the band under a lead that follows none, in the key that suits it best."""
     sheet = stage.sheet(60, stage.rng.uniform(0.7, 1.4))
     sung_midi = np.round(hz_to_midi(lead.f0_hz[lead.f0_hz > 0])).astype(int)
-    shift = best_transposition([note.midi for note in sheet.melody], sung_midi)
-    return _song(stage, lead, sheet.transposed(shift), None)
+    return sheet.transposed(best_transposition([note.midi for note in sheet.melody], sung_midi))
 
 
 def _song(stage: Stage, lead: Take, sheet: Sheet, style: str | None) -> Scene:
@@ -130,7 +186,9 @@ def _with_passage(sheet: Sheet, rng: np.random.Generator) -> tuple[Sheet, list[S
     return (replace(sheet, melody=melody), passage) if melody else (sheet, [])
 
 
-def _with_solo(scene: Scene, stage: Stage, sheet: Sheet, passage: list[SongNote]) -> Scene:
+def _with_solo(
+    scene: Scene, stage: Stage, sheet: Sheet, passage: list[SongNote], voice: Voice
+) -> Scene:
     """Give the singer's missing notes to an instrument, which is then the melody."""
     rng = stage.rng
     if not passage or passage[-1].offset_s - passage[0].onset_s < _MIN_SOLO_S:
@@ -138,40 +196,46 @@ def _with_solo(scene: Scene, stage: Stage, sheet: Sheet, passage: list[SongNote]
     instrument = pick_weighted(rng, player.without_voices(player.LEADS))
     notes = in_register(passage, rng.uniform(*instrument.register_midi))
     improvised = with_runs(replace(sheet, melody=notes), pick(rng, (0, 0.2, 0.6)), rng)
-    solo = stage.play(improvised.melody, instrument)
-    if solo is None or solo.onsets_s is None or scene.melody.onsets_s is None:
-        return scene
+    if rng.random() < 0.5:
+        solo = stage.play(improvised.melody, instrument)
+    else:
+        sung_notes, style = pick(rng, (passage, notes)), random_style(rng)
+        solo = stage.imitate(interpret(sung_notes, voice, style, frames=stage.frames, rng=rng))
     singer = scene.melody
+    if solo is None or solo.notes is None or singer.notes is None:
+        return scene
     melody = Take(
         singer.audio + solo.audio * gain(rng.uniform(-4, 2)),
         np.where(singer.f0_hz > 0, singer.f0_hz, solo.f0_hz),
-        np.sort(np.concatenate([singer.onsets_s, solo.onsets_s])),
-    )
+        None,
+    ).with_notes(sorted([*singer.notes, *solo.notes]))
     return replace(scene, melody=melody, top=scene.top.only_where(solo.f0_hz == 0))
 
 
-def _backing_singers(stage: Stage, sheet: Sheet, voice: Voice, words_seed: int) -> list[Take]:
-    """Doubles of the lead, harmonies for some of its phrases, or chords held on one vowel."""
+def _backing_singers(stage: Stage, sheet: Sheet, voice: Voice, style: Style) -> list[Take]:
+    """Doubles in unison or octaves, harmonies for some phrases, or chords held on one vowel."""
     rng = stage.rng
     centre_midi = float(np.median([note.midi for note in sheet.melody]))
     takes = []
     for _ in range(pick(rng, (0, 0, 0, 0, 1, 1, 1, 2, 2))):
-        role = pick(rng, ("double", "double", "harmony", "harmony", "harmony", "held", "held"))
-        singer, manner, level_db = voice, None, rng.uniform(-14, -4)
+        role = pick(rng, ("double", "double", "octave", *["harmony"] * 3, "held", "held"))
+        singer, own_style, level_db = voice, style, rng.uniform(-14, -4)
         if role == "double":
             late_s = rng.normal(0, 0.012)
             notes = [n._replace(onset_s=max(n.onset_s + late_s, 0)) for n in sheet.melody]
             level_db = rng.uniform(-10, -1)
+        elif role == "octave":
+            notes = transposed(sheet.melody, 12 if centre_midi < rng.uniform(54, 64) else -12)
+            level_db = rng.uniform(-12, -3)
         elif role == "harmony":
             notes = harmony_line(sheet, rng)
             if rng.random() < 0.4:
                 singer = stage.materials.voice_near(notes[0].midi, rng)
         else:
             notes = held_line(sheet, round(centre_midi + rng.uniform(-7, 7)))
-            manner, level_db = Manner.of_chorister(rng), rng.uniform(-16, -5)
-        take = sing(
-            notes, singer, frames=stage.frames, rng=rng, manner=manner, words_seed=words_seed
-        )
+            own_style = replace(style, manner=Manner.of_chorister(rng))
+            level_db = rng.uniform(-16, -5)
+        take = sing(notes, singer, own_style, frames=stage.frames, rng=rng)
         takes.append(take.scaled(gain(level_db)))
     return takes
 

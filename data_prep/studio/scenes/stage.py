@@ -1,7 +1,7 @@
-"""The materials and the dice from which one scene is made."""
+"""The assets and the random generator for one scene."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from topline.data_prep.corpus import LABEL_HOP_S
 from topline.data_prep.rendering.synthesis import shared_synthesizer
 from topline.data_prep.sources.base import UnsuitableError
-from topline.data_prep.studio.instruments import player
+from topline.data_prep.studio.effects import overdriven
+from topline.data_prep.studio.instruments import imitation, player
 from topline.data_prep.studio.materials import Materials
-from topline.data_prep.studio.mixing import overdriven
 from topline.data_prep.studio.sheet import Sheet, cut_sheet
 from topline.data_prep.studio.signals import (
     HOP_SAMPLES,
@@ -23,6 +23,7 @@ from topline.data_prep.studio.signals import (
     to_frame,
 )
 from topline.data_prep.studio.take import Take
+from topline.data_prep.studio.voices.vocoder import Performance
 from topline.midi.song import Part, Song, SongNote
 
 T = TypeVar("T")
@@ -106,6 +107,25 @@ class Stage:
             if take := self.play(notes, player.Instrument((program,), (0, 127), program >= 40)):
                 return take
         return None
+
+    def imitate(self, performance: Performance) -> Take:
+        """A singer's performance on an instrument that has its range, or on a synthesizer."""
+        centre_midi, take = np.median(performance.midi[performance.mouth.voiced]), None
+        leads = {
+            lead: weight
+            for lead, weight in player.without_voices(player.BENDING_LEADS).items()
+            if lead.register_midi[0] - 4 <= centre_midi <= lead.register_midi[1]
+        }
+        if leads and self.rng.random() < 0.6:
+            instrument = pick_weighted(self.rng, leads)
+            take = imitation.on_instrument(performance, instrument, self.render, self.rng)
+        take = take or imitation.on_synthesizer(performance, self.rng)
+        if self.rng.random() < 0.12:
+            return imitation.through_vocoder(take, performance.midi, self.rng)
+        if self.rng.random() < 0.12:
+            driven = overdriven(take.audio, log_uniform(self.rng, 1, 15))
+            return replace(take, audio=at_unit_level(driven))
+        return take
 
 
 def first_success(attempt: Callable[[], T | None]) -> T:

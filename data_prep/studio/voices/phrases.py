@@ -4,10 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.ndimage import gaussian_filter1d
 
 from topline.audio import resample
-from topline.data_prep.labelling.resampling import labels_at
+from topline.data_prep.labelling.resampling import labels_at, speed_ratio
+from topline.data_prep.studio.contour import pitch_correction
 from topline.data_prep.studio.signals import (
     HOP_SAMPLES,
     STUDIO_RATE_HZ,
@@ -16,6 +17,7 @@ from topline.data_prep.studio.signals import (
     log_uniform,
     pick,
     to_frame,
+    to_samples,
 )
 from topline.data_prep.studio.take import Take
 from topline.data_prep.studio.voices.recordings import (
@@ -24,38 +26,58 @@ from topline.data_prep.studio.voices.recordings import (
     analyse_voice,
     read_recording,
 )
-from topline.data_prep.studio.voices.vocoder import Articulation, vocode
+from topline.data_prep.studio.voices.vocoder import Articulation, Performance
 
 # A pause is sought from this many frames into a phrase, and forced at twice as many.
 _PHRASE_FRAMES = 500
+_OVERSAMPLING = 4
 
 
 def replay(
-    voice: Voice, shift_semitones: float, *, frames: int, rng: np.random.Generator, is_voice: bool
+    voice: Voice,
+    shift_semitones: float,
+    *,
+    frames: int,
+    rng: np.random.Generator,
+    is_voice: bool,
+    retune_s: float | None = None,
 ) -> Take:
-    """Phrases of the recordings themselves, resampled, with model-made labels."""
-    speed = 2 ** (shift_semitones / 12)
+    """Phrases of the recordings themselves, resampled, with model-made labels.
+
+    With `retune_s`, the speed varies so as to correct the pitch; see `pitch_correction`.
+    """
+    speed = speed_ratio(shift_semitones)
     audio, f0_hz = np.zeros((frames - 1) * HOP_SAMPLES, np.float32), np.zeros(frames)
 
     def place(path: Path, source: np.ndarray, first: int) -> None:
         recording = read_recording(path, is_voice=is_voice)
-        cut = recording.audio[int(source[0]) * HOP_SAMPLES : int(source[-1]) * HOP_SAMPLES]
-        phrase = at_unit_level(resample(cut, speed * STUDIO_RATE_HZ, STUDIO_RATE_HZ))
+        start, stop = int(source[0]), int(source[-1])
+        cut, speeds = recording.audio[start * HOP_SAMPLES : stop * HOP_SAMPLES], np.array(speed)
+        if retune_s is None:
+            phrase = resample(cut, speed * STUDIO_RATE_HZ, STUDIO_RATE_HZ)
+        else:
+            sung = analyse_voice(path).midi[start : stop + 1] + shift_semitones
+            semitones = shift_semitones + pitch_correction(sung, retune_s)
+            phrase, positions = _at_varying_speed(cut, 2 ** (semitones / 12))
+            source = start + positions[: len(source)]
+            speeds = 2 ** (np.interp(source - start, np.arange(len(sung)), semitones) / 12)
+            phrase = phrase[: len(source) * HOP_SAMPLES]
         samples = np.arange(len(phrase))
         fade = np.minimum(np.minimum(samples, samples[::-1]) / HOP_SAMPLES, 1)
         room = audio[first * HOP_SAMPLES :][: len(phrase)]
-        room += (phrase * fade * gain(rng.normal(0, 1.5)))[: len(room)]
-        f0_hz[first : first + len(source)] = speed * labels_at(recording.f0_hz, source)
+        room += (at_unit_level(phrase) * fade * gain(rng.normal(0, 1.5)))[: len(room)]
+        f0_hz[first : first + len(source)] = speeds * labels_at(recording.f0_hz, source)
 
     _lay_out(voice, place, frames=frames, speed=speed, rng=rng, is_voice=is_voice)
     return Take(audio, f0_hz, None)
 
 
-def revoice(voice: Voice, centre_midi: float, *, frames: int, rng: np.random.Generator) -> Take:
-    """Real phrasing and intonation at another pitch, pace and timbre, with exact labels."""
+def rephrase(
+    voice: Voice, centre_midi: float, *, frames: int, rng: np.random.Generator
+) -> Performance:
+    """Real phrasing and intonation around `centre_midi` and at another pace, for `vocode`."""
     mouth, midi = Articulation(frames), np.full(frames, centre_midi)
     shift, evenness = centre_midi - voice.typical_midi, rng.uniform(0.6, 1.0)
-    correction = pick(rng, (0, 0, 0, 0.5, 1))
 
     def place(path: Path, source: np.ndarray, first: int) -> None:
         recording, analysis = read_recording(path), analyse_voice(path)
@@ -65,12 +87,24 @@ def revoice(voice: Voice, centre_midi: float, *, frames: int, rng: np.random.Gen
         mouth.level_db[span] = np.where(level_db > -35, evenness * level_db, level_db)
         mouth.periodicity[span] = recording.periodicity[nearest]
         mouth.voiced[span] = analysis.voiced[nearest]
-        sung = shift + np.interp(source, np.arange(len(analysis.midi)), analysis.midi)
-        in_tune = np.round(median_filter(sung, 15))
-        midi[span] = sung + correction * gaussian_filter1d(in_tune - sung, 2)
+        midi[span] = shift + np.interp(source, np.arange(len(analysis.midi)), analysis.midi)
 
     _lay_out(voice, place, frames=frames, speed=log_uniform(rng, 0.7, 1.4), rng=rng, is_voice=True)
-    return vocode(mouth, midi, voice, rng, operatic=rng.random() < 0.08)
+    return Performance(mouth, midi)
+
+
+def _at_varying_speed(audio: np.ndarray, speeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Play audio at a speed that is given for each of its label frames.
+
+    Returns:
+        The new audio, and for each of its label frames the (fractional) frame of the old.
+    """
+    arrivals = np.cumsum(1 / to_samples(speeds, len(audio)), dtype=float)
+    positions = np.interp(np.arange(int(arrivals[-1])), arrivals, np.arange(len(audio)))
+    # Oversampled, so that linear interpolation neither dulls nor aliases.
+    fine = resample(audio, STUDIO_RATE_HZ, _OVERSAMPLING * STUDIO_RATE_HZ)
+    played = np.interp(_OVERSAMPLING * positions, np.arange(len(fine)), fine)
+    return played.astype(np.float32), positions[::HOP_SAMPLES] / HOP_SAMPLES
 
 
 def _lay_out(

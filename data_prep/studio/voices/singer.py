@@ -1,44 +1,65 @@
 """Sing written notes on syllables borrowed from a real voice."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from topline.data_prep.corpus import LABEL_HOP_S
 from topline.data_prep.studio.contour import Manner, perform
 from topline.data_prep.studio.signals import pick, to_frame
 from topline.data_prep.studio.take import Take
 from topline.data_prep.studio.voices.recordings import Syllable, Voice, read_syllables
-from topline.data_prep.studio.voices.vocoder import Articulation, vocode
+from topline.data_prep.studio.voices.vocoder import Articulation, Performance, vocode
+from topline.data_prep.studio.voices.vowels import formant_vowels, held_vowels
 from topline.errors import ToplineError
 from topline.midi.song import SongNote
 
+# Real syllables; the same with one to each note, as in solfège; or a vocalise on the voice's own
+# vowels, or on those of a formant synthesizer.
+Words = Literal["lyrics", "solfege", "vowels", "formants"]
+_MAX_VOICED_CONSONANT_FRAMES = 4
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a line is sung.
+
+    Attributes:
+        retune_s: The time constant of an automatic tuner; None for none.
+        words_seed: Takes of one voice and rhythm with the same seed sing the same words.
+    """
+
+    manner: Manner
+    words_seed: int
+    words: Words = "lyrics"
+    operatic: bool = False
+    retune_s: float | None = None
+
 
 def sing(
-    notes: Sequence[SongNote],
-    voice: Voice,
-    *,
-    frames: int,
-    rng: np.random.Generator,
-    operatic: bool = False,
-    manner: Manner | None = None,
-    words_seed: int | None = None,
+    notes: Sequence[SongNote], voice: Voice, style: Style, *, frames: int, rng: np.random.Generator
 ) -> Take:
-    """Perform one line of notes, which must not overlap.
+    """Perform one line of notes, which must not overlap, with a vocoder."""
+    performance = interpret(notes, voice, style, frames=frames, rng=rng)
+    additive = style.words in ("vowels", "formants") and rng.random() < 0.5
+    if style.words == "formants":  # Its vocal tract suits the register already.
+        voice = replace(voice, typical_midi=float(np.median(performance.midi)))
+    return vocode(performance, voice, rng, operatic=style.operatic, additive=additive)
 
-    Takes of one voice and rhythm with the same `words_seed` sing the same words.
-    """
-    words = rng if words_seed is None else np.random.default_rng(words_seed)
-    mouth = _articulate(notes, voice, frames, words, operatic)
-    midi = perform(notes, manner or Manner.of_singer(rng, operatic=operatic), frames, rng)
-    speechiness = rng.uniform(0, 0.6 if manner else 1.0) ** 2
+
+def interpret(
+    notes: Sequence[SongNote], voice: Voice, style: Style, *, frames: int, rng: np.random.Generator
+) -> Performance:
+    """The pitch and the articulation with which `sing` sounds the notes."""
+    mouth = _articulate(notes, voice, frames, style)
+    midi = perform(notes, style.manner, frames, rng)
+    is_human = style.manner.drift > 0
+    speechiness = is_human * rng.uniform(0, 1.0 if style.manner.falls else 0.6) ** 2
     midi += speechiness * gaussian_filter1d(mouth.inflection_semitones, 1.0)
-    take = vocode(mouth, midi, voice, rng, operatic=operatic)
-    onsets = [min(to_frame(note.onset_s), frames - 1) for note in notes]
-    heard = [frame for frame in onsets if take.f0_hz[frame : frame + 5].any()]
-    return replace(take, onsets_s=np.array(heard) * LABEL_HOP_S)
+    performance = Performance(mouth, midi, notes, is_steady=not is_human)
+    return performance if style.retune_s is None else performance.tuned(style.retune_s)
 
 
 def _lyrics(voice: Voice, rng: np.random.Generator) -> Iterator[Syllable]:
@@ -65,25 +86,40 @@ def _slurs(
     return spans
 
 
-def _articulate(
-    notes: Sequence[SongNote], voice: Voice, frames: int, rng: np.random.Generator, operatic: bool
-) -> Articulation:
-    mouth = Articulation(frames)
+def _articulate(notes: Sequence[SongNote], voice: Voice, frames: int, style: Style) -> Articulation:
+    mouth, rng = Articulation(frames), np.random.default_rng(style.words_seed)
+    syllables = _lyrics(voice, rng)
+    if style.words == "vowels":
+        syllables = held_vowels(syllables, rng)
+    elif style.words == "formants":
+        syllables = formant_vowels(float(np.median([note.midi for note in notes])), rng)
+    breath_share = 0.6 * (style.words != "formants")
     diction = rng.uniform(0.3, 1.0)
     consonant_db = rng.uniform(-4, 8)
-    spans = _slurs(notes, rng.uniform(0.3, 0.7) if operatic else rng.uniform(0.05, 0.45), rng)
+    # Singers voice through many of the consonants at which a speaker stops.
+    legato_share = rng.uniform(0, 0.75)
+    slurred = rng.uniform(0.3, 0.7) if style.operatic else rng.uniform(0.02, 0.35)
+    slurred = {"lyrics": slurred, "solfege": 0.0}.get(style.words, rng.random())
+    spans = _slurs(notes, slurred, rng)
     previous = (-100, -100)
-    for (start, stop), syllable in zip(spans, _lyrics(voice, rng), strict=False):
+    for (start, stop), syllable in zip(spans, syllables, strict=False):
         if stop - start < 3:
             continue
         own_frames = np.arange(len(syllable.level_db))
         consonant = syllable.consonant_frames
-        if start - previous[1] > 35 and rng.random() < 0.6:
+        if start - previous[1] > 35 and rng.random() < breath_share:
             _breathe(mouth, syllable, start - consonant - int(rng.integers(2, 8)), rng)
-        # A consonant comes before the beat, at the cost of the note before.
+        # Consonants come before the beat, at the cost of the note before. A voiced one shows as a
+        # rise in level.
+        rise = int(np.argmax(syllable.level_db[consonant:] > -5))
+        consonant += min(rise // 2, _MAX_VOICED_CONSONANT_FRAMES)
         room = start - (previous[0] + previous[1] * 2) // 3
         lead_in = own_frames[consonant - min(consonant, max(room, 0)) : consonant]
-        lead_in_db = np.minimum(syllable.level_db[lead_in] + consonant_db, -4)
+        is_unvoiced = lead_in < syllable.consonant_frames
+        if start - previous[1] < 3 and rng.random() < legato_share:
+            lead_in, is_unvoiced = lead_in[~is_unvoiced], is_unvoiced[~is_unvoiced]
+        lead_in_db = syllable.level_db[lead_in] * np.where(is_unvoiced, 1, diction)
+        lead_in_db = np.minimum(lead_in_db + consonant_db * is_unvoiced, -4)
         mouth.place(syllable, lead_in.astype(float), start - len(lead_in), lead_in_db)
 
         source = consonant + _stretch(syllable.level_db[consonant:], stop - start)

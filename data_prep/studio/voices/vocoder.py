@@ -1,17 +1,23 @@
 """Sound a pitch contour and an articulation with the WORLD vocoder, so that the label is exact."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from topline.data_prep.corpus import LABEL_HOP_S
 from topline.data_prep.studio import signals
+from topline.data_prep.studio.additive import sum_harmonics
+from topline.data_prep.studio.contour import pitch_correction
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, gain, log_uniform, wander
 from topline.data_prep.studio.take import Take
 from topline.data_prep.studio.voices.recordings import ENVELOPE_HZ, Syllable, Voice, world
+from topline.midi.song import SongNote
 from topline.pitch import midi_to_hz
 
 _SILENCE_DB = -90.0
-_AUDIBLE_DB = -30.0
+AUDIBLE_DB = -30.0
 _NEPERS_PER_DB = np.log(10) / 10
 
 
@@ -42,41 +48,82 @@ class Articulation:
         self.voiced[frames] = source >= syllable.consonant_frames
 
 
+@dataclass(frozen=True, eq=False)
+class Performance:
+    """What a singer does, before a vocoder or an instrument gives it a sound.
+
+    Attributes:
+        midi: The pitch in each label frame, rests included.
+        notes: The written notes, if it follows any.
+        is_steady: Whether the pitch is free of the jitter that a human voice has.
+    """
+
+    mouth: Articulation
+    midi: np.ndarray
+    notes: Sequence[SongNote] | None = None
+    is_steady: bool = False
+
+    def tuned(self, retune_s: float) -> "Performance":
+        """The same through an automatic tuner; see `pitch_correction`."""
+        return replace(self, midi=self.midi + pitch_correction(self.midi, retune_s), is_steady=True)
+
+
 def vocode(
-    mouth: Articulation,
-    midi: np.ndarray,
+    performance: Performance,
     voice: Voice,
     rng: np.random.Generator,
     *,
     operatic: bool = False,
+    additive: bool = False,
 ) -> Take:
-    """Sing `midi`, a pitch for each label frame, in a new variant of `voice`."""
-    frames = len(midi)
-    f0_hz = np.where(mouth.voiced, midi_to_hz(midi), 0.0)
+    """Sing a performance in a new variant of `voice`.
 
+    Args:
+        additive: Use bare harmonics, with no breath or consonants, in place of WORLD.
+    """
+    mouth, midi, frames = performance.mouth, performance.midi, len(performance.midi)
+    f0_hz = np.where(mouth.voiced, midi_to_hz(midi), 0.0)
     log_envelope = _colour(mouth.log_envelope, midi, voice, rng, operatic)
-    jittered_hz = f0_hz * (1 + rng.uniform(0, 0.008) * rng.standard_normal(frames))
-    # WORLD pays by the pulse, and sends 500 a second through silence unless given a pitch.
-    resting = maximum_filter1d(mouth.level_db, 9) == _SILENCE_DB
-    audio = world().synthesize(
-        np.where(resting, 50.0, jittered_hz),
-        np.ascontiguousarray(np.exp(log_envelope), dtype=np.float64),
-        _aperiodicity(mouth, rng),
-        STUDIO_RATE_HZ,
-        1000 * LABEL_HOP_S,
-    )[: (frames - 1) * signals.HOP_SAMPLES]
+    if additive:
+        audio = _harmonics_under(log_envelope, midi)
+    else:
+        jitter = 0.0 if performance.is_steady else rng.uniform(0, 0.008)
+        # WORLD's cost grows with the number of pitch pulses, and unvoiced frames get 500 a second.
+        resting = maximum_filter1d(mouth.level_db, 9) == _SILENCE_DB
+        audio = world().synthesize(
+            np.where(resting, 50.0, f0_hz * (1 + jitter * rng.standard_normal(frames))),
+            np.ascontiguousarray(np.exp(log_envelope), dtype=np.float64),
+            _aperiodicity(mouth, rng),
+            STUDIO_RATE_HZ,
+            1000 * LABEL_HOP_S,
+        )[: (frames - 1) * signals.HOP_SAMPLES]
 
     # The level is imposed afterwards: how loud an envelope sounds depends on the pitch.
-    level_db = mouth.level_db + rng.uniform(0.5, 5) * wander(rng, frames, 60)
+    level_db = rng.uniform(0.5, 5) * wander(rng, frames, 60)
     level_db += rng.uniform(0, 1.2) * wander(rng, frames, 3)
     level_db += rng.uniform(0, 0.5) * np.clip(midi - np.median(midi), -10, 10)
+    level_db = mouth.level_db + level_db * (rng.random() ** 2 if performance.is_steady else 1)
     correction_db = level_db - signals.frame_levels_db(audio, window_s=0.03)
     audio *= signals.to_samples(gain(np.minimum(correction_db, 40)), len(audio))
-    if rng.random() < 0.2:
+    if not additive and rng.random() < 0.2:
         audio *= _roughness(f0_hz, len(audio), rng)
 
-    f0_hz[mouth.level_db < _AUDIBLE_DB] = 0.0
-    return Take(signals.at_unit_level(audio.astype(np.float32)), f0_hz, None)
+    f0_hz[mouth.level_db < AUDIBLE_DB] = 0.0
+    audio = signals.at_unit_level(audio.astype(np.float32))
+    return Take(audio, f0_hz, None).with_notes(performance.notes)
+
+
+def _harmonics_under(log_envelope: np.ndarray, midi: np.ndarray) -> np.ndarray:
+    """Harmonics of `midi` whose power follows the spectral envelope of each frame."""
+    smooth = gaussian_filter1d(log_envelope, 1.0, axis=0)
+
+    def amplitudes(_: np.ndarray, hz: np.ndarray) -> np.ndarray:
+        position = np.minimum(hz / ENVELOPE_HZ[1], len(ENVELOPE_HZ) - 2)
+        frames, below = np.arange(len(midi)), position.astype(int)
+        low, high = smooth[frames, below], smooth[frames, below + 1]
+        return np.exp((low + (position - below) * (high - low)) / 2)
+
+    return sum_harmonics(midi, amplitudes)
 
 
 def _colour(
@@ -96,7 +143,7 @@ def _colour(
     coloured *= rng.uniform(0.75, 1.05)
 
     octaves = np.log2(np.clip(ENVELOPE_HZ, 200, 4000) / 500)
-    effort = rng.uniform(-3, 5) + 1.2 * wander(rng, len(midi), 40)
+    effort = rng.uniform(-5, 5) + 1.2 * wander(rng, len(midi), 40)
     change_db = effort[:, None] * octaves
     ring_db = rng.uniform(4, 20) if operatic else rng.uniform(-4, 8)
     change_db += ring_db * np.exp(-(((ENVELOPE_HZ - rng.uniform(2400, 3200)) / 450) ** 2))
@@ -109,7 +156,8 @@ def _colour(
 
 def _aperiodicity(mouth: Articulation, rng: np.random.Generator) -> np.ndarray:
     """Noise's share of the amplitude in each bin: it rises with frequency, as breath does."""
-    breathiness = log_uniform(rng, 0.004, 0.22) * np.exp(0.4 * wander(rng, len(mouth.voiced), 15))
+    usual = rng.uniform(0.2, 0.5) if rng.random() < 0.12 else log_uniform(rng, 0.004, 0.22)
+    breathiness = usual * np.exp(0.4 * wander(rng, len(mouth.voiced), 15))
     lowest = np.clip(breathiness + 0.5 * (1 - mouth.periodicity) ** 2, 0.003, 0.6)
     exponent = 1 - np.minimum(rng.uniform(0.3, 1.7) * ENVELOPE_HZ / ENVELOPE_HZ[-1], 0.9)
     return np.where(mouth.voiced[:, None], lowest[:, None] ** exponent, 1.0)
