@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from topline.models.training import LearningPoint
 
 _listener: ContextVar[Callable[[LearningPoint], object]] = ContextVar("curve listener")
+_step_listener: ContextVar[Callable[[int, dict[str, float]], object]] = ContextVar("step listener")
 
 
 def report_point(point: LearningPoint) -> None:
@@ -23,11 +24,27 @@ def report_point(point: LearningPoint) -> None:
         listener(point)
 
 
+def report_step(step: int, **metrics: float) -> None:
+    """Likewise announce figures that belong to an optimiser's step, such as the loss.
+
+    >>> with listening_to_curve(print, steps=print):
+    ...     report_step(100, loss=0.5)
+    100 {'loss': 0.5}
+    """
+    if listener := _step_listener.get(None):
+        listener(step, metrics)
+
+
 @contextmanager
-def listening_to_curve(listener: Callable[[LearningPoint], object]) -> Iterator[None]:
-    """Call `listener` with each point that is reported inside the block."""
-    token = _listener.set(listener)
+def listening_to_curve(
+    listener: Callable[[LearningPoint], object],
+    *,
+    steps: Callable[[int, dict[str, float]], object] = lambda step, metrics: None,
+) -> Iterator[None]:
+    """Call `listener` with each point that is reported inside the block, and `steps` likewise."""
+    tokens = _listener.set(listener), _step_listener.set(steps)
     try:
         yield
     finally:
-        _listener.reset(token)
+        _listener.reset(tokens[0])
+        _step_listener.reset(tokens[1])

@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,22 +21,31 @@ FORMAT_VERSION = 2
 _DAMAGE = (pickle.UnpicklingError, EOFError, KeyError, OSError, RuntimeError, TypeError, ValueError)
 
 
+@dataclass
+class Progress:
+    """How far a training has come. `best_network` holds the weights of its best point, if kept."""
+
+    step: int = 0
+    curve: list[LearningPoint] = field(default_factory=list)
+    best_network: dict[str, torch.Tensor] | None = None
+
+
 def save(
     path: Path,
     network: nn.Module,
     optimiser: Optimiser,
-    step: int,
-    curve: list[LearningPoint],
+    progress: Progress,
     *,
     version: int = FORMAT_VERSION,
 ) -> None:
-    """Keep all that is needed to go on after `step` steps."""
+    """Keep all that is needed to go on."""
     state = {
         "version": version,
         "network": network.state_dict(),
         "optimiser": optimiser.state(),
-        "step": step,
-        "curve": [vars(point) for point in curve],
+        "step": progress.step,
+        "curve": [vars(point) for point in progress.curve],
+        "best_network": progress.best_network,
     }
     with atomic_path(path) as partial, partial.open("wb") as stream:
         torch.save(state, stream)
@@ -54,14 +64,15 @@ def read_checkpoint(path: Path) -> dict[str, Any] | None:
 
 def restore(
     state: dict[str, Any] | None, network: nn.Module, optimiser: Optimiser, *, path: Path
-) -> tuple[int, list[LearningPoint]]:
-    """Load the state that was read from `path`; return the steps done and the curve so far."""
+) -> Progress:
+    """Load the state that was read from `path`, if there is one."""
     if state is None:
-        return 0, []
+        return Progress()
     with _blaming(path):
         network.load_state_dict(state["network"])
         optimiser.restore(state["optimiser"])
-        return state["step"], [LearningPoint(**point) for point in state["curve"]]
+        curve = [LearningPoint(**point) for point in state["curve"]]
+        return Progress(state["step"], curve, state.get("best_network"))
 
 
 @contextmanager

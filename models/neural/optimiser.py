@@ -61,11 +61,15 @@ class Optimiser:
         nn.utils.clip_grad_norm_(self._network.parameters(), 2.0)
         for weight, matrix in self._matrices:
             matrix.grad = None if weight.grad is None else _as_matrix(weight.grad, view=False)
+        for optimiser in self._optimisers:
+            optimiser.param_groups[0]["lr"] = self.rate(step)
+            optimiser.step()
+
+    def rate(self, step: int) -> float:
+        """The learning rate of step number `step`."""
         warm_up_steps = min(_WARM_UP_STEPS, self._steps / 10)
         share = min((step + 1) / warm_up_steps, 1.0, 1.5 * (1 - step / self._steps))
-        for optimiser in self._optimisers:
-            optimiser.param_groups[0]["lr"] = self._learning_rate * share
-            optimiser.step()
+        return self._learning_rate * share
 
     def state(self) -> list[dict[str, Any]]:
         """What a checkpoint must keep."""

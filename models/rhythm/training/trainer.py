@@ -14,10 +14,8 @@ from torch.nn import functional
 
 from topline.data_prep.corpus import SPLITS, Corpus
 from topline.errors import ToplineError
-from topline.models.live_curve import report_point
 from topline.models.model_file import ModelFile
-from topline.models.neural import checkpoints, hardware
-from topline.models.neural.optimiser import Optimiser
+from topline.models.neural import hardware, loop
 from topline.models.rhythm import inference, spectra
 from topline.models.rhythm.spectra import HOP_S, SLOW_HOP
 from topline.models.rhythm.training.excerpts import UNKNOWN_KEY, Batch, Labelled, draw_batch
@@ -29,7 +27,7 @@ from topline.progress import progress
 from topline.settings import Count, NonNegative, Positive, parse_settings
 
 _CHECKPOINT_STEPS = 250
-_CURVE_POINTS, _CURVE_CLIPS = 8, 60
+_CURVE_CLIPS = 60
 _PARAMETER_PREFIX = "parameter."
 _FLAG_WEIGHTS = (1.0, 0.8, 0.03, 0.03)  # beat, downbeat, compound, alone
 _KEY_WEIGHT = 0.15
@@ -69,7 +67,7 @@ class RhythmTrainer:
             else clip
             for clip in clips["train"]
         ]
-        curve = self._optimise(network, pool, clips, seed, work_dir / checkpoints.NAME)
+        curve = self._optimise(network, pool, clips, seed, work_dir)
 
         graph = _export(network, pool[0])
         metrics = {
@@ -109,34 +107,33 @@ class RhythmTrainer:
         pool: list[Labelled],
         clips: Mapping[str, list[Labelled]],
         seed: int,
-        path: Path,
+        work_dir: Path,
     ) -> list[LearningPoint]:
         settings = self.settings
-        optimiser = Optimiser(
-            network,
-            learning_rate=settings.learning_rate,
-            weight_decay=settings.weight_decay,
-            steps=settings.steps,
-        )
-        checkpoint = checkpoints.read_checkpoint(path)
-        done, curve = checkpoints.restore(checkpoint, network, optimiser, path=path)
         chances = self._chances(pool)
         voices = [clip for clip in pool if clip.kind in ("solo", "speech")]
         frames = max(round(settings.excerpt_s / HOP_S / SLOW_HOP), 1) * SLOW_HOP
-        points = range(1, _CURVE_POINTS + 1)
-        scored_steps = {math.ceil(settings.steps * point / _CURVE_POINTS) for point in points}
-        for step in progress(range(done, settings.steps), "Training", done=done):
-            # A seed for each step makes a resumed run equal an unbroken one.
+
+        def draw(step: int) -> Batch:
             rng = np.random.default_rng([seed, step])
             chosen = [pool[i] for i in rng.choice(len(pool), settings.batch_size, p=chances)]
-            optimiser.step(_loss(network, draw_batch(chosen, voices, frames, rng)), step)
-            if step + 1 in scored_steps:
-                size = (step + 1) * settings.batch_size * frames
-                curve.append(_curve_point(network, clips, size))
-                report_point(curve[-1])
-            if (step + 1) % _CHECKPOINT_STEPS == 0 or step + 1 == settings.steps:
-                checkpoints.save(path, network, optimiser, step + 1, curve)
-        return curve
+            return draw_batch(chosen, voices, frames, rng)
+
+        schedule = loop.Schedule(
+            steps=settings.steps,
+            learning_rate=settings.learning_rate,
+            weight_decay=settings.weight_decay,
+            frames_per_step=settings.batch_size * frames,
+            checkpoint_steps=_CHECKPOINT_STEPS,
+        )
+        return loop.train(
+            network,
+            schedule,
+            batches=lambda steps: map(draw, steps),
+            loss=_loss,
+            errors=lambda: _errors(network, clips),
+            work_dir=work_dir,
+        )
 
     def _chances(self, pool: list[Labelled]) -> np.ndarray:
         """How likely each clip is to be drawn. Real music counts once it has beats or a key."""
@@ -157,7 +154,7 @@ class RhythmTrainer:
         return weights / weights.sum()
 
 
-def _loss(network: RhythmNetwork, batch: Batch) -> torch.Tensor:
+def _loss(network: torch.nn.Module, batch: Batch) -> torch.Tensor:
     bands, semitones, targets, weights, keys = map(torch.as_tensor, batch)
     with torch.autocast("cpu", torch.bfloat16, enabled=hardware.has_fast_bfloat16(bands.device)):
         flags, key_logits = network(bands, semitones)
@@ -177,15 +174,13 @@ def _forward(network: RhythmNetwork) -> inference.Forward:
     return forward
 
 
-def _curve_point(
-    network: RhythmNetwork, clips: Mapping[str, list[Labelled]], frames: int
-) -> LearningPoint:
-    """The errors are one less the beat F-measure."""
-    errors = []
-    for split in ("train", "test", "validation"):
-        some = clips[split][:: len(clips[split]) // _CURVE_CLIPS + 1]
-        errors.append(1 - score_clips(_forward(network), some).get("beat_f_measure", math.nan))
-    return LearningPoint(frames, *errors)
+def _errors(network: RhythmNetwork, clips: Mapping[str, list[Labelled]]) -> dict[str, float]:
+    """Each split's error: one less the beat F-measure."""
+    some = {split: each[:: len(each) // _CURVE_CLIPS + 1] for split, each in clips.items()}
+    return {
+        split: 1 - score_clips(_forward(network), each).get("beat_f_measure", math.nan)
+        for split, each in some.items()
+    }
 
 
 def _export(network: RhythmNetwork, example: Labelled) -> bytes:

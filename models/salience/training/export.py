@@ -1,6 +1,5 @@
 """From PyTorch to an ONNX graph that is checked against it."""
 
-import io
 import logging
 import tempfile
 import warnings
@@ -9,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import onnx
-import torch
 from onnxruntime import quantization
 from torch import nn
 
-from topline.errors import ToplineError, ToplineWarning
+from topline.errors import ToplineWarning
+from topline.models.neural import export
 from topline.models.salience.inference import (
     INPUT_NAMES,
     ONSET,
@@ -51,15 +50,12 @@ def export_onnx(
     result too much.
     """
     network = network.cpu().eval()
-    graph = _trace(network, examples[0])
+    inputs = dict(zip(INPUT_NAMES, (examples[0][None], np.zeros(1, np.int64)), strict=True))
+    graph = export.trace(network, inputs, {"spectra": 2, "lines": 0}, OUTPUT_NAMES)
     # Another length than the traced one shows that the graph's time axis is free.
     shorter = examples[-1][:, : examples[-1].shape[1] // 32 * 16 or None]
     error = disagreement(network, graph, [*examples[:4], shorter], lines)
-    if not error <= _MAX_EXPORT_ERROR:
-        raise ToplineError(
-            f"the ONNX export differs from PyTorch by {error:.2g}; if training diverged, lower "
-            "model.train.learning_rate, else install the pinned torch and onnx"
-        )
+    export.require_agreement(error, _MAX_EXPORT_ERROR)
     if not quantise:
         return graph, error
     quantised = _quantise(graph, examples[::2], lines)
@@ -78,32 +74,11 @@ def disagreement(
     session = OnnxNetwork(graph)
     errors = []
     for example in examples:
-        with torch.no_grad():
-            exact = to_probabilities(
-                *(out.numpy() for out in network(torch.tensor(example[None]), torch.arange(lines)))
-            )
+        exact = to_probabilities(*export.run(network, example[None], np.arange(lines)))
         moved = np.abs(exact - session.probabilities(example, range(lines)))
         pitch = moved[..., :VOICING].sum(axis=2) / 2 * exact[..., VOICING]
         errors.append([pitch.mean(), moved[..., VOICING].mean(), moved[..., ONSET].mean()])
     return float(np.mean(errors, axis=0).max())
-
-
-def _trace(network: nn.Module, example: np.ndarray) -> bytes:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # The tracing exporter is deprecated, but only it leaves an LSTM's length free.
-        warnings.simplefilter("ignore")
-        torch.onnx.export(
-            network,
-            (torch.tensor(example[None]), torch.zeros(1, dtype=torch.int64)),
-            buffer,  # type: ignore[arg-type]
-            dynamo=False,
-            opset_version=17,
-            input_names=INPUT_NAMES,
-            output_names=OUTPUT_NAMES,
-            dynamic_axes={INPUT_NAMES[0]: {2: "frames"}, INPUT_NAMES[1]: {0: "lines"}},
-        )
-    return buffer.getvalue()
 
 
 class _Calibration(quantization.CalibrationDataReader):

@@ -1,0 +1,47 @@
+"""Run a network that was exported to ONNX."""
+
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+from onnxruntime.capi import onnxruntime_pybind11_state as faults
+
+from topline.errors import ToplineError
+
+_LOAD_ERRORS = (
+    faults.Fail,
+    faults.InvalidArgument,
+    faults.InvalidGraph,
+    faults.InvalidProtobuf,
+    faults.NotImplemented,
+)
+
+
+class Graph:
+    """An ONNX graph. It computes in the calling thread, and several threads may call at once.
+
+    Args:
+        content: The serialised graph.
+        source: The model file that holds it, for the error if it cannot be loaded.
+
+    Attributes:
+        input_names: In the order in which a call takes them.
+    """
+
+    def __init__(self, content: bytes, source: str | Path = "the export") -> None:
+        options = onnxruntime.SessionOptions()
+        # ONNX Runtime's own pool would pin threads to cores that this process may not use.
+        options.intra_op_num_threads = 1
+        options.log_severity_level = 4
+        try:
+            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+        except _LOAD_ERRORS as error:
+            raise ToplineError(
+                f"{source}: ONNX Runtime cannot load the network; upgrade onnxruntime, or "
+                "train the model anew"
+            ) from error
+        self.input_names = [each.name for each in self._session.get_inputs()]
+
+    def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
+        """The graph's outputs, in order."""
+        return self._session.run(None, dict(zip(self.input_names, inputs, strict=True)))
