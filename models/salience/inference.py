@@ -3,25 +3,19 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import onnxruntime
-from onnxruntime.capi import onnxruntime_pybind11_state as faults
 
-from topline.errors import ToplineError
-from topline.models.salience.spectra import FrontEnd
+from topline.models.salience.decoding import biased
+from topline.models.salience.probe import SingerProbe
+from topline.models.salience.spectra import FRAME_S, FrontEnd
 from topline.models.salience.weights import GRAPH, SalienceModel
+from topline.onnx_graph import Graph
 
 INPUT_NAMES = ["spectra", "lines"]
 OUTPUT_NAMES = ["pitch", "voicing", "onset", "sung"]
-LOAD_ERRORS = (
-    faults.Fail,
-    faults.InvalidArgument,
-    faults.InvalidGraph,
-    faults.InvalidProtobuf,
-    faults.NotImplemented,
-)
 # The columns of a frame's row that follow its pitch bins.
 VOICING, ONSET, SUNG, LOUDNESS_DB = range(-4, 0)
 OVERLAP_FRAMES = 64
@@ -37,39 +31,28 @@ _FADE_IN = np.clip(np.linspace(-0.25, 1.25, OVERLAP_FRAMES, dtype=np.float32), 0
 class OnnxNetwork:
     """An exported network. It computes in the calling thread, and several may call at once."""
 
-    def __init__(self, graph: bytes) -> None:
-        options = onnxruntime.SessionOptions()
-        # ONNX Runtime's own pool would pin threads to cores that this process may not use.
-        options.intra_op_num_threads = 1
-        options.log_severity_level = 4
-        self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
-        self._inputs = [each.name for each in self._session.get_inputs()]
+    def __init__(self, graph: bytes, source: str | Path = "the export") -> None:
+        self._graph = Graph(graph, source)
 
     def inputs(self, spectra: np.ndarray, lines: Sequence[int]) -> dict[str, np.ndarray]:
         """The graph's inputs by name. A graph of the network with one line takes no `lines`."""
         given = dict(zip(INPUT_NAMES, (spectra[None], np.array(lines, np.int64)), strict=True))
-        return {name: given[name] for name in self._inputs}
+        return {name: given[name] for name in self._graph.input_names}
 
     def probabilities(self, spectra: np.ndarray, lines: Sequence[int]) -> np.ndarray:
         """Shape (lines, frames, bins + 4): the pitch bins, then the columns named above."""
-        return to_probabilities(*self._session.run(OUTPUT_NAMES, self.inputs(spectra, lines)))
+        return to_probabilities(*self._graph(*self.inputs(spectra, lines).values()))
 
 
 class Listener:
-    """A model's front end and network together."""
+    """A model's front end and network together. A `probe` has a say in the line `voice`."""
 
-    def __init__(self, model: SalienceModel) -> None:
-        self._model = model
+    def __init__(self, model: SalienceModel, probe: SingerProbe | None = None) -> None:
+        self._model, self._probe = model, probe
         # Once glibc has taken back so large a block, it reuses each chunk's memory in place of
         # asking the kernel for fresh pages. The block is never touched, so it costs nothing.
         np.empty(_REUSED_BYTES, np.uint8)
-        try:
-            self.network = OnnxNetwork(model.file.arrays[GRAPH].tobytes())
-        except LOAD_ERRORS as error:
-            raise ToplineError(
-                f"{model.path}: ONNX Runtime cannot load the network; upgrade onnxruntime, or "
-                "train the model anew"
-            ) from error
+        self.network = OnnxNetwork(model.file.arrays[GRAPH].tobytes(), model.path)
 
     def hear(
         self, blocks: Iterable[np.ndarray], leads: Sequence[str], *, threads: int = 1
@@ -82,10 +65,20 @@ class Listener:
             heard = self.network.probabilities(front_end.compressed(magnitudes, rms), lines)
             likeliest = heard[..., :VOICING].argmax(axis=2)
             heard[..., LOUDNESS_DB] = front_end.harmonic_level_db(magnitudes, likeliest)
+            if self._probe and "voice" in leads:
+                voicing = heard[list(leads).index("voice"), :, VOICING]
+                voicing[:] = biased(voicing, _evidence(self._probe, chunk, front_end))
             return heard
 
         chunks = cut_chunks(blocks, front_end, self._model.chunk_frames)
         return run_chunks(chunks, run, threads=threads)
+
+
+def _evidence(probe: SingerProbe, chunk: "Chunk", front_end: FrontEnd) -> np.ndarray:
+    """What the probe adds to the log odds of singing in each of the chunk's frames."""
+    audio = chunk.audio[chunk.first_sample :][: chunk.frames * front_end.hop_samples]
+    verdict = probe.hear(audio, front_end.sample_rate_hz)
+    return probe.evidence(verdict, np.arange(chunk.frames) * FRAME_S)
 
 
 def to_probabilities(pitch_logits: np.ndarray, *flag_logits: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
 """The `salience` extractor."""
 
+import copy
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -15,6 +16,7 @@ from topline.melody import Melody
 from topline.models.salience import decoding
 from topline.models.salience.guidance import Guidance
 from topline.models.salience.inference import VOICING, Listener
+from topline.models.salience.probe import SingerProbe
 from topline.models.salience.spectra import FRAME_S
 from topline.models.salience.weights import Lead, load_model
 from topline.pitch import midi_to_hz
@@ -26,6 +28,7 @@ from topline.settings import (
     Positive,
     Range,
     Share,
+    Switch,
     parse_settings,
     require,
 )
@@ -50,8 +53,13 @@ class SalienceSettings:
     min_rest_s: NonNegative
     leap_cost: NonNegative
     threads: Count | None
+    accurate: Switch = False
+    probe: str | Path | None = None
+    encoder: str | Path | None = None
 
     def __post_init__(self) -> None:
+        if self.accurate and self.lead != "voice":
+            raise UsageError("accurate asks a speech encoder who is singing; give lead=voice too")
         if self.fmin_hz and self.fmax_hz:
             below = f"a frequency below fmax_hz ({self.fmax_hz:g})"
             require(self, "fmin_hz", self.fmin_hz < self.fmax_hz, below)
@@ -79,10 +87,28 @@ class SalienceSystem:
 
     frame_s = FRAME_S
 
-    def __init__(self, *, model_file: str | Path | None = None, **settings: Any) -> None:
-        regions = settings.pop("regions", None)
-        if settings.get("fmax_hz") == np.inf:
-            settings["fmax_hz"] = None
+    def __init__(
+        self,
+        *,
+        model_file: str | Path | None = None,
+        lead: Lead = "any",
+        fmin_hz: float | None = None,
+        fmax_hz: float | None = None,
+        voicing_threshold: float = 0.5,
+        sung_bias: float | None = None,
+        played_bias: float | None = None,
+        min_voiced_s: float = 0.06,
+        min_rest_s: float = 0.03,
+        leap_cost: float = 4.0,
+        accurate: bool = False,
+        probe: str | Path | None = None,
+        encoder: str | Path | None = None,
+        regions: str | Path | Iterable[Region] | None = None,
+        threads: int | None = None,
+    ) -> None:
+        fmax_hz = None if fmax_hz == np.inf else fmax_hz
+        arguments = locals()
+        settings = {field.name: arguments[field.name] for field in fields(SalienceSettings)}
         self.settings = given = parse_settings(SalienceSettings, settings, name="salience")
         self._model = model = load_model(model_file)
         self.front_end = model.front_end
@@ -92,7 +118,13 @@ class SalienceSystem:
         self.threads = given.threads or available_cores()
         self._band_hz = self._band(given.fmin_hz, given.fmax_hz)
         self._guidance = Guidance(self.bin_midi, *self._band_hz, _as_regions(regions))
-        self._listener = Listener(model)
+        self._listener = Listener(model, SingerProbe(probe, encoder) if accurate else None)
+
+    def following(self, lead: Lead) -> "SalienceSystem":
+        """The same system on another of its `leads`, without loading the network again."""
+        other = copy.copy(self)
+        other.lead = self.leads[self._model.line_index(lead)]
+        return other
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
         """Track the melody of mono audio, on a 10 ms grid."""

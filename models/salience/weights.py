@@ -11,7 +11,6 @@ from topline.models.salience.spectra import FrontEnd
 Lead = Literal["any", "voice", "top", "bass"]
 LEADS: tuple[Lead, ...] = get_args(Lead)
 GRAPH = "onnx"
-PARAMETER_PREFIX = "parameter."
 # Files that state no leads hold the first design: one line, and these biases.
 _ONE_LINE_BIASES = {"any": {"sung": -0.5, "played": 1.5}}
 

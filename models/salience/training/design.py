@@ -8,10 +8,11 @@ import torch
 from torch import nn
 
 from topline.models.model_file import ModelFile
+from topline.models.neural import export
 from topline.models.salience.spectra import FrontEnd
 from topline.models.salience.training import one_line_network
 from topline.models.salience.training.network import SalienceNetwork
-from topline.models.salience.weights import GRAPH, PARAMETER_PREFIX, SalienceModel
+from topline.models.salience.weights import GRAPH, SalienceModel
 
 _CHUNK_FRAMES = 1008  # With 1024, the rows of a map collide in the processor's cache.
 
@@ -56,21 +57,12 @@ class Design:
             else SalienceNetwork(self.front_end, len(self.leads), **self.channels)
         )
         if trained:
-            arrays = trained.file.arrays
-            network.load_state_dict(
-                {
-                    name: torch.tensor(arrays[PARAMETER_PREFIX + name])
-                    for name in network.state_dict()
-                }
-            )
+            export.load_parameters(network, trained.file.arrays)
         return network
 
     def pack(self, network: nn.Module, graph: bytes) -> ModelFile:
         """The graph for extraction, and the parameters in half precision for fine-tuning."""
-        arrays = {GRAPH: np.frombuffer(graph, dtype=np.uint8)}
-        for name, values in network.state_dict().items():
-            stored = values.half() if values.ndim > 1 else values
-            arrays[PARAMETER_PREFIX + name] = stored.contiguous().numpy()
+        arrays = {GRAPH: np.frombuffer(graph, dtype=np.uint8)} | export.parameter_arrays(network)
         neutral = {"sung": 0.0, "played": 0.0}
         settings: dict[str, Any] = {
             "features": self.front_end.to_stored(),

@@ -1,6 +1,6 @@
 """Training excerpts: pieces of a corpus, mixed afresh each time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ import scipy.fft
 from topline.audio import resample
 from topline.audio.mp3 import mp3_round_trip
 from topline.data_prep.corpus import Clip
-from topline.data_prep.studio.mixing import harmonised, produce, with_dips, with_level_changes
-from topline.data_prep.studio.signals import STUDIO_RATE_HZ, gain, pick
+from topline.data_prep.studio.effects import harmonised, with_dips, with_feedback_delay
+from topline.data_prep.studio.mixing import produce, with_level_changes
+from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from, gain, pick
 from topline.models.salience.spectra import FRAME_S, FrontEnd
 from topline.models.salience.training.settings import Augmentation
 from topline.models.salience.training.stems import Cut, StoredClip, Targets
@@ -22,12 +23,15 @@ _MAX_BACKING_SHIFT_SEMITONES = 4
 _STEPS_PER_SEMITONE = 3
 # A lone line above this is no bass line; below it, that is a matter of taste.
 _HIGHEST_BASS_MIDI = 60
+_BREATH_S = 0.5
+_BAND_ATTEMPTS = 4
 
 
 class Batch(NamedTuple):
     """`spectra` as from `FrontEnd.spectra`, and targets of shape (excerpts, lines, frames).
 
-    A target is NaN where it is unknown.
+    `features`, of shape (excerpts, frames, features), are a speech encoder's. A target is NaN
+    where it is unknown.
     """
 
     spectra: np.ndarray
@@ -35,11 +39,21 @@ class Batch(NamedTuple):
     voicing: np.ndarray
     onset: np.ndarray
     sung: np.ndarray
+    features: np.ndarray
 
     @classmethod
     def of(cls, excerpts: Sequence["Batch"]) -> "Batch":
         """Stack single excerpts."""
         return cls(*(np.stack(arrays) for arrays in zip(*excerpts, strict=True)))
+
+
+class Remix(NamedTuple):
+    """One excerpt at the studio's rate, and the targets of a `Batch` without their first axis."""
+
+    audio: np.ndarray
+    targets: tuple[np.ndarray, ...]
+    clip: StoredClip
+    cut: Cut
 
 
 class _Backing(NamedTuple):
@@ -77,13 +91,15 @@ class Excerpts:
         self._augmentation, self._plain_lead = augmentation, plain_lead
         self._added_labels = added_labels
         stored = (StoredClip(clip, plain_lead) for clip in clips)
-        seconds, voiceless, swappable = np.array(
-            [(clip.duration_s, clip.is_voiceless_music, clip.is_swappable) for clip in stored]
+        seconds, voiceless, unlabelled, swappable = np.array(
+            [(c.duration_s, c.is_voiceless_music, c.is_unlabelled, c.is_swappable) for c in stored]
         ).T
-        # By the root of their length, a few long pieces do not drown the many short ones.
+        # Real music is sampled in proportion to the square root of its duration, so that a few
+        # long pieces do not drown the many short ones.
         self._weights = {
-            "labelled": seconds * (1 - voiceless),
+            "labelled": seconds * (1 - voiceless - unlabelled),
             "voiceless": np.sqrt(seconds) * voiceless,
+            "unlabelled": np.sqrt(seconds) * unlabelled,
             "swappable": seconds * swappable,
         }
 
@@ -93,37 +109,58 @@ class Excerpts:
 
     def draw(self, frames: int, rng: np.random.Generator) -> Batch:
         """One excerpt, whose arrays lack the first axis."""
+        remix = self.remix(frames, rng)
+        mix = resample(remix.audio, STUDIO_RATE_HZ, self._front_end.sample_rate_hz)
+        return Batch(self._front_end.spectra(mix, frames=frames), *remix.targets)
+
+    def draw_unlabelled(self, frames: int, rng: np.random.Generator) -> Batch:
+        """Likewise, with every target unknown."""
+        spectra, *targets = self.draw(frames, rng)
+        return Batch(spectra, *(np.full_like(each, np.nan) for each in targets))
+
+    def remix(self, frames: int, rng: np.random.Generator, clip: StoredClip | None = None) -> Remix:
+        """Likewise, as audio; of a random clip, or of `clip`."""
         varied = self._augmentation
-        is_voiceless = varied is not None and rng.random() < varied.voiceless_share
-        clip = self._choose(["voiceless", "labelled"][:: 1 if is_voiceless else -1], rng)
+        clip = clip or self._choose(self._pools(rng), rng)
         reach = varied.max_shift_semitones if varied else 0.0
-        reach *= 1.6 if clip.is_voiceless_music else 1
+        reach *= 1.6 if clip.is_voiceless_music or clip.is_unlabelled else 1
         cut = _random_cut(clip, clip.shift_semitones + rng.uniform(-reach, reach), frames, rng)
 
-        lead = clip.foreground(cut)
+        lead, features = clip.foreground(cut), clip.features(cut)
         lines = {name: clip.targets(name, cut) for name in ("any", "voice", "top")}
         backing = self._backing(clip, cut, lines, rng)
         is_near, sung = clip.surroundings(cut)
         if varied and clip.is_swappable:
             if rng.random() < varied.no_lead_share:
                 lead, is_near, sung = 0 * lead, np.zeros(frames, bool), np.nan * sung
-                lines = dict.fromkeys(lines, Targets.filled(frames, 0))
-            if np.nansum(lines["voice"].voicing) > 0 and rng.random() < varied.dip_share:
+                lines, features = dict.fromkeys(lines, Targets.filled(frames, 0)), np.nan * features
+            is_solo = not backing.audio.any()
+            if rng.random() < varied.dip_share:
                 lead = with_dips(lead, rng)
-            share = varied.harmony_share if backing.audio.any() else varied.solo_harmony_share
-            if rng.random() < share:
+            if rng.random() < (varied.solo_harmony_share if is_solo else varied.harmony_share):
                 lead, lines["top"] = harmonised(lead, rng), Targets.filled(frames, np.nan)
+            if rng.random() < (varied.solo_delay_share if is_solo else varied.delay_share):
+                lead = with_feedback_delay(lead, rng)
         lines["bass"] = backing.bass
         if not clip.is_voiceless_music:
             lines["any"] = lines["any"].only_where(is_near | (not backing.may_lead))
-            is_on_top = lines["top"].midi > backing.ceiling_midi - 0.5
-            lines["top"] = lines["top"].only_where(is_on_top | (backing.ceiling_midi == 0))
+            lines["top"] = _where_on_top(lines["top"], backing.ceiling_midi)
 
         mix = self._mixed(lead, backing.audio, clip, rng) if varied else lead + backing.audio
-        mix = resample(mix, STUDIO_RATE_HZ, self._front_end.sample_rate_hz)
         midi, voicing, onset = np.stack([self._in_range(lines[name]) for name in self._leads], 1)
-        sung = np.broadcast_to(sung, midi.shape)
-        return Batch(self._front_end.spectra(mix, frames=frames), midi, voicing, onset, sung)
+        targets = (midi, voicing, onset, np.broadcast_to(sung, midi.shape), features)
+        return Remix(mix, targets, clip, cut)
+
+    def _pools(self, rng: np.random.Generator) -> list[str]:
+        """The pool from which to draw a clip, and those to fall back on."""
+        pools, varied, draw = (
+            ["labelled", "unlabelled", "voiceless"],
+            self._augmentation,
+            rng.random(),
+        )
+        if varied and draw < varied.voiceless_share + varied.unlabelled_share:
+            pools.insert(0, "voiceless" if draw < varied.voiceless_share else "unlabelled")
+        return pools
 
     def _choose(self, pools: Sequence[str], rng: np.random.Generator) -> StoredClip:
         """A clip from the first of `pools` that has any."""
@@ -140,6 +177,8 @@ class Excerpts:
     ) -> _Backing:
         """The clip's own backing, another's, or none, at a new balance."""
         varied = self._augmentation
+        if varied and clip.is_unlabelled and rng.random() < varied.remix_share:
+            return self._added_band(cut, lines, rng) or _Backing.of(clip, cut)
         if not varied or not clip.is_swappable:
             return _Backing.of(clip, cut, rng.uniform(-2, 2) if varied else 0.0)
         if rng.random() < varied.solo_share:
@@ -152,14 +191,27 @@ class Excerpts:
 
         is_real = rng.random() < varied.real_share
         other = self._choose(["voiceless", "swappable"] if is_real else ["swappable"], rng)
-        other_cut = _random_cut(other, _MAX_BACKING_SHIFT_SEMITONES, cut.frames, rng)
-        chroma, level = _heard(other.backing(other_cut._replace(semitones=0)))
-        other_cut = other_cut._replace(semitones=_fitting_shift(chroma, lines["any"].midi, rng))
+        other_cut, level = _fitting_cut(other, other.backing, lines["any"], rng)
         if other.is_voiceless_music:
             # An instrument must stand out further than a voice, since the piece may have its own.
             is_sung = np.nansum(lines["voice"].voicing) > 0
             level_db += rng.uniform(-5, 4) - 3 * (not is_sung) - 20 * np.log10(max(level, 0.05))
         return _Backing.of(other, other_cut, level_db)
+
+    def _added_band(
+        self, cut: Cut, lines: dict[str, Targets], rng: np.random.Generator
+    ) -> _Backing | None:
+        """More music to bury a whole song's singer in: a piece or a passage where nobody sings."""
+        for _ in range(_BAND_ATTEMPTS):
+            other = self._choose(["voiceless", "unlabelled"], rng)
+            read = other.backing if other.is_voiceless_music else other.foreground
+            other_cut, level = _fitting_cut(other, read, lines["any"], rng)
+            voicing = other.targets("voice", other_cut).voicing
+            if np.nansum(voicing) == 0 and np.mean(voicing == 0) > 0.9:
+                audio = read(other_cut) * gain(rng.uniform(-16, -3)) / max(level, 0.05)
+                unknown = Targets.filled(cut.frames, np.nan)
+                return _Backing(audio, unknown, np.full(cut.frames, np.inf), may_lead=True)
+        return None
 
     def _mixed(
         self, lead: np.ndarray, backing: np.ndarray, clip: StoredClip, rng: np.random.Generator
@@ -177,6 +229,22 @@ class Excerpts:
         lowest, highest = self._front_end.bin_midi[[0, -1]]
         beyond = (line.midi < lowest) | (line.midi > highest)
         return Targets(*np.where(beyond, Targets.filled(len(beyond), 0), line))
+
+
+def _where_on_top(line: Targets, ceiling_midi: np.ndarray) -> Targets:
+    """A line is the top where it lies above the backing, and so are its short rests there."""
+    is_on_top = line.midi > ceiling_midi - 0.5
+    is_breath = (line.voicing == 0) & (frames_from(is_on_top) * FRAME_S < _BREATH_S)
+    return line.only_where(is_on_top | is_breath | (ceiling_midi == 0))
+
+
+def _fitting_cut(
+    clip: StoredClip, read: Callable[[Cut], np.ndarray], lead: Targets, rng: np.random.Generator
+) -> tuple[Cut, float]:
+    """A cut of a backing in a key that suits the lead, and its RMS above the bass."""
+    cut = _random_cut(clip, _MAX_BACKING_SHIFT_SEMITONES, len(lead.midi), rng)
+    chroma, level = _heard(read(cut._replace(semitones=0)))
+    return cut._replace(semitones=_fitting_shift(chroma, lead.midi, rng)), level
 
 
 def _random_cut(clip: StoredClip, semitones: float, frames: int, rng: np.random.Generator) -> Cut:

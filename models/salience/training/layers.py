@@ -64,6 +64,12 @@ def convolution(
     return nn.Sequential(layer, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
 
 
+def convolution_1d(inputs: int, outputs: int, dilation: int = 1) -> nn.Sequential:
+    """Likewise over three frames of (batch, channels, frames)."""
+    layer = nn.Conv1d(inputs, outputs, 3, padding=dilation, dilation=dilation, bias=False)
+    return nn.Sequential(layer, nn.BatchNorm1d(outputs), nn.ReLU(inplace=True))
+
+
 def pooling(inputs: int, outputs: int) -> nn.Sequential:
     """A step down to a coarser map."""
     layer = nn.Conv2d(inputs, outputs, POOLING, stride=POOLING, bias=False)

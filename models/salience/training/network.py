@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from topline.models.salience.probe import FEATURE_COUNT
 from topline.models.salience.spectra import BINS_PER_SEMITONE, FrontEnd
 from topline.models.salience.training import layers
 from topline.models.salience.training.layers import POOLING
@@ -20,6 +21,7 @@ _HARMONICS = (
     (1 / 2, 1, 2, 3, 4, 5, 6),
 )
 _BAND_SEMITONES = 3
+_ENVELOPE_LOWEST_MIDI = 50
 _TIMBRE_CHANNELS = 32
 _RANK_CHANNELS = 8
 _ACTIVITY_CHANNELS = 64
@@ -78,11 +80,59 @@ class _Up(nn.Module):
         return summed.reshape(len(finer), -1, *self.row).permute(0, 3, 1, 2)
 
 
+class _Envelope(nn.Module):
+    """The spectral envelope of each line: the spectra on and between its pitch's harmonics.
+
+    The harmonic stack follows the pitch, and ends at the tenth harmonic. Formants lie at fixed
+    frequencies and higher up, and their movement is what tells a voice from an instrument.
+    """
+
+    comb: Tensor
+
+    def __init__(self, front_end: FrontEnd, channels: int) -> None:
+        super().__init__()
+        lowest, heard = front_end.spectrum_midi
+        bands = (lowest + heard - _ENVELOPE_LOWEST_MIDI) // _BAND_SEMITONES
+        self.first_semitone = heard - bands * _BAND_SEMITONES
+        bins = torch.arange(bands * _BAND_SEMITONES * BINS_PER_SEMITONE)
+        bin_midi = lowest + self.first_semitone + (bins - 1) / BINS_PER_SEMITONE
+        interval = bin_midi - torch.tensor(front_end.bin_midi, dtype=torch.float32)[:, None]
+        harmonic = (2 ** (interval / 12)).round().clamp(min=1)
+        distance_bins = (interval - 12 * harmonic.log2()).abs() * BINS_PER_SEMITONE
+        # Few distinct values, so that the model file stays small.
+        comb = (4 * (1.2 - distance_bins)).round().clamp(0, 4) / 4
+        self.register_buffer("comb", comb, persistent=False)
+        self.first = layers.convolution_1d(3 * bands + _TIMBRE_CHANNELS, channels)
+        self.blocks = nn.ModuleList(layers.convolution_1d(channels, channels, d) for d in (2, 4, 8))
+
+    def forward(self, spectra: Tensor, posterior: Tensor, timbre: Tensor) -> Tensor:
+        """From `posterior` of shape (batch, lines, frames, bins) to (batch × lines, frames,
+        channels). `timbre` has its channels last."""
+        windows = spectra[:, : 2 * BINS_PER_SEMITONE, :, self.first_semitone :]
+        long, short = (each.permute(0, 2, 3, 1).flatten(2)[:, None] for each in windows.chunk(2, 1))
+        mask = posterior @ self.comb
+        on_long, on_short, weight = (_in_bands(each) for each in (mask * long, mask * short, mask))
+        between = (_in_bands(short) - on_short) / (1.05 - weight)
+        context = timbre[:, None].expand(-1, posterior.shape[1], -1, -1)
+        bands = [on_long / (weight + 0.05), on_short / (weight + 0.05), between, context]
+        features = self.first(torch.cat(bands, dim=3).flatten(0, 1).transpose(1, 2))
+        for block in self.blocks:
+            features = features + block(features)
+        return features.transpose(1, 2)
+
+
+def _in_bands(bins: Tensor) -> Tensor:
+    return bins.unflatten(3, (-1, _BAND_SEMITONES * BINS_PER_SEMITONE)).mean(4)
+
+
 class _Readout(nn.Module):
     """Each line's answers, from the maps that all lines share."""
 
-    def __init__(self, lines: int, semitones: int, fine: int, coarse: int, context: int) -> None:
+    def __init__(
+        self, front_end: FrontEnd, lines: int, fine: int, coarse: int, context: int, envelope: int
+    ) -> None:
         super().__init__()
+        semitones = front_end.output_midi[1]
         self.fine_channels = fine
         self.pitch = nn.Embedding(lines, fine * BINS_PER_SEMITONE)
         self.register = nn.Embedding(lines, semitones)
@@ -95,26 +145,45 @@ class _Readout(nn.Module):
         self.timbre_cue = nn.Linear(_TIMBRE_CHANNELS, _ACTIVITY_CHANNELS, bias=False)
         self.activity = layers.Recurrence(_ACTIVITY_CHANNELS, 48)
         self.flags = nn.Linear(96, 3)
+        self.envelope = _Envelope(front_end, envelope) if envelope else None
+        if envelope:
+            self.envelope_cue = nn.Linear(envelope, _ACTIVITY_CHANNELS, bias=False)
+            self.speech_features = nn.Linear(envelope + 96, FEATURE_COUNT)
 
     def forward(
-        self, fine: Tensor, coarse: Tensor, context: Tensor, timbre: Tensor, lines: Tensor
+        self,
+        spectra: Tensor,
+        fine: Tensor,
+        coarse: Tensor,
+        context: Tensor,
+        timbre: Tensor,
+        lines: Tensor,
     ) -> tuple[Tensor, ...]:
-        """All four inputs have their channels last."""
+        """The four maps between `spectra` and `lines` have their channels last."""
         readers = self.pitch(lines).view(-1, self.fine_channels)
         pitch = functional.linear(fine, readers).unflatten(3, (-1, BINS_PER_SEMITONE))
         register = self.register(lines).repeat_interleave(BINS_PER_SEMITONE, dim=1)
         pitch = pitch.permute(0, 3, 1, 2, 4).flatten(3).float() + register.unsqueeze(1)
 
         cue = layers.to_frames(self.context_cue(context), POOLING[0] ** 2) + self.timbre_cue(timbre)
-        evidence = self._under_the_pitch(pitch, fine, coarse)
-        evidence = evidence + cue.unsqueeze(1) + self.line_cue(lines).unsqueeze(1)
-        flags = self.flags(self.activity(functional.relu(evidence).flatten(0, 1))).float()
-        return pitch.flatten(0, 1), *flags.unbind(2)
+        by_bin = pitch.detach().softmax(3)
+        evidence = self._under_the_pitch(pitch, by_bin, fine, coarse)
+        evidence = (evidence + cue.unsqueeze(1) + self.line_cue(lines).unsqueeze(1)).flatten(0, 1)
+        if self.envelope:
+            envelope = self.envelope(spectra, by_bin, timbre)
+            evidence = evidence + self.envelope_cue(envelope)
+        activity = self.activity(functional.relu(evidence))
+        outputs = (pitch.flatten(0, 1), *self.flags(activity).float().unbind(2))
+        if not (self.envelope and self.training):
+            return outputs
+        return *outputs, self.speech_features(torch.cat([envelope, activity], dim=2)).float()
 
-    def _under_the_pitch(self, pitch: Tensor, fine: Tensor, coarse: Tensor) -> Tensor:
+    def _under_the_pitch(
+        self, pitch: Tensor, by_bin: Tensor, fine: Tensor, coarse: Tensor
+    ) -> Tensor:
         """Evidence for voicing and onsets, (batch, lines, frames, channels), read from the maps
         at the pitch that each line has picked."""
-        posterior = pitch.detach().softmax(3).unflatten(3, (-1, BINS_PER_SEMITONE)).sum(4)
+        posterior = by_bin.unflatten(3, (-1, BINS_PER_SEMITONE)).sum(4)
         before = functional.pad(posterior[:, :, :-1], (0, 0, 1, 0))
         # What has become of the previous frame's pitch marks a note's end.
         both = torch.cat([posterior, before], dim=1).transpose(1, 2) @ fine
@@ -137,10 +206,18 @@ class SalienceNetwork(nn.Module):
 
     Args:
         lines: How many lines it can follow.
+        envelope_channels: 0 leaves out the reading of each line's spectral envelope, which the
+            networks of some model files lack.
     """
 
     def __init__(
-        self, front_end: FrontEnd, lines: int, *, fine_channels: int, coarse_channels: int
+        self,
+        front_end: FrontEnd,
+        lines: int,
+        *,
+        fine_channels: int,
+        coarse_channels: int,
+        envelope_channels: int = 0,
     ) -> None:
         super().__init__()
         fine, coarse, broad = fine_channels, coarse_channels, 2 * coarse_channels
@@ -165,7 +242,7 @@ class SalienceNetwork(nn.Module):
         self.after_context = layers.Residuals(coarse, (2, 3), (1, 1))
         self.to_fine = _Up(coarse, fine, semitones)
         self.head = layers.convolution(fine, fine, size=(3, 1))
-        self.readout = _Readout(lines, semitones, fine, coarse, 2 * broad)
+        self.readout = _Readout(front_end, lines, fine, coarse, 2 * broad, envelope_channels)
 
     def forward(self, spectra: Tensor, lines: Tensor) -> tuple[Tensor, ...]:
         """
@@ -175,6 +252,8 @@ class SalienceNetwork(nn.Module):
 
         Returns:
             Pitch of shape (batch × lines, frames, bins), and three of (batch × lines, frames).
+            In training, also its guess at a speech encoder's features: (batch × lines, frames,
+            `FEATURE_COUNT`).
         """
         fine, timbre = self.stem(self.stack(spectra)), self.timbre(spectra)
         coarse = self.before_context(self.down(fine) + self.timbre_down(timbre).unsqueeze(3))
@@ -183,4 +262,4 @@ class SalienceNetwork(nn.Module):
         coarse = self.after_context(self.rank(coarse))
         fine = self.head(self.to_fine(coarse, fine))
         fine, coarse = (each.permute(0, 2, 3, 1) for each in (fine, coarse))
-        return self.readout(fine, coarse, context, timbre.transpose(1, 2), lines)
+        return self.readout(spectra, fine, coarse, context, timbre.transpose(1, 2), lines)

@@ -2,30 +2,29 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 
-from topline.data_prep.corpus import SPLITS, Clip, Corpus, Split
-from topline.models.live_curve import report_point
-from topline.models.neural import checkpoints, hardware
-from topline.models.neural.optimiser import Optimiser
+from topline.data_prep.corpus import SPLITS, Clip, Corpus
+from topline.data_prep.sources.unlabelled import UnlabelledSource
+from topline.models.neural import checkpoints, hardware, loop
+from topline.models.neural.distributed import Team
 from topline.models.salience.spectra import FRAME_S
 from topline.models.salience.training.design import Design
-from topline.models.salience.training.distributed import Team
 from topline.models.salience.training.excerpts import Batch, Excerpts
+from topline.models.salience.training.holding import Parent
 from topline.models.salience.training.loader import load_batches
 from topline.models.salience.training.loss import melody_loss
-from topline.models.salience.training.scoring import frame_errors
+from topline.models.salience.training.scoring import as_answered, frame_errors
 from topline.models.salience.training.settings import TrainingSettings
 from topline.models.training import LearningPoint
-from topline.progress import progress
 
 _SCORED_AT_ONCE = 4
-# A small batch's statistics tell the network about its excerpts. It must learn to do without.
+# A small batch's statistics leak its excerpts, so BatchNorm's are frozen for the last steps.
 _FREE_NORMS_SHARE = 0.7
 
 
@@ -34,19 +33,28 @@ class Run:
 
     Attributes:
         frames: The length of an excerpt.
+        labels_dir: Where a teacher's labels belong.
     """
 
     def __init__(
-        self, settings: TrainingSettings, design: Design, network: nn.Module, team: Team, seed: int
+        self,
+        settings: TrainingSettings,
+        design: Design,
+        network: nn.Module,
+        team: Team,
+        *,
+        seed: int,
+        work_dir: Path,
+        parent: Parent | None = None,
     ) -> None:
         self._settings, self._design, self._network = settings, design, network
-        self._team, self._seed = team, seed
+        self._team, self._seed, self._work_dir = team, seed, work_dir
+        self._parent = parent
+        self.labels_dir = work_dir / "labels"
         multiple = design.front_end.frame_multiple
         self.frames = max(round(settings.excerpt_s / FRAME_S / multiple), 2) * multiple
 
-    def excerpts(
-        self, clips: Sequence[Clip], *, as_they_are: bool = False, added_labels: Path | None = None
-    ) -> Excerpts:
+    def excerpts(self, clips: Sequence[Clip], *, as_they_are: bool = False) -> Excerpts:
         """A source of excerpts that suit the network."""
         return Excerpts(
             clips,
@@ -54,67 +62,85 @@ class Run:
             self._design.leads,
             None if as_they_are else self._settings.augmentation,
             plain_lead=self._settings.lead,
-            added_labels=added_labels,
+            added_labels=self.labels_dir,
         )
 
-    def train(
-        self,
-        corpus: Corpus,
-        excerpts: Excerpts,
-        checkpoint: dict[str, Any] | None,
-        path: Path,
-        workers: int,
-    ) -> list[LearningPoint]:
-        """Take the steps that the `checkpoint` at `path` lacks, and return the learning curve."""
+    def train(self, corpus: Corpus, excerpts: Excerpts, workers: int) -> list[LearningPoint]:
+        """Take the steps that the checkpoint lacks, and return the learning curve."""
         settings, team = self._settings, self._team
-        rate = settings.fine_tuning_rate if settings.start_from else settings.learning_rate
-        optimiser = Optimiser(
-            self._network,
-            learning_rate=rate,
-            weight_decay=settings.weight_decay,
-            steps=settings.steps,
-        )
-        done, curve = checkpoints.restore(checkpoint, self._network, optimiser, path=path)
         samples = {split: self._sample(corpus.split(split), as_they_are=True) for split in SPLITS}
-        version = 1 if self._design.has_one_line else checkpoints.FORMAT_VERSION
-        points = range(1, settings.curve_points + 1)
-        scored_steps = {math.ceil(settings.steps * i / settings.curve_points) for i in points}
-
-        shared, steps = team.shared(self._network), range(done, settings.steps)
-        places = range(team.rank, settings.batch_size, team.size)
-        batches = load_batches(
-            excerpts, steps, places=places, frames=self.frames, seed=self._seed, workers=workers
+        schedule = loop.Schedule(
+            steps=settings.steps,
+            learning_rate=settings.fine_tuning_rate
+            if settings.start_from
+            else settings.learning_rate,
+            weight_decay=settings.weight_decay,
+            frames_per_step=settings.batch_size * self.frames,
+            curve_points=settings.curve_points,
+            checkpoint_steps=settings.checkpoint_steps,
+            # A few songs would shift the statistics away from all other music.
+            free_norms_share=0 if self._parent else _FREE_NORMS_SHARE,
+            keep_best=settings.keep_best and bool(settings.start_from),
         )
-        counted = steps if team.rank else progress(steps, "Training", done=done)
-        for step, batch in zip(counted, batches, strict=True):
-            _set_training(shared, fixed_norms=step >= _FREE_NORMS_SHARE * settings.steps)
-            optimiser.step(self._loss(shared, batch), step)
-            if team.rank == 0 and step + 1 in scored_steps:
-                curve.append(self._point(step + 1, samples))
-                report_point(curve[-1])
-            is_due = (step + 1) % settings.checkpoint_steps == 0 or step + 1 == settings.steps
-            if team.rank == 0 and is_due:
-                checkpoints.save(path, self._network, optimiser, step + 1, curve, version=version)
-        return curve
+        own = partial(excerpts.draw, self.frames)
+        draws = dict.fromkeys(range(team.rank, settings.batch_size, team.size), own)
+        if parent := self._parent:
+            other = self.excerpts(parent.other_sound.split("train"))
+            first, count = settings.batch_size + team.rank, parent.settings.excerpts
+            places = range(first, first + count * team.size, team.size)
+            draws |= dict.fromkeys(places, partial(other.draw_unlabelled, self.frames))
+        return loop.train(
+            self._network,
+            schedule,
+            batches=lambda steps: load_batches(draws, steps, seed=self._seed, workers=workers),
+            loss=self._loss,
+            errors=lambda: {s: self._errors(each)[settings.lead] for s, each in samples.items()},
+            work_dir=self._work_dir,
+            team=team,
+            checkpoint_version=1 if self._design.has_one_line else checkpoints.FORMAT_VERSION,
+        )
 
     def remixed_errors(self, clips: Sequence[Clip]) -> dict[str, float]:
         """Each line's frame error on held-out clips, remixed as in training."""
         errors = self._errors(self._sample(clips, as_they_are=False))
         return {f"remixed_{lead}_error": e for lead, e in errors.items() if not math.isnan(e)}
 
+    def changes(self, curve: Sequence[LearningPoint]) -> dict[str, float]:
+        """A fine-tuned network's errors before and after: on the corpus, and on other sound."""
+        metrics = {}
+        if curve and not curve[0].size:
+            for when, point in (("before", curve[0]), ("after", curve[-1])):
+                errors = {split: getattr(point, f"{split}_error") for split in SPLITS}
+                metrics |= {f"{split}_error_{when}": error for split, error in errors.items()}
+        if self._parent:
+            sample = self._sample(self._parent.scored_clips, as_they_are=True)
+            if self._parent.settings.folder:  # It has no labels, so the parent's answers stand in.
+                bin_midi = self._design.front_end.bin_midi
+                sample = [as_answered(self._parent.network, batch, bin_midi) for batch in sample]
+            for when, network in (("before", self._parent.network), ("after", self._network)):
+                errors = self._errors(sample, network)
+                metrics |= {f"other_sound_{lead}_error_{when}": e for lead, e in errors.items()}
+        order = sorted(metrics, key=lambda name: name.rpartition("_")[0])
+        return {name: metrics[name] for name in order if not math.isnan(metrics[name])}
+
     def _loss(self, network: nn.Module, batch: Batch) -> torch.Tensor:
         device = next(network.parameters()).device
         inputs, *targets = (torch.as_tensor(array, device=device) for array in batch)
         lines = torch.arange(len(self._design.leads), device=device)
         half = hardware.has_fast_bfloat16(device)
+        inputs = inputs.bfloat16() if half else inputs
         with torch.autocast(device.type, torch.bfloat16, enabled=half):
-            outputs = network(inputs.bfloat16() if half else inputs, lines)
-        return melody_loss(outputs, targets, self._design.leads, self._design.front_end.bin_midi)
+            outputs = network(inputs, lines)
+            held = self._parent.loss(outputs, (inputs, lines), targets) if self._parent else 0
+        bin_midi = self._design.front_end.bin_midi
+        return melody_loss(outputs, targets, self._design.leads, bin_midi) + held
 
     def _sample(self, clips: Sequence[Clip], *, as_they_are: bool) -> list[Batch]:
         """Fixed excerpts to score on. Only the first process scores."""
         if not clips or self._team.rank:
             return []
+        # Songs that a teacher labelled as they are would only show how near the student is to it.
+        as_they_are &= any(clip.source != UnlabelledSource.kind for clip in clips)
         excerpts = self.excerpts(clips, as_they_are=as_they_are)
         rng, count = np.random.default_rng(self._seed), self._settings.scored_excerpts
         return [
@@ -122,21 +148,10 @@ class Run:
             for first in range(0, count, _SCORED_AT_ONCE)
         ]
 
-    def _errors(self, sample: Sequence[Batch]) -> dict[str, float]:
+    def _errors(
+        self, sample: Sequence[Batch], network: nn.Module | None = None
+    ) -> dict[str, float]:
         if not sample:
             return dict.fromkeys(self._design.leads, math.nan)
-        errors = frame_errors(self._network, sample, self._design.front_end.bin_midi)
+        errors = frame_errors(network or self._network, sample, self._design.front_end.bin_midi)
         return dict(zip(self._design.leads, errors.tolist(), strict=True))
-
-    def _point(self, steps: int, samples: dict[Split, list[Batch]]) -> LearningPoint:
-        lead = self._settings.lead
-        errors = {split: self._errors(sample)[lead] for split, sample in samples.items()}
-        size = steps * self._settings.batch_size * self.frames
-        return LearningPoint(size, errors["train"], errors["test"], errors["validation"])
-
-
-def _set_training(network: nn.Module, *, fixed_norms: bool) -> None:
-    """With `fixed_norms`, batch norms use their stored statistics, as they do in extraction."""
-    for layer in network.train().modules():
-        if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
-            layer.train(not fixed_norms)

@@ -4,24 +4,34 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 from torch import nn
 
+from topline.models.neural import export
 from topline.models.salience.training.excerpts import Batch
 
 
 def frame_errors(network: nn.Module, batches: Sequence[Batch], bin_midi: np.ndarray) -> np.ndarray:
     """One less the overall accuracy of each line; NaN for a line without labels."""
-    device = next(network.parameters()).device
     wrong, known = np.zeros((2, batches[0].midi.shape[1]))
     for batch in batches:
-        lines = torch.arange(batch.midi.shape[1], device=device)
-        with torch.no_grad():
-            pitch, voicing, *_ = network.eval()(torch.tensor(batch.spectra, device=device), lines)
-        midi = bin_midi[pitch.argmax(2).cpu().numpy()].reshape(batch.midi.shape)
-        voiced = (voicing > 0).cpu().numpy().reshape(batch.midi.shape)
+        midi, voiced = _answers(network, batch, bin_midi)
         right = np.where(batch.voicing > 0, voiced & (np.abs(midi - batch.midi) <= 0.5), ~voiced)
         labelled = ~np.isnan(batch.voicing)
         wrong += (labelled & ~right).sum(axis=(0, 2))
         known += labelled.sum(axis=(0, 2))
     return wrong / np.where(known > 0, known, math.nan)
+
+
+def as_answered(network: nn.Module, batch: Batch, bin_midi: np.ndarray) -> Batch:
+    """The batch, with a network's pitch and voicing as its labels."""
+    midi, voiced = _answers(network, batch, bin_midi)
+    return batch._replace(midi=midi, voicing=voiced.astype(np.float32))
+
+
+def _answers(
+    network: nn.Module, batch: Batch, bin_midi: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    pitch, voicing, *_ = export.run(network, batch.spectra, np.arange(batch.midi.shape[1]))
+    return bin_midi[pitch.argmax(2)].reshape(batch.midi.shape), voicing.reshape(
+        batch.midi.shape
+    ) > 0

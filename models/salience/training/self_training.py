@@ -1,7 +1,12 @@
 """Let a trained model label what a corpus leaves unknown.
 
-It gives the note onsets of real singing, which it hears without the backing, and the lines of real
-music wherever it is sure of them.
+| Clip | What is added |
+| --- | --- |
+| A song without labels | Its lines and their onsets, wherever the teacher is sure of them |
+| Real music without singing | Likewise its lines `any` and `bass` |
+| A scene of real singing | The onsets, which the teacher hears without the backing |
+
+With a probe, `voice` is the verdict of both, and each clip also gets the speech encoder's features.
 """
 
 from collections.abc import Sequence
@@ -12,55 +17,99 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 
 from topline.audio import resample
-from topline.data_prep.corpus import Clip
-from topline.data_prep.studio.signals import STUDIO_RATE_HZ
+from topline.data_prep.corpus import LABEL_HOP_S, Clip
+from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
 from topline.files.atomic import atomic_path
 from topline.models.salience import decoding
 from topline.models.salience.inference import ONSET, VOICING, Listener
+from topline.models.salience.probe import PROBE_HOP_S, SingerProbe
 from topline.models.salience.spectra import FRAME_S
 from topline.models.salience.training.stems import StoredClip
 from topline.models.salience.weights import SalienceModel
 from topline.pitch import midi_to_hz
 from topline.progress import progress
 
+Labels = dict[str, np.ndarray]
+
 _ONSET_THRESHOLD = 0.3
 _MIN_NOTE_FRAMES = 4
 _SURE = 0.8
 # A line counts only where the teacher is mostly sure for this long around a frame.
 _SURE_FRAMES = 51
+# Scenes whose lead is a real voice, as it was recorded.
+_REAL_VOICES = ("recorded", "rapped")
+_NEAR_SINGING_S = 0.15
 
 
-def label_with_teacher(teacher: SalienceModel, clips: Sequence[Clip], folder: Path) -> None:
-    """Write the labels for each clip that lacks some, as `folder/<its file name>`."""
-    listener = Listener(teacher)
-    for clip in progress(clips, "Labelling"):
-        path = folder / clip.path.name
-        if not path.exists() and (labels := _labels(listener, teacher, StoredClip(clip, "any"))):
-            with atomic_path(path) as partial, partial.open("wb") as stream:
-                np.savez(stream, allow_pickle=False, **labels)
+class Teacher:
+    """A trained network, and perhaps a probe on a speech encoder."""
 
+    def __init__(self, model: SalienceModel, probe: SingerProbe | None = None) -> None:
+        self._model, self._probe, self._listener = model, probe, Listener(model)
 
-def _labels(listener: Listener, teacher: SalienceModel, clip: StoredClip) -> dict[str, np.ndarray]:
-    def hear(stem: str, leads: Sequence[str]) -> np.ndarray:
-        audio = clip.arrays[stem].astype(np.float32)
-        audio = resample(audio, STUDIO_RATE_HZ, teacher.front_end.sample_rate_hz)
-        return np.concatenate([block for _, block in listener.hear([audio], leads)], axis=1)
+    def label(self, clips: Sequence[Clip], folder: Path) -> None:
+        """Write the labels for each clip that lacks some, as `folder/<its file name>`."""
+        for clip in progress(clips, "Labelling"):
+            path = folder / clip.path.name
+            if not path.exists() and (labels := self._labels(clip)):
+                with atomic_path(path) as partial, partial.open("wb") as stream:
+                    np.savez(stream, allow_pickle=False, **labels)
 
-    if clip.is_voiceless_music:
+    def _labels(self, clip: Clip) -> Labels:
+        stored = StoredClip(clip, "any")
+        if stored.is_unlabelled:
+            return self._music_labels(stored, "mix_16k", ("any", "voice", "bass"))
+        if stored.is_voiceless_music:
+            return self._music_labels(stored, "backing", ("any", "bass"))
+        if "foreground" in stored.arrays and "any.onsets_s" not in stored.arrays:
+            return self._lead_labels(stored, is_real_voice=clip.source in _REAL_VOICES)
+        return {}
+
+    def _music_labels(self, clip: StoredClip, stem: str, leads: Sequence[str]) -> Labels:
+        audio, labels = clip.arrays[stem].astype(np.float32), {}
+        heard = self._hear(audio, [lead for lead in leads if lead in self._model.leads])
+        if self._probe:
+            verdict = self._probe.hear(audio, STUDIO_RATE_HZ)
+            labels["features"] = verdict.components.astype(np.float16)
+            if (voice := heard.get("voice")) is not None:
+                nats = self._probe.evidence(verdict, np.arange(len(voice)) * FRAME_S)
+                voice[:, VOICING] = decoding.biased(voice[:, VOICING], nats)
+        if "voice" in heard and "any" in heard:  # Where somebody sings, that is the melody.
+            is_sung = heard["voice"][:, VOICING] > np.maximum(heard["any"][:, VOICING], 0.5)
+            heard["any"][is_sung] = heard["voice"][is_sung]
         frames = len(clip.arrays["any.f0_hz"])
-        leads = [lead for lead in ("any", "bass") if lead in teacher.leads]
-        return {
-            f"{lead}.f0_hz": _sure_line(heard, teacher.front_end.bin_midi)[:frames]
-            for lead, heard in zip(leads, hear("backing", leads), strict=True)
-        }
-    if "foreground" in clip.arrays and "any.onsets_s" not in clip.arrays:
-        is_sung = bool((clip.arrays["voice.f0_hz"] > 0).any())
-        (heard,) = hear("foreground", ["any"])
-        onsets_s = (
-            FRAME_S * find_peaks(heard[:, ONSET], _ONSET_THRESHOLD, distance=_MIN_NOTE_FRAMES)[0]
+        for lead, probabilities in heard.items():
+            f0_hz = _sure_line(probabilities, self._model.front_end.bin_midi)
+            labels[f"{lead}.f0_hz"] = f0_hz[:frames]
+            if clip.is_unlabelled:
+                labels[f"{lead}.onsets_s"] = _onsets_s(probabilities)
+        return labels
+
+    def _lead_labels(self, clip: StoredClip, *, is_real_voice: bool) -> Labels:
+        audio, is_sung = (
+            clip.arrays["foreground"].astype(np.float32),
+            clip.arrays["voice.f0_hz"] > 0,
         )
-        return {f"{lead}.onsets_s": onsets_s for lead in ("any", "voice")[: 1 + is_sung]}
-    return {}
+        onsets_s = _onsets_s(self._hear(audio, ["any"])["any"])
+        labels = {f"{lead}.onsets_s": onsets_s for lead in ("any", "voice")[: 1 + is_sung.any()]}
+        if self._probe and is_real_voice:
+            # The student hears a backing too, so only the singer's own frames can be guessed.
+            features = self._probe.hear(audio, STUDIO_RATE_HZ).components
+            rows = ((np.arange(len(features)) + 0.5) * PROBE_HOP_S / LABEL_HOP_S).astype(int)
+            away_s = frames_from(is_sung)[rows.clip(max=len(is_sung) - 1)] * LABEL_HOP_S
+            features[away_s > _NEAR_SINGING_S] = np.nan
+            labels["features"] = features.astype(np.float16)
+        return labels
+
+    def _hear(self, audio: np.ndarray, leads: Sequence[str]) -> dict[str, np.ndarray]:
+        audio = resample(audio, STUDIO_RATE_HZ, self._model.front_end.sample_rate_hz)
+        blocks = [block for _, block in self._listener.hear([audio], leads)]
+        return dict(zip(leads, np.concatenate(blocks, axis=1), strict=True))
+
+
+def _onsets_s(probabilities: np.ndarray) -> np.ndarray:
+    peaks = find_peaks(probabilities[:, ONSET], _ONSET_THRESHOLD, distance=_MIN_NOTE_FRAMES)[0]
+    return FRAME_S * peaks
 
 
 def _sure_line(probabilities: np.ndarray, bin_midi: np.ndarray) -> np.ndarray:

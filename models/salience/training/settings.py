@@ -15,10 +15,11 @@ _Device = Annotated[
 
 @dataclass(frozen=True)
 class Widths:
-    """The channels of the network's fine and coarse maps."""
+    """The channels of the network's fine and coarse maps, and of its reading of timbre."""
 
     fine_channels: Count = 32
     coarse_channels: Count = 48
+    envelope_channels: Whole = 64
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,27 @@ class Augmentation:
     balance_db: NonNegative = 4.0
     swap_share: Share = 0.6
     real_share: Share = 0.8
-    solo_share: Share = 0.07
+    solo_share: Share = 0.1
     no_lead_share: Share = 0.03
     voiceless_share: Share = 0.08
-    dip_share: Share = 0.5
+    unlabelled_share: Share = 0.1
+    remix_share: Share = 0.5
+    dip_share: Share = 0.45
+    delay_share: Share = 0.2
+    solo_delay_share: Share = 0.45
     harmony_share: Share = 0.04
     solo_harmony_share: Share = 0.3
     level_change_share: Share = 0.25
     codec_share: Share = 0.1
+
+
+@dataclass(frozen=True)
+class Hold:
+    """How a fine-tuned network is held to its parent."""
+
+    weight: NonNegative = 1.0
+    excerpts: Whole = 2
+    folder: str | Path | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +66,13 @@ class TrainingSettings:
     augmentation: Augmentation | None = field(default_factory=Augmentation)
     start_from: str | Path | None = None
     fine_tuning_rate: Positive = 3e-4
+    hold: Hold | None = field(default_factory=Hold)
+    keep_best: Switch = True
     lead: Lead = "any"
     sample_rate_hz: Literal[8000, 16000] = 16000
     teacher: str | Path | None = None
+    probe: str | Path | None = None
+    encoder: str | Path | None = None
     biases: dict[Lead, dict[Literal["sung", "played"], Number]] = field(default_factory=dict)
     checkpoint_steps: Count = 250
     curve_points: Count = 10

@@ -7,7 +7,9 @@ import soxr
 
 from topline.audio.frames import excerpt
 from topline.data_prep.corpus import EXTRA_PREFIX, LABEL_HOP_S, SAMPLE_RATE_HZ, Clip
+from topline.data_prep.sources.unlabelled import UnlabelledSource
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
+from topline.models.salience.probe import FEATURE_COUNT, PROBE_HOP_S
 from topline.models.salience.spectra import FRAME_S
 from topline.models.salience.weights import LEADS
 from topline.pitch import hz_to_midi
@@ -76,6 +78,7 @@ class StoredClip:
         self.duration_s = len(self._stored["audio"]) / SAMPLE_RATE_HZ
         self.leads = [name for name in LEADS if f"{name}.f0_hz" in self.arrays]
         self.is_voiceless_music = "backing" in extras and "foreground" not in extras
+        self.is_unlabelled = clip.source == UnlabelledSource.kind
         self._has_stems = "lead" in self._stored and clip.source in (*_SWAPPABLE_KINDS, "ensemble")
         self.is_swappable = bool(
             extras.get("swappable", self._has_stems and clip.source in _SWAPPABLE_KINDS)
@@ -87,14 +90,14 @@ class StoredClip:
         """The melody with its doubles and fills, at the studio's rate; without stems, the mix."""
         if "foreground" in self.arrays or self.is_voiceless_music:
             return _played(self.arrays.get("foreground", np.zeros(0)), STUDIO_RATE_HZ, cut)
-        stem = self._stored["lead" if self._has_stems else "audio"]
-        return _played(stem, SAMPLE_RATE_HZ, cut) / self._lead_level(stem)
+        name = "lead" if self._has_stems else "audio"
+        return self._stem(name, cut) / self._lead_level(self._stored[name])
 
     def backing(self, cut: Cut) -> np.ndarray:
         """The rest of the mix, at its level against a lead of unit level."""
         if "backing" in self.arrays or not self._has_stems:
             return _played(self.arrays.get("backing", np.zeros(0)), STUDIO_RATE_HZ, cut)
-        mix, lead = (_played(self._stored[n], SAMPLE_RATE_HZ, cut) for n in ("audio", "lead"))
+        mix, lead = (self._stem(name, cut) for name in ("audio", "lead"))
         return (mix - lead) / self._lead_level(self._stored["lead"])
 
     def targets(self, lead: str, cut: Cut) -> Targets:
@@ -114,6 +117,13 @@ class StoredClip:
             distance_s = np.abs(times_s[:, None] - near_s).min(axis=1, initial=0.15)
             onset = np.exp(-0.5 * (distance_s / _ONSET_SPREAD_S) ** 2) + 0 * voicing
         return Targets(*(values.astype(np.float32) for values in (midi, voicing, onset)))
+
+    def features(self, cut: Cut) -> np.ndarray:
+        """A speech encoder's features, shape (frames, `FEATURE_COUNT`); NaN where unknown."""
+        stored = self.arrays.get("features", np.full((1, FEATURE_COUNT), np.nan))
+        rows = (cut.times_s / PROBE_HOP_S).astype(int)
+        inside = (rows < len(stored))[:, None]
+        return np.where(inside, stored[rows.clip(max=len(stored) - 1)], np.nan).astype(np.float32)
 
     def ceiling_midi(self, cut: Cut) -> np.ndarray:
         """The backing's highest note in each frame: 0 if there is none, infinite if unknown."""
@@ -137,11 +147,18 @@ class StoredClip:
         sung = np.where(known, to_sung_s < to_played_s, np.nan)
         return is_near, sung.astype(np.float32)
 
+    def _stem(self, name: str, cut: Cut) -> np.ndarray:
+        """The mix (`audio`) or the `lead`, from the copies at 16 kHz if the clip has them."""
+        wide = {"audio": "mix_16k", "lead": "lead_16k"}
+        if all(wide[each] in self.arrays for each in ("audio", "lead")[: 1 + self._has_stems]):
+            return _played(self.arrays[wide[name]], STUDIO_RATE_HZ, cut)
+        return _played(self._stored[name], SAMPLE_RATE_HZ, cut)
+
     def _lead_level(self, stem: np.ndarray) -> np.float32:
         """The stem's RMS while the melody sounds, from one sample in each label frame."""
         hop = round(LABEL_HOP_S * SAMPLE_RATE_HZ)
         samples, mix = (each[::hop].astype(np.float32) for each in (stem, self._stored["audio"]))
-        voiced = samples[np.resize(self._stored["f0_hz"] > 0, len(samples))]
+        voiced = samples[np.resize(self.arrays[f"{self._own_lead}.f0_hz"] > 0, len(samples))]
         return np.float32(max(voiced.std() if len(voiced) else 0, mix.std() / 30, 1e-9))
 
 

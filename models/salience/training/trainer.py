@@ -9,14 +9,17 @@ import numpy as np
 import torch
 
 from topline.data_prep.corpus import Clip, Corpus
+from topline.data_prep.sources.unlabelled import UnlabelledSource
 from topline.errors import UsageError
 from topline.models.neural import checkpoints, hardware
+from topline.models.neural.distributed import Team
+from topline.models.salience import probe
 from topline.models.salience.training.design import Design
-from topline.models.salience.training.distributed import Team
 from topline.models.salience.training.export import export_onnx
+from topline.models.salience.training.holding import Parent
 from topline.models.salience.training.network import FRONT_ENDS
 from topline.models.salience.training.run import Run
-from topline.models.salience.training.self_training import label_with_teacher
+from topline.models.salience.training.self_training import Teacher
 from topline.models.salience.training.settings import TrainingSettings
 from topline.models.salience.training.stems import StoredClip
 from topline.models.salience.weights import LEADS, SalienceModel, load_model
@@ -24,7 +27,6 @@ from topline.models.training import TrainingResult
 from topline.settings import parse_settings
 
 _CALIBRATION_EXCERPTS = 32
-_TEACHERS_LABELS = "labels"
 
 
 class SalienceTrainer:
@@ -50,22 +52,40 @@ class SalienceTrainer:
         network = design.build(start)
         network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
 
-        run = Run(settings, design, network, team, seed)
+        parent = Parent.of(network, settings.hold, corpus) if start and settings.hold else None
+        run = Run(settings, design, network, team, seed=seed, work_dir=work_dir, parent=parent)
         with team.joined(device):
-            if settings.teacher and team.rank == 0:
-                label_with_teacher(_load(settings.teacher), clips, work_dir / _TEACHERS_LABELS)
-            team.wait()
-            excerpts = run.excerpts(clips, added_labels=work_dir / _TEACHERS_LABELS)
-            curve = run.train(corpus, excerpts, checkpoint, work_dir / checkpoints.NAME, workers)
+            self._teach(corpus, team, run.labels_dir)
+            excerpts = run.excerpts(clips)
+            curve = run.train(corpus, excerpts, workers)
         if team.rank:
             return TrainingResult(design.pack(network.cpu(), b""), curve)
 
-        metrics = run.remixed_errors(corpus.split("validation"))
+        metrics = run.remixed_errors(corpus.split("validation")) | run.changes(curve)
         examples = excerpts.batch(_CALIBRATION_EXCERPTS, run.frames, np.random.default_rng(seed))
         graph, metrics["onnx_disagreement"] = export_onnx(
             network, list(examples.spectra), lines=len(design.leads), quantise=settings.quantise
         )
         return TrainingResult(design.pack(network, graph), curve, metrics)
+
+    def _teach(self, corpus: Corpus, team: Team, labels_dir: Path) -> None:
+        """Label the training clips, and held-out songs that have no labels to be scored on."""
+        settings = self.settings
+        unlabelled = [clip for clip in corpus.clips if clip.source == UnlabelledSource.kind]
+        name = settings.teacher or (settings.start_from if unlabelled else None)
+        if not name and (unlabelled or settings.probe):
+            raise UsageError(
+                "unlabelled songs and a probe need a teacher; set model.train.start_from=salience, "
+                "or model.train.teacher"
+            )
+        if name:
+            probe_file = None if settings.probe == probe.SYSTEM else settings.probe
+            second = probe.SingerProbe(probe_file, settings.encoder) if settings.probe else None
+            clips = list(
+                {clip.path: clip for clip in (*corpus.split("train"), *unlabelled)}.values()
+            )
+            Teacher(_load(name), second).label(clips[team.rank :: team.size], labels_dir)
+        team.wait()
 
     def _continued(self, start: SalienceModel) -> Design:
         if self.settings.lead not in start.leads:
@@ -84,6 +104,8 @@ class SalienceTrainer:
         design = Design(front_end, leads, widths, {**settings.biases})
         if checkpoint and checkpoint["version"] == 1:
             return design.with_one_line(checkpoint["network"])
+        if checkpoint and "readout.envelope_cue.weight" not in checkpoint["network"]:
+            return replace(design, channels=widths | {"envelope_channels": 0})
         return design
 
 

@@ -1,0 +1,149 @@
+"""Fit the linear probe that tells, from a speech encoder's features, whether somebody sings."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.linear_model import LogisticRegression
+
+from topline.data_prep.corpus import SPLITS, Clip, Corpus
+from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
+from topline.errors import ToplineError
+from topline.files.atomic import atomic_path
+from topline.models.model_file import ModelFile
+from topline.models.pretrained.encoder import WINDOW_S, AudioEncoder
+from topline.models.salience.probe import FEATURE_COUNT, PROBE_HOP_S, SYSTEM, pooled
+from topline.models.salience.spectra import FRAME_S
+from topline.models.salience.training.excerpts import Excerpts
+from topline.models.salience.training.network import FRONT_ENDS
+from topline.models.salience.training.settings import Augmentation
+from topline.models.training import LearningPoint, TrainingResult
+from topline.progress import progress
+from topline.settings import Count, NonNegative, Positive, Range, Whole, parse_settings
+
+_FRAMES = round(WINDOW_S / FRAME_S)
+_POOLED_FRAMES = round(PROBE_HOP_S / FRAME_S)
+# Nearer than this to a sung frame lie consonants and breaths, which count neither way.
+_MARGIN_S = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Settings:
+    encoder: str
+    layers: Annotated[list[Whole], Range(min_length=1)]
+    minutes: Positive
+    scored_minutes: Positive
+    regularisation: Positive
+    scenes: dict[str, Count]
+    augmentation: Augmentation
+    smoothing_s: NonNegative
+    weight: NonNegative
+
+
+class _Frames(NamedTuple):
+    """Shapes (excerpts, frames, features) and (excerpts, frames); `sung` is NaN where unknown."""
+
+    features: np.ndarray
+    sung: np.ndarray
+
+    def labelled(self) -> tuple[np.ndarray, np.ndarray]:
+        known = ~np.isnan(self.sung)
+        return self.features[known].astype(np.float32), self.sung[known] > 0
+
+
+class ProbeTrainer:
+    """The settings are explained in `conf/model/singer_probe.yaml`."""
+
+    def __init__(self, **settings: Any) -> None:
+        self.settings = parse_settings(_Settings, settings, name="model.train")
+
+    def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
+        """Fit a logistic regression to remixed excerpts, whose features `work_dir` keeps."""
+        settings = self.settings
+        encoder = AudioEncoder(settings.encoder, settings.layers)
+        frames = {
+            split: self._frames(
+                corpus.split(split),
+                encoder,
+                settings.minutes if split == "train" else settings.scored_minutes,
+                seed,
+                work_dir / f"{split}.npz",
+            )
+            for split in SPLITS
+        }
+        features, sung = frames["train"].labelled()
+        if sung.all() or not sung.any():
+            raise ToplineError("the corpus needs labels for the line voice; train with data=studio")
+        centre, spread = features.mean(axis=0), features.std(axis=0) + 1e-6
+        features -= centre
+        features /= spread
+        classifier = LogisticRegression(
+            C=1 / settings.regularisation / len(sung), class_weight="balanced", max_iter=300
+        ).fit(features, sung)
+        weights, bias = classifier.coef_[0] / spread, classifier.intercept_[0]
+
+        def error(split: str) -> float:
+            features, sung = frames[split].labelled()  # type: ignore[index]
+            wrong = ((features - centre) @ weights + bias > 0) != sung
+            return float(wrong.mean()) if len(wrong) else math.nan
+
+        arrays = {
+            "centre": centre,
+            "weights": weights,
+            "bias": bias,
+            "projection": _projection(frames["train"].features, spread),
+            "signature": encoder.signature(),
+        }
+        stated = {name: getattr(settings, name) for name in ("layers", "smoothing_s", "weight")}
+        name = Path(settings.encoder).name if Path(settings.encoder).is_dir() else settings.encoder
+        model = ModelFile(
+            SYSTEM,
+            {"encoder": name, **stated},
+            {name: np.asarray(values, np.float32) for name, values in arrays.items()},
+        )
+        point = LearningPoint(len(sung), *map(error, ("train", "test", "validation")))
+        return TrainingResult(model, [point])
+
+    def _frames(
+        self, clips: Sequence[Clip], encoder: AudioEncoder, minutes: float, seed: int, path: Path
+    ) -> _Frames:
+        if path.exists():
+            with np.load(path) as stored:
+                return _Frames(**stored)
+        repeated = [c for c in clips for _ in range(self.settings.scenes.get(c.source, 1))]
+        count = math.ceil(60 * minutes / WINDOW_S) if clips else 0
+        shape = (count, _FRAMES // _POOLED_FRAMES)
+        frames = _Frames(np.zeros((*shape, encoder.width), np.float16), np.zeros(shape, np.float32))
+        if not count:
+            return frames
+        excerpts = Excerpts(repeated, FRONT_ENDS[16000], ["voice"], self.settings.augmentation)
+        for index in progress(range(count), "Encoding"):
+            remix = excerpts.remix(_FRAMES, np.random.default_rng([seed, index]))
+            features = encoder.features(encoder.at_its_rate(remix.audio, STUDIO_RATE_HZ))
+            frames.features[index] = pooled(features, encoder.hop_s)
+            frames.sung[index] = _sung(remix.targets[1][0])
+        with atomic_path(path) as partial, partial.open("wb") as stream:
+            np.savez(stream, allow_pickle=False, **frames._asdict())
+        return frames
+
+
+def _sung(voicing: np.ndarray) -> np.ndarray:
+    """From the network's targets to the probe's: 1 for mostly voiced, 0 for far from any voice."""
+    is_far = (voicing == 0) & (frames_from(voicing > 0) * FRAME_S > _MARGIN_S)
+    voiced, far = (each.reshape(-1, _POOLED_FRAMES) for each in (voicing > 0, is_far))
+    return np.where(voiced.mean(axis=1) >= 0.5, 1, np.where(far.all(axis=1), 0, np.nan))
+
+
+def _projection(features: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Onto the first principal components, whitened: shape (features, `FEATURE_COUNT`).
+
+    What depends only on a frame's place in the window is taken out first.
+    """
+    some = features[:, ::4].astype(np.float32)
+    rows = ((some - some.mean(axis=0)) / spread).reshape(-1, len(spread))
+    pca = PCA(FEATURE_COUNT, svd_solver="covariance_eigh").fit(rows)
+    return pca.components_.T / spread[:, None] / np.sqrt(pca.explained_variance_ + 1e-9)
