@@ -1,6 +1,8 @@
 """Find the melody of a recording in one call."""
 
 import os
+import warnings
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -9,12 +11,15 @@ from numpy.typing import ArrayLike
 
 from topline.audio.reader import array_recording, open_recording
 from topline.audio.recording import Recording
-from topline.errors import UsageError
+from topline.errors import ToplineWarning, UsageError
 from topline.melody import Melody
 from topline.models.system import System
 from topline.systems import DEFAULT_SYSTEM, load_system
 
 AudioSource = str | os.PathLike[str] | BinaryIO | ArrayLike
+
+# Voiced shares of a recording.
+_NEXT_TO_NOTHING, _A_MELODY = 0.04, 0.2
 
 
 def extract(
@@ -52,12 +57,48 @@ def extract(
         [69]
     """
     extractor = load_system(system, **settings)
-    analysis_rate = getattr(extractor, "analysis_rate_hz", None)
-    extract_blocks = getattr(extractor, "extract_blocks", None)
     with _open(source, sample_rate, track) as recording:
-        if extract_blocks is None or analysis_rate is None:
-            return extractor.extract(*recording.read(analysis_rate))
-        return recording.feed(extract_blocks, analysis_rate)
+        melody = _run(extractor, recording)
+        warn_if_played(melody, extractor, recording.name, lambda other: _run(other, recording))
+    return melody
+
+
+def warn_if_played(
+    melody: Melody, system: System, name: str, run: Callable[[System], Melody]
+) -> bool:
+    """Warn if the line `voice` is all but empty while `any` is not, and return whether it was.
+
+    Args:
+        melody: What `system` found in the recording called `name`.
+        run: Runs another system on the same recording. It is called only if nobody sings.
+    """
+    following = getattr(system, "following", None)
+    if (
+        getattr(system, "lead", None) != "voice"
+        or not following
+        or "any" not in getattr(system, "leads", ())
+    ):
+        return False
+    sung = melody.voiced.mean()
+    if sung > _NEXT_TO_NOTHING:
+        return False
+    with warnings.catch_warnings(action="ignore", category=ToplineWarning):  # given already
+        played = run(following("any")).voiced.mean()
+    if played > _A_MELODY:
+        message = (
+            f"{name}: a singer was found in {sung:.0%} of it, but a melody in {played:.0%}; "
+            "if an instrument leads, give the lead any"
+        )
+        warnings.warn(message, ToplineWarning, stacklevel=3)
+    return bool(played > _A_MELODY)
+
+
+def _run(system: System, recording: Recording) -> Melody:
+    analysis_rate = getattr(system, "analysis_rate_hz", None)
+    extract_blocks = getattr(system, "extract_blocks", None)
+    if extract_blocks is None or analysis_rate is None:
+        return system.extract(*recording.read(analysis_rate))
+    return recording.feed(extract_blocks, analysis_rate)
 
 
 def _open(

@@ -3,6 +3,7 @@
 from functools import reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 # One for each channel: 1 to add it, -1 to invert it, 0 to leave it out.
 Signs = tuple[int, ...]
@@ -12,6 +13,15 @@ _OPPOSED_CORRELATION = -0.1
 _SILENT_CHANNEL_POWER = 1e-6  # of the loudest channel's
 # Every eleventh frame tells how the channels are related as well as all of them do.
 _COVARIANCE_STRIDE = 11
+# To find one source in opposite polarity, spectra are taken now and then, above the bass.
+_WINDOW = np.hanning(2048).astype(np.float32)
+_WINDOW_STRIDE, _MIN_WINDOWS = 1 << 14, 8
+_BINS = slice(8, 256)
+# A bin cancels if the channels' difference has so many times the power of their sum.
+_CANCELLING_RATIO = 20
+# Such bins hold a tenth of the difference's power in wide stereo, and a quarter with spaced
+# microphones. They must hold more than this share of it, and this share of all the power.
+_CANCELLED_SHARES = (0.45, 0.04)
 
 
 class Downmix:
@@ -28,6 +38,8 @@ class Downmix:
         self.broken_samples = 0
         self.lowest, self.highest = np.inf, -np.inf
         self._covariance = np.zeros((len(signs), len(signs)))
+        self._windows = 0
+        self._powers = np.zeros(3)  # in the bins that cancel, in the difference, and in all
 
     def mix(self, block: np.ndarray) -> np.ndarray:
         """The mono form of a float32 block of shape (channels, frames), which is not empty."""
@@ -50,9 +62,32 @@ class Downmix:
             # Block by block, so that an offset which changes does not pass for a shared sound.
             sample -= sample.mean(axis=1, keepdims=True)
             self._covariance += np.vecdot(sample[:, None], sample)
+        if len(block) == 2 and block.shape[1] >= len(_WINDOW):
+            windows = sliding_window_view(block, len(_WINDOW), axis=1)[:, ::_WINDOW_STRIDE]
+            left, right = np.fft.rfft(windows * _WINDOW)[..., _BINS].astype(complex)
+            mid, side = np.abs(left + right) ** 2, np.abs(left - right) ** 2
+            self._powers += (
+                side[side > _CANCELLING_RATIO * mid].sum(),
+                side.sum(),
+                (mid + side).sum(),
+            )
+            self._windows += len(left)
+
+    @property
+    def has_opposed_source(self) -> bool:
+        """Whether two channels agree on the whole, but hold one sound in opposite polarity."""
+        cancelled, *wholes = self._powers
+        is_lost = (cancelled > np.multiply(_CANCELLED_SHARES, wholes)).all()
+        return self._windows >= _MIN_WINDOWS and bool(is_lost) and self._polarities() == (1, 1)
 
     def best_signs(self) -> Signs:
-        """Invert the channels that oppose the loudest, and leave out the silent ones."""
+        """Invert the channels that oppose the loudest, and leave out the silent ones.
+
+        Where the sum would lose one sound and the difference the others, only the left is used.
+        """
+        return (1, 0) if self.has_opposed_source else self._polarities()
+
+    def _polarities(self) -> Signs:
         power = np.diag(self._covariance)
         loudest = int(power.argmax())
         opposed = self._covariance[loudest] < _OPPOSED_CORRELATION * np.sqrt(power * power[loudest])

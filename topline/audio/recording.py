@@ -126,6 +126,11 @@ class _Pass:
         yield from dict.fromkeys(self._findings.remarks)
         if self._findings.damaged:
             yield f"truncated or damaged; using the {self._read_s:.2f} s that could be read"
+        if any(mix.has_opposed_source for mix in self._downmixes.values()):
+            yield (
+                "part of the sound is in opposite polarity on the two channels, and would cancel "
+                "in a mono mix; using the left channel alone"
+            )
         if broken := sum(mix.broken_samples for mix in self._downmixes.values()):
             yield f"{broken} samples are NaN or infinite; read as silence"
 
