@@ -89,15 +89,25 @@ def matching_scores(
     onset_tolerance_s: float,
 ) -> dict[str, float]:
     """Precision, recall and F1 of the largest one-to-one matching of notes."""
-    check_tolerance(onset_tolerance_s, "onset_tolerance_s")
-    rows, columns = _close_onsets(reference, estimate, onset_tolerance_s)
-    hits = same_pitch(rows, columns)
-    matches = _largest_matching(rows[hits], columns[hits])
+    matches = int(matched_notes(reference, estimate, same_pitch, onset_tolerance_s).sum())
     if not matches:
         return {"note_precision": 0.0, "note_recall": 0.0, "note_f1": 0.0}
     precision, recall = matches / len(estimate), matches / len(reference)
     f1 = 2 * precision * recall / (precision + recall)
     return {"note_precision": precision, "note_recall": recall, "note_f1": f1}
+
+
+def matched_notes(
+    reference: Sequence[Note],
+    estimate: Sequence[Note],
+    same_pitch: PitchTest,
+    onset_tolerance_s: float,
+) -> np.ndarray:
+    """Whether each note of the estimate has a partner in that matching, shape (notes,)."""
+    check_tolerance(onset_tolerance_s, "onset_tolerance_s")
+    rows, columns = _close_onsets(reference, estimate, onset_tolerance_s)
+    hits = same_pitch(rows, columns)
+    return np.isin(np.arange(len(estimate)), _largest_matching(rows[hits], columns[hits]))
 
 
 def _close_onsets(
@@ -114,13 +124,14 @@ def _close_onsets(
     return rows[close], columns[close]
 
 
-def _largest_matching(rows: np.ndarray, columns: np.ndarray) -> int:
+def _largest_matching(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The columns that have a partner."""
     if len(np.unique(rows)) == len(np.unique(columns)) == len(rows):
-        return len(rows)  # no note has two partners, so SciPy need not be imported
+        return columns  # no note has two partners, so SciPy need not be imported
     from scipy.sparse import csgraph, csr_matrix
 
     graph = csr_matrix((np.ones(len(rows), dtype=bool), (rows, columns)))
-    return int((csgraph.maximum_bipartite_matching(graph) >= 0).sum())
+    return np.flatnonzero(csgraph.maximum_bipartite_matching(graph) >= 0)
 
 
 def _midi_at(times_s: np.ndarray, notes: Sequence[Note]) -> np.ndarray:

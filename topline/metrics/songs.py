@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from topline.errors import UsageError
 from topline.melody import Melody, Note
 from topline.metrics.frames import mean_where
-from topline.metrics.notes import matching_scores
+from topline.metrics.notes import PitchTest, matched_notes, matching_scores
 
 # Time this close to a sung span is not scored as instrumental: the spans are not exact.
 MARGIN_S = 1.0
@@ -75,11 +75,22 @@ def song_note_scores(
         >>> song_note_scores([Note(0, 1, 69, 440.0)], [Note(0.08, 1, 57, 220.0)])["song_note_f1"]
         1.0
     """
-    true, found = (np.array([note.midi % 12 for note in notes]) for notes in (reference, estimate))
     scores = matching_scores(
-        reference, estimate, lambda rows, columns: true[rows] == found[columns], onset_tolerance_s
+        reference, estimate, _same_class(reference, estimate), onset_tolerance_s
     )
     return {f"song_{key}": value for key, value in scores.items()}
+
+
+def right_song_notes(
+    reference: Sequence[Note], estimate: Sequence[Note], *, onset_tolerance_s: float = 0.1
+) -> np.ndarray:
+    """Whether `song_note_scores` counts each note of the estimate as right, shape (notes,)."""
+    return matched_notes(reference, estimate, _same_class(reference, estimate), onset_tolerance_s)
+
+
+def _same_class(reference: Sequence[Note], estimate: Sequence[Note]) -> PitchTest:
+    true, found = (np.array([note.midi % 12 for note in notes]) for notes in (reference, estimate))
+    return lambda rows, columns: true[rows] == found[columns]
 
 
 def within_spans(times_s: np.ndarray, spans_s: np.ndarray, *, margin_s: float = 0) -> np.ndarray:

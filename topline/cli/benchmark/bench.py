@@ -15,7 +15,7 @@ from topline.datasets import find_clips
 from topline.errors import ToplineError
 from topline.files.tables import Table
 from topline.lab.evaluation import Evaluation, evaluate
-from topline.systems import DEFAULT_SYSTEM
+from topline.systems import DEFAULT_SYSTEM, load_system
 
 CONTEST_SET = "adc2004_tuning"
 YARDSTICK = "melodia"
@@ -75,6 +75,11 @@ class Bench:
         chosen = self.systems if self.systems_are_named else usual
         return {label: self.systems[label] for label in chosen if label in self.systems}
 
+    def with_line(self, lead: str) -> dict[str, str]:
+        """Those of `systems_or(DEFAULT_SYSTEM)` that can follow the line `lead`."""
+        systems = self.systems_or(DEFAULT_SYSTEM).items()
+        return {label: spec for label, spec in systems if has_line(spec, lead)}
+
     def evaluate_set(self, name: str) -> Evaluation:
         """Every system on a folder of `eval/`, run once however many parts ask."""
         if name not in self._evaluations:
@@ -118,3 +123,8 @@ class Bench:
                 if file.frames == wanted:
                     return path
         raise ToplineError(f"{folder}: no recordings; put the ADC2004 tuning set there")
+
+
+def has_line(spec: str, lead: str) -> bool:
+    """Whether the system of this name or model file can follow the line `lead`."""
+    return lead in getattr(load_system(spec), "leads", ())

@@ -4,18 +4,18 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 
-from topline.cli.benchmark.bench import NOT_MEASURED, YARDSTICK, Bench, Figures, Findings
+from topline.cli.benchmark.bench import NOT_MEASURED, YARDSTICK, Bench, Figures, Findings, has_line
 from topline.cli.benchmark.targets import Target
 from topline.files.tables import Table, decimal
 from topline.metrics.display import GUESS_CONVENTION, MEASURES, SONG_CONVENTION
-from topline.systems import DEFAULT_SYSTEM, load_system
+from topline.systems import DEFAULT_SYSTEM
 
 _SONG_MEASURES = ("sung_recall", "instrumental_false_alarm", "song_note_f1")
 _FRAME_MEASURES = ("raw_pitch_accuracy", "overall_accuracy")
 # For each line and set, the targets for the measures above.
 _BOUNDS: dict[str, dict[str, tuple[float, ...]]] = {
-    "voice": {"songs": (89, 4, 65)},
-    "top": {"choir": (82, 78), "piano": (80, 70), "bach10": (96, 92)},
+    "voice": {"songs": (91.5, 1.5, 68.5)},
+    "top": {"choir": (82, 84), "piano": (80, 70), "bach10": (96, 92)},
     "bass": {"bach10_bass": (87, 84)},
 }
 
@@ -42,7 +42,7 @@ def voice(bench: Bench) -> Findings:
     """The song measures of the singer's line. A system without that line is scored as it is."""
     systems = bench.systems_or(DEFAULT_SYSTEM, YARDSTICK)
     figures = _figures(bench, systems, "voice")
-    others = {label: spec for label, spec in systems.items() if not _has_line(spec, "voice")}
+    others = {label: spec for label, spec in systems.items() if not has_line(spec, "voice")}
     as_they_are = bench.evaluate(bench.root / "eval" / "songs", others).scores if others else {}
 
     def cell(label: str, key: str) -> str:
@@ -84,7 +84,7 @@ def _line(bench: Bench, lead: str) -> Findings:
 
 def _figures(bench: Bench, systems: Mapping[str, str], lead: str) -> Figures:
     """Percentages on each of the line's sets; NaN for a system that lacks the line."""
-    able = {label: spec for label, spec in systems.items() if _has_line(spec, lead)}
+    able = {label: spec for label, spec in systems.items() if has_line(spec, lead)}
     figures = Figures()
     for name in _BOUNDS[lead]:
         scores = bench.evaluate(bench.root / "eval" / name, able, lead=lead).scores if able else {}
@@ -92,7 +92,3 @@ def _figures(bench: Bench, systems: Mapping[str, str], lead: str) -> Figures:
             share = scores[label][key] if label in able else math.nan
             figures[label, f"{lead} {name} {key}"] = 100 * share
     return figures
-
-
-def _has_line(spec: str, lead: str) -> bool:
-    return lead in getattr(load_system(spec), "leads", ())

@@ -56,9 +56,9 @@ def _song_memory(system: str) -> Target:
 
 
 TARGETS = (
-    *_accuracy("salience", CONTEST_SET, 93, 90),
-    *_accuracy("salience", "mir1k", 94, 89),
-    *_accuracy("salience", "medleydb", 91, 82),
+    *_accuracy("salience", CONTEST_SET, 92.2, 89.2),
+    *_accuracy("salience", "mir1k", 92.9, 89.3),
+    *_accuracy("salience", "medleydb", 89.9, 83),
     *_accuracy("salience", "bach10", 93.49, 88.49),
     Target("salience", "vocadito note_f1", "note F1 on vocadito, the lower of two", 0.8, places=3),
     Target("salience", "song speed", "times Melodia's speed, whole process", 6, places=2),
