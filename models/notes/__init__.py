@@ -1,0 +1,1 @@
+"""Training of the note model. `topline.notes` runs it, and needs no PyTorch."""
