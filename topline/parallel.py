@@ -6,7 +6,8 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -77,6 +78,22 @@ def iter_jobs(
     else:
         results = (_on_one_thread(function, item) for item in items)
     yield from progress(results, description, total=len(items))
+
+
+def map_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], *, description: str
+) -> list[Result]:
+    """Like `map_jobs`, on a thread for each core, for calls that release the GIL and share a model.
+
+    >>> map_threads(abs, [-1, 2], description="Taking magnitudes")
+    [1, 2]
+    """
+    pool = ThreadPoolExecutor(available_cores())
+    try:
+        with threadpool_limits(limits=1):
+            return list(progress(pool.map(function, items), description, total=len(items)))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def process_count(jobs: int | None) -> int:

@@ -1,42 +1,28 @@
-description: Rebuild the salience weights that ship, from open and generated data.
+description: Rebuild the salience weights and the probe that ship, from open and generated data.
 
-first: runs/salience-teacher.topline
-second: runs/salience-second-teacher.topline
+# Training goes on from the weights of release c52f986, which learned from the same open sources.
+parent: tests/released/0.1.0-c52f986/models/shipped_salience.topline
+probe: models/weights/singer_probe.topline
 
 steps:
-  - title: Training from scratch
+  - title: The probe on a speech encoder
+    train:
+      - model=singer_probe
+      - &data data=studio_and_songs
+      - &scenes data.studio.scenes_per_song=2
+      - output='${experiment.probe}'
+  - title: The network, with the labels that its parent and the probe give to real recordings
     train:
       - model=salience
-      - data=studio
-      - &scenes data.studio.scenes_per_song=3
-      - &batch model.train.batch_size=6
-      - &excerpt model.train.excerpt_s=7.68
-      - model.train.steps=7000
-      - output='${experiment.first}'
-  - title: Training on, with the labels that the first model gives to real recordings
-    train:
-      - model=salience
-      - data=studio
+      - *data
       - *scenes
-      - *batch
-      - *excerpt
-      - seed=1
-      - model.train.start_from='${experiment.first}'
-      - model.train.teacher='${experiment.first}'
-      - &rate model.train.fine_tuning_rate=2.5e-3
-      - model.train.steps=8000
-      - output='${experiment.second}'
-  - title: Training on, with new scenes and the second model's labels
-    train:
-      - model=salience
-      - data=studio
-      - data.seed=1
-      - model.train.batch_size=8
-      - *excerpt
-      - seed=2
-      - model.train.start_from='${experiment.second}'
-      - model.train.teacher='${experiment.second}'
-      - *rate
-      - model.train.steps=13500
-      - '+model.train.biases={any:{sung:-0.3,played:0.0},voice:{sung:1.2,played:-3.0}}'
+      - model.train.start_from='${experiment.parent}'
+      - model.train.probe='${experiment.probe}'
+      - model.train.hold=null
+      - model.train.keep_best=false
+      - model.train.fine_tuning_rate=1.5e-3
+      - model.train.batch_size=6
+      - model.train.excerpt_s=7.68
+      - model.train.steps=4000
+      - '+model.train.biases={any:{sung:0,played:0},voice:{sung:0,played:0}}'
       - output=models/weights/salience.topline

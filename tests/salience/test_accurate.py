@@ -52,7 +52,9 @@ def test_the_probe_tells_a_singer_from_a_saxophone_at_any_level(data_root):
 
 
 def test_accurate_adds_the_probes_evidence_to_the_voicing_alone(data_root):
-    audio, rate = read_audio(data_root / "open/songs/JoshWoodward-CrazyGlue.opus", sample_rate=16000)
+    audio, rate = read_audio(
+        data_root / "open/songs/JoshWoodward-CrazyGlue.opus", sample_rate=16000
+    )
     audio = audio[: 25 * rate]
     plain, one, two = (
         topline.extract(audio, sample_rate=rate, lead="voice", **settings)

@@ -22,7 +22,7 @@ class Design:
     """All that fixes a network's shape.
 
     Attributes:
-        channels: `fine_channels` and `coarse_channels`.
+        channels: The widths, by the names in `Widths`.
         biases: For each line, as in `SalienceModel`; a line that has none gets 0.
     """
 
@@ -44,6 +44,12 @@ class Design:
             self, front_end=one_line_network.FRONT_END, leads=("any",), channels=channels
         )
 
+    def with_envelope(self, channels: int) -> "Design":
+        """The same design with an envelope branch, if it lacks one and can have one."""
+        if self.has_one_line or self.channels.get("envelope_channels"):
+            return self
+        return replace(self, channels=self.channels | {"envelope_channels": channels})
+
     @property
     def has_one_line(self) -> bool:
         """Whether it is the network that can never have more lines than `any`."""
@@ -57,7 +63,12 @@ class Design:
             else SalienceNetwork(self.front_end, len(self.leads), **self.channels)
         )
         if trained:
-            export.load_parameters(network, trained.file.arrays)
+            arrays = trained.file.arrays
+            if self.channels != trained.file.settings["network"]:
+                # A new envelope branch starts with no say, so the answers stay as they were.
+                nn.init.zeros_(network.get_parameter("readout.envelope_cue.weight"))
+                arrays = export.parameter_arrays(network) | dict(arrays)
+            export.load_parameters(network, arrays)
         return network
 
     def pack(self, network: nn.Module, graph: bytes) -> ModelFile:

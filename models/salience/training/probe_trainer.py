@@ -22,7 +22,7 @@ from topline.models.salience.training.excerpts import Excerpts
 from topline.models.salience.training.network import FRONT_ENDS
 from topline.models.salience.training.settings import Augmentation
 from topline.models.training import LearningPoint, TrainingResult
-from topline.progress import progress
+from topline.parallel import map_threads
 from topline.settings import Count, NonNegative, Positive, Range, Whole, parse_settings
 
 _FRAMES = round(WINDOW_S / FRAME_S)
@@ -121,11 +121,14 @@ class ProbeTrainer:
         if not count:
             return frames
         excerpts = Excerpts(repeated, FRONT_ENDS[16000], ["voice"], self.settings.augmentation)
-        for index in progress(range(count), "Encoding"):
+
+        def encode(index: int) -> None:
             remix = excerpts.remix(_FRAMES, np.random.default_rng([seed, index]))
             features = encoder.features(encoder.at_its_rate(remix.audio, STUDIO_RATE_HZ))
             frames.features[index] = pooled(features, encoder.hop_s)
             frames.sung[index] = _sung(remix.targets[1][0])
+
+        map_threads(encode, range(count), description="Encoding")
         with atomic_path(path) as partial, partial.open("wb") as stream:
             np.savez(stream, allow_pickle=False, **frames._asdict())
         return frames

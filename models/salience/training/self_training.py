@@ -26,8 +26,8 @@ from topline.models.salience.probe import PROBE_HOP_S, SingerProbe
 from topline.models.salience.spectra import FRAME_S
 from topline.models.salience.training.stems import StoredClip
 from topline.models.salience.weights import SalienceModel
+from topline.parallel import map_threads
 from topline.pitch import midi_to_hz
-from topline.progress import progress
 
 Labels = dict[str, np.ndarray]
 
@@ -49,11 +49,14 @@ class Teacher:
 
     def label(self, clips: Sequence[Clip], folder: Path) -> None:
         """Write the labels for each clip that lacks some, as `folder/<its file name>`."""
-        for clip in progress(clips, "Labelling"):
+
+        def write(clip: Clip) -> None:
             path = folder / clip.path.name
             if not path.exists() and (labels := self._labels(clip)):
                 with atomic_path(path) as partial, partial.open("wb") as stream:
                     np.savez(stream, allow_pickle=False, **labels)
+
+        map_threads(write, clips, description="Labelling")
 
     def _labels(self, clip: Clip) -> Labels:
         stored = StoredClip(clip, "any")

@@ -44,7 +44,6 @@ class SalienceTrainer:
                 "the number of processes"
             )
         device = hardware.choose_device(settings.device, team.local_rank)
-        workers = hardware.share_cores(device, team.local_size, settings.threads, settings.workers)
         checkpoint = checkpoints.read_checkpoint(work_dir / checkpoints.NAME)
         start = _load(settings.start_from) if settings.start_from else None
         design = self._continued(start) if start else self._new(clips, checkpoint)
@@ -56,6 +55,8 @@ class SalienceTrainer:
         run = Run(settings, design, network, team, seed=seed, work_dir=work_dir, parent=parent)
         with team.joined(device):
             self._teach(corpus, team, run.labels_dir)
+            threads, workers = settings.threads, settings.workers
+            workers = hardware.share_cores(device, team.local_size, threads, workers)
             excerpts = run.excerpts(clips)
             curve = run.train(corpus, excerpts, workers)
         if team.rank:
@@ -93,7 +94,10 @@ class SalienceTrainer:
                 f"{start.path}: this model lacks the line {self.settings.lead!r}; set "
                 f"model.train.lead to {' or '.join(start.leads)}, or train from scratch"
             )
-        return replace(Design.of(start), biases={**start.biases, **self.settings.biases})
+        design = replace(Design.of(start), biases={**start.biases, **self.settings.biases})
+        if self.settings.probe:  # The encoder's features are distilled into that branch.
+            return design.with_envelope(self.settings.network.envelope_channels)
+        return design
 
     def _new(self, clips: Sequence[Clip], checkpoint: dict[str, Any] | None) -> Design:
         """A new network has the lines for which the corpus has labels."""

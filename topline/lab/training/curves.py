@@ -1,7 +1,8 @@
 """The learning curve of any trainer, as metrics and as a plot."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -23,12 +24,13 @@ class CurveLog:
 
     def log_live(self, point: LearningPoint) -> None:
         """Log a point during training, which goes on even if the store is down."""
-        try:
+        with self._despite_faults():
             self._log(point)
-        except ToplineError as error:
-            if not self._has_warned:
-                warnings.warn(f"training goes on, but {error}", ToplineWarning, stacklevel=1)
-            self._has_warned = True
+
+    def log_step(self, step: int, metrics: dict[str, float]) -> None:
+        """Likewise log an optimiser's figures, such as the loss and the learning rate."""
+        with self._despite_faults():
+            self._run.log_metrics(metrics, step=step)
 
     def finish(self, curve: Sequence[LearningPoint]) -> dict[str, float]:
         """Log the remaining points and the plot, and return the metrics of the last point."""
@@ -38,6 +40,15 @@ class CurveLog:
             self._log(point)
         self._run.log_figure(plot_learning_curve(curve), "learning_curve")
         return point_metrics(curve[-1])
+
+    @contextmanager
+    def _despite_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except ToplineError as error:
+            if not self._has_warned:
+                warnings.warn(f"training goes on, but {error}", ToplineWarning, stacklevel=1)
+            self._has_warned = True
 
     def _log(self, point: LearningPoint) -> None:
         self._run.log_metrics(point_metrics(point), step=int(point.size))

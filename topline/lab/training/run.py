@@ -48,7 +48,7 @@ def run_training(config: Config) -> TrainingOutcome:
         work_dir, provenance = work_folder(config, corpus), provenance_of(config, corpus)
         curve = CurveLog(run)
         # Trials that differ only in extraction settings share the folder and its checkpoints.
-        with holding(work_dir), listening_to_curve(curve.log_live):
+        with holding(work_dir), listening_to_curve(curve.log_live, steps=curve.log_step):
             open_work_folder(work_dir, config, corpus, run)
             started = time.perf_counter()
             result = trainer.fit(corpus, seed=config["seed"], work_dir=work_dir)
