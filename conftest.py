@@ -4,7 +4,9 @@ from importlib.util import find_spec
 
 import pytest
 
-collect_ignore_glob = [] if find_spec("torch") else ["topline/models/*/training/*", "*/neural/*"]
+collect_ignore_glob = (
+    [] if find_spec("torch") else ["topline/models/*/training/*", "*/neural/*", "*/models/notes/*"]
+)
 
 
 @pytest.fixture(autouse=True)

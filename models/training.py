@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from topline.data_prep.corpus import Corpus
-from topline.models.model_file import ModelFile
+from topline.files.model_file import ModelFile
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from topline import ToplineError
-from topline.models.model_file import ModelFile
+from topline.files.model_file import ModelFile
 
 HEADER = {
     "format": "topline-model",

@@ -169,7 +169,7 @@ def test_a_type_checker_follows_every_import(checker, place, run_small, source, 
     folder = tmp_path if place == "wheel" else source
     (folder / "use.py").write_text(
         "from topline.data_prep.corpus import label_times_s\n"
-        "from topline.models.model_file import ModelFile\n"
+        "from topline.files.model_file import ModelFile\n"
         "from topline.systems import load_system\n"
         "a: str = label_times_s(1)\n"
         "b: str = ModelFile.load('m').settings\n"

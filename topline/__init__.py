@@ -8,7 +8,7 @@ from topline.errors import ToplineError, ToplineWarning, UsageError
 if TYPE_CHECKING:
     from topline.api import extract
     from topline.melody import Melody, Note
-    from topline.notation.live_notes import NoteEvent
+    from topline.notes.live import NoteEvent
     from topline.regions import Region
     from topline.stream import Stream
 
@@ -30,7 +30,7 @@ _HOMES = {
     "extract": "api",
     "Melody": "melody",
     "Note": "melody",
-    "NoteEvent": "notation.live_notes",
+    "NoteEvent": "notes.live",
     "Region": "regions",
     "Stream": "stream",
 }

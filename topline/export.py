@@ -12,13 +12,13 @@ import numpy as np
 
 from topline import writers
 from topline.audio import read_audio, resample
-from topline.errors import ToplineWarning, UsageError, import_extra
+from topline.errors import ToplineWarning, import_extra
 from topline.melody import Melody
 from topline.notation.loudness import measure_loudness_db
 from topline.notation.quantising import check_shortest
 from topline.notation.rhythm import Rhythm
 from topline.notation.score import check_transposition
-from topline.notation.segmentation import segment_notes
+from topline.notes import finding
 from topline.writers.instruments import midi_program
 from topline.writers.midi import DEFAULT_TEMPO_BPM, check_tempo
 from topline.writers.musicxml import check_clef, usual_clef
@@ -42,7 +42,6 @@ SCORE_FORMATS = frozenset({"musicxml", "svg", "pdf"})
 PREVIEW_RATE_HZ = 16_000
 _RHYTHM_FORMATS = SCORE_FORMATS | {"beats", "jams"}
 _LOUDNESS_RATE_HZ = 8000
-_MAX_MIN_NOTE_S = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +49,7 @@ class ExportOptions:
     """The options of `topline extract` that shape its files. None leaves each to Topline.
 
     Attributes:
-        min_note_s: The shortest note to write.
+        notes_model, min_note_s: The `model` and the `min_note_s` of `Melody.notes`.
         quantise: Whether MIDI notes go on the beats.
         pitch_bends, instrument: As for `write_midi`.
         tempo_bpm, metre, key, beats: As for `find_rhythm`. Unquantised MIDI only states the tempo.
@@ -61,6 +60,7 @@ class ExportOptions:
         lead: The line that was followed. `voice` and `bass` help to choose the clef.
     """
 
+    notes_model: str | Path | None = None
     min_note_s: float | None = None
     quantise: bool = False
     pitch_bends: bool = False
@@ -84,11 +84,7 @@ class ExportOptions:
 
     def check(self, formats: Collection[str]) -> None:
         """Raise now for whatever would keep these formats from being written for any recording."""
-        if self.min_note_s is not None and not 0 < self.min_note_s <= _MAX_MIN_NOTE_S:
-            raise UsageError(
-                f"the shortest note is {self.min_note_s:g} s; give seconds, above 0 and up to "
-                f"{_MAX_MIN_NOTE_S}, such as 0.1"
-            )
+        finding.check_choices(self.notes_model, self.min_note_s)
         if self.tempo_bpm is not None:
             check_tempo(self.tempo_bpm)
         if self.instrument is not None:
@@ -135,7 +131,8 @@ def write_formats(
     options = options or ExportOptions()
     title = Path(str(source)).name
     if not CONTOUR_FORMATS.issuperset(outputs):
-        melody = _with_notes(melody, options.min_note_s)
+        notes = melody.notes(options.notes_model, min_note_s=options.min_note_s)
+        melody = replace(melody, own_notes=tuple(notes))  # found once for all formats
 
     @cache
     def song(rate_hz: int) -> dict[str, Any]:
@@ -209,14 +206,3 @@ def write_formats(
     for name, path in outputs.items():
         write[name](path)
         yield path
-
-
-def _with_notes(melody: Melody, min_note_s: float | None) -> Melody:
-    """The melody with its notes cut once for all formats."""
-    if min_note_s is None:
-        notes = melody.notes()
-    elif melody.own_notes is None:
-        notes = segment_notes(melody, min_note_s=min_note_s)
-    else:
-        notes = [note for note in melody.own_notes if note.offset - note.onset > min_note_s - 1e-9]
-    return replace(melody, own_notes=tuple(notes))

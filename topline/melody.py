@@ -1,30 +1,14 @@
 """What every system returns: a pitch contour, and its notes."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
+from topline.notes.finding import RULES, check_choices, find_notes
+from topline.notes.types import Note
 
-@dataclass(frozen=True)
-class Note:
-    """One note of a melody.
-
-    Attributes:
-        onset: When it starts, in seconds.
-        offset: When it ends, in seconds.
-        midi: The note that was meant, as a MIDI number; 60 is middle C.
-        frequency: Its pitch as heard, in Hz.
-        confidence: From 0 to 1.
-
-    >>> Note(onset=0.5, offset=1.0, midi=69, frequency=442.0).confidence
-    1.0
-    """
-
-    onset: float
-    offset: float
-    midi: int
-    frequency: float
-    confidence: float = 1.0
+__all__ = ["Melody", "Note"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +24,7 @@ class Melody:
         onset_strength: From 0 to 1, the evidence that a note starts, where the system has any.
         loudness_db: The melody's own level in dB, from any fixed reference, where the system
             measures it.
+        notes_model: The `model` that `notes` uses by default.
 
     >>> melody = Melody([0.0, 0.01], [220.0, 230.0], [True, False], [0.9, 0.2])
     >>> melody.signed_frequencies
@@ -53,6 +38,7 @@ class Melody:
     own_notes: tuple[Note, ...] | None = field(default=None, kw_only=True, repr=False)
     onset_strength: np.ndarray | None = field(default=None, kw_only=True, repr=False)
     loudness_db: np.ndarray | None = field(default=None, kw_only=True, repr=False)
+    notes_model: str | Path = field(default=RULES, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("times", "frequencies", "voiced", "confidence"):
@@ -91,15 +77,24 @@ class Melody:
         """Hz in the MIREX convention, with unvoiced guesses negative."""
         return np.where(self.voiced, self.frequencies, 0.0 - self.frequencies)
 
-    def notes(self) -> list[Note]:
-        """The notes in order of time: the system's own, or else cut from the contour.
+    def notes(
+        self, model: str | Path | None = None, *, min_note_s: float | None = None
+    ) -> list[Note]:
+        """The notes in order of time.
+
+        Args:
+            model: What cuts the contour into notes: `rules`, `notes` for the model that ships, or
+                a file from `topline train model=notes`. By default the notes are `own_notes`, or
+                else those of `notes_model`.
+            min_note_s: The shortest note, in seconds; by default 0.06. Shorter `own_notes` are
+                dropped only if it is given.
 
         >>> melody = Melody.from_signed(np.arange(100) / 100, np.repeat([440.0, 660.0], 50))
         >>> [note.midi for note in melody.notes()]
         [69, 76]
         """
-        if self.own_notes is not None:
-            return list(self.own_notes)
-        from topline.notation.segmentation import segment_notes  # it needs the types above
-
-        return segment_notes(self)
+        check_choices(model, min_note_s)
+        if model is not None or self.own_notes is None:
+            return find_notes(self, model or self.notes_model, min_note_s)
+        shortest_s = -np.inf if min_note_s is None else min_note_s - 1e-9
+        return [note for note in self.own_notes if note.offset - note.onset > shortest_s]

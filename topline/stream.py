@@ -11,7 +11,7 @@ from topline.errors import UsageError
 from topline.melody import Melody
 from topline.models.salience.live import LiveTracker
 from topline.models.salience.system import SalienceSystem
-from topline.notation.live_notes import LiveNotes, NoteEvent
+from topline.notes.live import LiveNotes, NoteEvent
 from topline.settings import Range, check_setting
 from topline.systems import DEFAULT_SYSTEM, load_system
 

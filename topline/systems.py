@@ -15,7 +15,7 @@ import yaml
 
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.files.config_folders import installed, own_config_folders
-from topline.models.model_file import SUFFIX, ModelFile
+from topline.files.model_file import SUFFIX, ModelFile
 from topline.models.system import System
 from topline.settings import merge_settings, refuse_unknown, resolve_target, suggest
 

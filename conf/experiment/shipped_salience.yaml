@@ -23,6 +23,6 @@ steps:
       - model.train.fine_tuning_rate=1.5e-3
       - model.train.batch_size=6
       - model.train.excerpt_s=7.68
-      - model.train.steps=4000
+      - model.train.steps=5000
       - '+model.train.biases={any:{sung:0,played:0},voice:{sung:0,played:0}}'
       - output=models/weights/salience.topline

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from topline.errors import ToplineError
-from topline.models.model_file import ModelFile
+from topline.files.model_file import ModelFile
 
 SYSTEM = "hcs"
 # Raise it whenever the array changes its meaning.

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from topline.audio.frames import standardise
+from topline.files.model_file import shipped_model_path
 from topline.melody import Melody
 from topline.models.hcs.candidates import CandidateFinder
 from topline.models.hcs.codebook import SYSTEM, load_codebook
 from topline.models.hcs.melody_lines import choose_lines, trace_lines
 from topline.models.hcs.smoothing import smooth_line
 from topline.models.hcs.spectra import SpectrumSettings
-from topline.models.model_file import shipped_model_path
 from topline.pitch import midi_to_hz
 from topline.settings import Count, NonNegative, Positive, Range, Whole, parse_settings
 

@@ -12,8 +12,8 @@ from topline.data_prep.corpus import LABEL_HOP_S, Clip
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ
 from topline.files.atomic import atomic_path
 from topline.files.digests import file_sha256, stable_digest
+from topline.files.model_file import shipped_model_path
 from topline.melody import Melody, Note
-from topline.models.model_file import shipped_model_path
 from topline.models.salience.spectra import FRAME_S
 from topline.models.salience.system import SalienceSystem
 from topline.models.salience.training.excerpts import Excerpts

@@ -10,8 +10,8 @@ from torch.nn.utils.rnn import pad_sequence
 
 from topline.models.notes.examples import Example
 from topline.models.notes.network import NoteNetworks
-from topline.notation.segmentation import MIN_NOTE_S
 from topline.notes.features import HOP_S, REACH_SEMITONES, note_features
+from topline.notes.finding import MIN_NOTE_S
 from topline.notes.learned import find_spans
 
 _ONSET_SPREAD_S = 0.022

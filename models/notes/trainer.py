@@ -13,16 +13,16 @@ from sklearn.linear_model import LogisticRegression
 
 from topline.data_prep.corpus import SPLITS, Clip, Corpus
 from topline.errors import ToplineError
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.melody import Note
 from topline.metrics.songs import right_song_notes
-from topline.models.model_file import ModelFile, shipped_model_path
 from topline.models.neural import export, hardware, loop
 from topline.models.notes.examples import Example, Listening, has_notes, read_example
 from topline.models.notes.loss import ONSET_TOLERANCE_S, excerpt, note_loss
 from topline.models.notes.network import NoteNetworks
 from topline.models.training import TrainingResult
-from topline.notation.segmentation import MIN_NOTE_S
 from topline.notes import features
+from topline.notes.finding import MIN_NOTE_S
 from topline.notes.learned import GRAPHS, SYSTEM, NoteModel, log_odds, read_note_model_file
 from topline.settings import Count, NonNegative, Positive, Share, parse_settings
 

@@ -9,7 +9,7 @@ import numpy as np
 import onnxruntime
 
 from topline.errors import ToplineError
-from topline.models.model_file import ModelFile, shipped_model_path
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.models.rhythm import spectra
 from topline.models.rhythm.spectra import SLOW_HOP, Spectra
 

@@ -13,7 +13,7 @@ import numpy as np
 from topline.melody import Note
 from topline.models.rhythm.spectra import HOP_S, SLOW_HOP, pitch_class_peaks
 from topline.notation.key import Key, KeySection, in_every_key, key_fits
-from topline.notation.tuning import sharpness_semitones
+from topline.notes.tuning import sharpness_semitones
 
 # How far the notes, and a band's chromagram, count beside the network.
 NOTE_WEIGHT = 4.0

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -107,7 +108,7 @@ def pitch_at_double_rate(midi: np.ndarray, confidence: np.ndarray) -> np.ndarray
 def frames_of(melody: Melody, frames: slice) -> Melody:
     """Some of the melody's frames."""
     arrays = {name: getattr(melody, name) for name in _MELODY_ARRAYS}
-    return Melody(**{name: array[frames] for name, array in arrays.items() if array is not None})
+    return replace(melody, **{n: array[frames] for n, array in arrays.items() if array is not None})
 
 
 def joined(pieces: Sequence[Melody]) -> Melody:

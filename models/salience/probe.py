@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topline.errors import ToplineError
-from topline.models.model_file import ModelFile, shipped_model_path
+from topline.files.model_file import ModelFile, shipped_model_path
 
 SYSTEM = "singer_probe"
 PROBE_HOP_S = 0.08

@@ -19,6 +19,7 @@ from topline.models.salience.inference import VOICING, Listener
 from topline.models.salience.probe import SingerProbe
 from topline.models.salience.spectra import FRAME_S
 from topline.models.salience.weights import Lead, load_model
+from topline.notes.finding import RULES, check_choices
 from topline.pitch import midi_to_hz
 from topline.regions import Region
 from topline.settings import (
@@ -56,6 +57,7 @@ class SalienceSettings:
     accurate: Switch = False
     probe: str | Path | None = None
     encoder: str | Path | None = None
+    notes_model: str | Path = RULES
 
     def __post_init__(self) -> None:
         if self.accurate and self.lead != "voice":
@@ -103,6 +105,7 @@ class SalienceSystem:
         accurate: bool = False,
         probe: str | Path | None = None,
         encoder: str | Path | None = None,
+        notes_model: str | Path = RULES,
         regions: str | Path | Iterable[Region] | None = None,
         threads: int | None = None,
     ) -> None:
@@ -110,6 +113,7 @@ class SalienceSystem:
         arguments = locals()
         settings = {field.name: arguments[field.name] for field in fields(SalienceSettings)}
         self.settings = given = parse_settings(SalienceSettings, settings, name="salience")
+        check_choices(notes_model)
         self._model = model = load_model(model_file)
         self.front_end = model.front_end
         self.analysis_rate_hz = model.front_end.sample_rate_hz
@@ -199,6 +203,7 @@ class SalienceSystem:
             loudness_db=None
             if np.isnan(loudness_db).any()
             else decoding.at_double_rate(loudness_db),
+            notes_model=self.settings.notes_model,
         )
 
     def _band(self, fmin_hz: float | None, fmax_hz: float | None) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from topline.errors import ToplineError, UsageError
-from topline.models.model_file import ModelFile, shipped_model_path
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.models.salience.spectra import FrontEnd
 
 Lead = Literal["any", "voice", "top", "bass"]

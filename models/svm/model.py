@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from topline.errors import ToplineError
-from topline.models.model_file import MAX_UNPACKED_BYTES, ModelFile
+from topline.files.model_file import MAX_UNPACKED_BYTES, ModelFile
 from topline.models.svm.analysis import analyse
 from topline.models.svm.classifier import NoteClassifier
 from topline.models.svm.estimator import EstimatorBank

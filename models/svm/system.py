@@ -9,8 +9,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from topline.errors import ToplineWarning, UsageError
+from topline.files.model_file import shipped_model_path
 from topline.melody import Melody
-from topline.models.model_file import shipped_model_path
 from topline.models.signal.pitch_range import warn_beyond_reach
 from topline.models.svm.analysis import Analysis, analyse
 from topline.models.svm.estimator import EstimatorBank

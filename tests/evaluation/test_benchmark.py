@@ -15,8 +15,8 @@ from topline.cli.benchmark.parts import PARTS
 from topline.cli.benchmark.targets import all_targets, targets_table
 from topline.cli.benchmark.usage import measure, other_installation
 from topline.errors import ToplineError, UsageError
+from topline.files.model_file import shipped_model_path
 from topline.models.baselines.constant import Constant
-from topline.models.model_file import shipped_model_path
 
 
 @pytest.fixture

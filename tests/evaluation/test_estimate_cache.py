@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from topline.errors import ToplineWarning
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.lab.evaluation import estimate_cache, evaluate, identity
 from topline.lab.evaluation.estimate_cache import Estimate, EstimateCache
 from topline.lab.evaluation.leaderboard import leaderboard_text
 from topline.melody import Melody, Note
-from topline.models.model_file import ModelFile, shipped_model_path
 
 HUM = """
 from pathlib import Path

@@ -9,10 +9,10 @@ import pytest
 from topline.data_prep.corpus import Clip, Corpus
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.files.digests import file_sha256
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.lab.evaluation import evaluate
 from topline.lab.evaluation.leaderboard import leaderboard_text
 from topline.melody import Melody
-from topline.models.model_file import ModelFile, shipped_model_path
 
 OWN_SYSTEM = """
 import numpy as np

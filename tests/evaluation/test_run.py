@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 from topline.errors import ToplineError, UsageError
+from topline.files.model_file import shipped_model_path
 from topline.lab.configs import compose
 from topline.lab.evaluation import evaluate
 from topline.lab.evaluation.files import write_results
 from topline.lab.evaluation.run import run_evaluation
 from topline.lab.sweeps.experiment import run_experiment
 from topline.lab.tracking import MODEL_ARTIFACT_DIR, start_run
-from topline.models.model_file import shipped_model_path
 
 SCRIPT = Path(__file__).parents[2] / "evaluate.py"
 

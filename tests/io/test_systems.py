@@ -8,10 +8,10 @@ import soundfile
 from topline.annotations import read_annotation
 from topline.api import extract
 from topline.errors import ToplineError, UsageError
+from topline.files.model_file import ModelFile
 from topline.melody import Melody
 from topline.metrics import mirex_scores
 from topline.models.baselines import pyin
-from topline.models.model_file import ModelFile
 from topline.systems import load_system, parse_yaml, system_names, system_settings
 
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from topline.melody import Melody
-from topline.notation.segmentation import segment_notes
-from topline.notation.tuning import tuning_semitones
+from topline.notes.rules import segment_notes
+from topline.notes.tuning import tuning_semitones
 from topline.pitch import midi_to_hz
 
 

@@ -5,13 +5,13 @@ import pytest
 
 from topline.data_prep.corpus import Clip, Corpus
 from topline.errors import ToplineError, ToplineWarning
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.models.hcs.candidates import CandidateFinder, harmonic_structures, mode_filter
 from topline.models.hcs.codebook import codebook_file, load_codebook
 from topline.models.hcs.melody_lines import choose_lines, trace_lines
 from topline.models.hcs.smoothing import smooth_line
 from topline.models.hcs.spectra import Emphasis, magnitude_spectra
 from topline.models.hcs.trainer import HcsTrainer
-from topline.models.model_file import ModelFile, shipped_model_path
 from topline.models.signal.peaks import Candidates
 from topline.pitch import midi_to_hz
 from topline.systems import load_system

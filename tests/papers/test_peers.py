@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from topline import ToplineError, extract
+from topline.files.model_file import ModelFile
 from topline.models.baselines.program import Program
-from topline.models.model_file import ModelFile
 from topline.systems import load_system
 
 RATE = 16000

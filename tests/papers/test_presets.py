@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from topline.errors import ToplineWarning, UsageError
-from topline.models.model_file import ModelFile, shipped_model_path
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.pitch import midi_to_hz
 from topline.systems import load_system
 

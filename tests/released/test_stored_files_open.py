@@ -15,13 +15,13 @@ import topline
 from topline.cli import main
 from topline.data_prep.prepare import prepare_corpus
 from topline.editor.editing.work import Work, read_work
+from topline.files.model_file import ModelFile
 from topline.lab.agreement.run import read_study, study_json
 from topline.lab.agreement.study import Design, study_agreement
 from topline.lab.evaluation import evaluate
 from topline.lab.evaluation.estimate_cache import EstimateCache
 from topline.lab.training.work_folder import work_folder
 from topline.models.live_curve import listening_to_curve
-from topline.models.model_file import ModelFile
 from topline.rhythm import find_rhythm
 from topline.settings import instantiate
 

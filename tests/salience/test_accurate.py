@@ -9,7 +9,7 @@ import pytest
 import topline
 from topline.audio import read_audio
 from topline.cli import main
-from topline.models.model_file import ModelFile, shipped_model_path
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.systems import load_system
 
 pytest.importorskip("transformers", reason="the encoder needs the pretrained extra")

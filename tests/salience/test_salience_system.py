@@ -8,8 +8,8 @@ import topline
 from topline import Region
 from topline.annotations import read_annotation
 from topline.data_prep.studio.instruments import noises
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.metrics import mirex_scores
-from topline.models.model_file import ModelFile, shipped_model_path
 from topline.pitch import hz_to_midi
 from topline.systems import load_system
 

@@ -10,7 +10,7 @@ import topline
 from topline.audio import resample
 from topline.cli import main
 from topline.models.salience.hum import HumGate
-from topline.notation.live_notes import LiveNotes
+from topline.notes.live import LiveNotes
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.stream import Stream
 

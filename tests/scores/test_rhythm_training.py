@@ -10,10 +10,10 @@ from topline.data_prep.grooves.midi_songs import find_downbeat
 from topline.data_prep.grooves.piece import retimed
 from topline.data_prep.prepare import prepare_corpus
 from topline.errors import ToplineError, UsageError
+from topline.files.model_file import ModelFile
 from topline.lab.configs import compose
 from topline.melody import Melody
 from topline.midi.song import Part, SongNote
-from topline.models.model_file import ModelFile
 from topline.models.rhythm.training.excerpts import draw_batch
 from topline.notation.key import key_fits
 from topline.rhythm import find_rhythm

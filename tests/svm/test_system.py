@@ -5,7 +5,7 @@ import pytest
 
 from topline.api import extract
 from topline.errors import ToplineError, ToplineWarning, UsageError
-from topline.models.model_file import ModelFile, shipped_model_path
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.systems import load_system
 

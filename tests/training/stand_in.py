@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from topline import Melody
+from topline.files.model_file import ModelFile
 from topline.models.live_curve import report_point
-from topline.models.model_file import ModelFile
 from topline.models.training import LearningPoint, TrainingResult
 
 between_points = []  # tests put functions here

@@ -11,12 +11,12 @@ import yaml
 from scipy import stats
 
 from topline.errors import UsageError
+from topline.files.model_file import ModelFile
 from topline.lab.configs import compose
 from topline.lab.sweeps import steps
 from topline.lab.sweeps.means import mean_interval
 from topline.lab.sweeps.tables import step_text
 from topline.lab.sweeps.trials import Result
-from topline.models.model_file import ModelFile
 
 EXPERIMENTS = sorted(
     file.name.removesuffix(".yaml")

@@ -14,9 +14,9 @@ from alembic.script import ScriptDirectory
 
 from topline import extract
 from topline.errors import ToplineError, ToplineWarning
+from topline.files.model_file import shipped_model_path
 from topline.lab.tracking import fetch_model, log_model, start_run
 from topline.lab.tracking.store import connect
-from topline.models.model_file import shipped_model_path
 
 HCS = shipped_model_path("hcs")
 

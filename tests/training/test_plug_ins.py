@@ -11,8 +11,8 @@ import pytest
 from topline import extract
 from topline.errors import ToplineError, ToplineWarning
 from topline.files import config_folders
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.lab.evaluation import evaluate
-from topline.models.model_file import ModelFile, shipped_model_path
 from topline.systems import load_system, system_names, system_settings
 
 PACKAGE = Path(__file__).parent / "plug_in"

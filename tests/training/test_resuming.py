@@ -12,9 +12,9 @@ import pytest
 import yaml
 
 from topline.files.digests import file_sha256
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.lab.named_files import content_digests
 from topline.lab.training import work_folder
-from topline.models.model_file import ModelFile, shipped_model_path
 
 
 def save_hum(path, hz, heard=()):

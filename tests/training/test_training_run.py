@@ -9,9 +9,9 @@ import pytest
 
 from topline.errors import ToplineWarning, UsageError
 from topline.files.digests import file_sha256
+from topline.files.model_file import ModelFile
 from topline.lab.configs import compose
 from topline.lab.tracking import fetch_model
-from topline.models.model_file import ModelFile
 
 
 def test_a_run_logs_all_that_is_needed_to_judge_and_repeat_it(topline, small, store, songs):

@@ -16,7 +16,7 @@ from typing import Any
 
 from topline.cli.batch.plan import find_recordings, plan_tasks
 from topline.cli.console import report, show
-from topline.cli.options import add_annotation_arguments, annotation_options
+from topline.cli.options import add_accurate_argument, add_annotation_arguments, annotation_options
 from topline.datasets import find_clips
 from topline.editor.analysis.cache import system_identity
 from topline.editor.library import Library
@@ -55,6 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reference", type=Path, metavar="FILE", help="a melody to correct; the file is only read")
     add("--compare", type=Path, metavar="FILE", help="a melody to overlay")
     add("--lead", choices=LEADS, help="the line to follow in a new song")
+    add_accurate_argument(add)
+    add("--notes-model", metavar="FILE", help="what finds the notes: rules, or a model of your own")
     add("--system", default="salience", metavar="FILE", help="a salience model of your own")
     add("--port", type=_port, default=0, metavar="N", help="default: any that is free")
     add("--no-browser", action="store_true", help="only print the address")
@@ -66,7 +68,8 @@ def run(args: argparse.Namespace) -> int:
     annotator = getpass.getuser() if args.annotator is None else args.annotator
     check_annotator(annotator)
     recordings = list(_recordings(args, annotator))
-    settings: dict[str, Any] = {"lead": args.lead} if args.lead else {}
+    given = {name: getattr(args, name) for name in ("lead", "accurate", "notes_model")}
+    settings: dict[str, Any] = {name: value for name, value in given.items() if value}
     system = load_system(args.system, **settings)
     if not isinstance(system, SalienceSystem):
         raise UsageError(

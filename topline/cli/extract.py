@@ -18,7 +18,7 @@ from topline.audio import saved_pipe
 from topline.cli.batch.plan import STANDARD_INPUT, Task, find_recordings, plan_tasks
 from topline.cli.batch.run import Recipe, run_tasks, without_existing
 from topline.cli.console import report, show
-from topline.cli.options import add_config_dir_argument, with_config_dirs
+from topline.cli.options import add_accurate_argument, add_config_dir_argument, with_config_dirs
 from topline.errors import ToplineWarning, UsageError
 from topline.export import CONTOUR_FORMATS, FORMAT_SUFFIXES, SCORE_FORMATS, ExportOptions
 from topline.notation.quantising import SHORTEST_VALUES
@@ -30,13 +30,14 @@ topline extract song.mp3
 topline extract song.mp3 --format midi,png,wav --pitch-bends --instrument flute
 topline extract song.mp3 --format musicxml,midi --quantise --key "F major"
 topline extract song.mp3 --lead voice --format pdf --transpose -2 --shortest 1/8
+topline extract song.mp3 --lead voice --accurate --format midi
 topline extract choir.flac --lead top
 topline extract song.mp3 --fmin 150 --fmax 900 --regions boxes.csv
 topline extract music/ -o melodies --jobs 4 --skip-existing
 topline extract song.mp3 --system pyin --set hop_s=0.005
 topline extract --system paiva --show-settings
 """
-_SETTING_OPTIONS = ("lead", "fmin_hz", "fmax_hz", "voicing_threshold", "regions")
+_SETTING_OPTIONS = ("lead", "accurate", "fmin_hz", "fmax_hz", "voicing_threshold", "regions")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,6 +68,11 @@ def _add_output_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="NAMES",
         help=f"any of {endings}, with commas between; default: csv",
+    )
+    add(
+        "--notes-model",
+        metavar="FILE",
+        help="what finds the notes: rules, notes (the model that ships) or a model file",
     )
     add(
         "--min-note",
@@ -117,6 +123,7 @@ def _add_system_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("any", "voice", "top", "bass"),
         help="follow whatever leads (the default), only a singer, the top line or the bass",
     )
+    add_accurate_argument(add)
     add("--fmin", dest="fmin_hz", type=float, metavar="HZ", help="the melody's lowest pitch")
     add("--fmax", dest="fmax_hz", type=float, metavar="HZ", help="the melody's highest pitch")
     add("--voicing-threshold", type=float, metavar="P", help="0 to 1; higher gives more rests")
@@ -165,7 +172,7 @@ def run(args: argparse.Namespace) -> int:
     options = ExportOptions(**{f.name: getattr(args, f.name) for f in fields(ExportOptions)})
     options.check(formats)
     _warn_of_idle_options(options, formats)
-    names = (args.system, args.regions, args.beats, args.rhythm_model)
+    names = (args.system, args.regions, args.beats, args.rhythm_model, args.notes_model)
     tasks = plan_tasks(
         recordings, args.output, formats, other_inputs=map(Path, filter(None, names))
     )
@@ -181,10 +188,11 @@ def run(args: argparse.Namespace) -> int:
 def _warn_of_idle_options(options: ExportOptions, formats: list[str]) -> None:
     """Say so if an option is given that none of the formats shows."""
     midi, rhythm = "midi" in formats, options.needs_rhythm(formats)
-    score = not SCORE_FORMATS.isdisjoint(formats)
+    score, notes = not SCORE_FORMATS.isdisjoint(formats), set(formats) - CONTOUR_FORMATS
     for_rhythm = "--format musicxml, or --format midi --quantise"
     uses = {
-        "--min-note": (options.min_note_s, set(formats) - CONTOUR_FORMATS, "--format notes"),
+        "--notes-model": (options.notes_model, notes, "--format notes"),
+        "--min-note": (options.min_note_s, notes, "--format notes"),
         "--pitch-bends": (options.pitch_bends, midi, "--format midi"),
         "--instrument": (options.instrument, midi or score, "--format midi"),
         "--quantise": (options.quantise, rhythm, "--format midi"),

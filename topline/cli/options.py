@@ -22,6 +22,16 @@ def add_annotation_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_accurate_argument(add: Callable[..., object]) -> None:
+    """Declare `--accurate` through `add`, a parser's or a group's `add_argument`."""
+    add(
+        "--accurate",
+        action="store_const",
+        const=True,
+        help="with --lead voice, also ask a speech encoder who is singing (the extra `pretrained`)",
+    )
+
+
 def add_config_dir_argument(parser: argparse.ArgumentParser) -> None:
     """Add `--config-dir`. It takes effect in a command that is wrapped in `with_config_dirs`."""
     parser.add_argument(

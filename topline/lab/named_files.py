@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from topline.files.digests import file_sha256, stable_digest
-from topline.models.model_file import shipped_model_path
+from topline.files.model_file import shipped_model_path
 
 # A bare word such as `cpu` may be a folder's name by chance, so it counts only under these keys.
 _FOLDER_KEY = re.compile(r"dataset|folder|from|model|path|systems|teacher")

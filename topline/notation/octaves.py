@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from topline.melody import Note
-from topline.notation.tuning import sharpness_semitones
+from topline.notes.tuning import sharpness_semitones
 
 # A longer rest ends a phrase.
 PHRASE_GAP_S = 0.5

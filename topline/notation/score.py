@@ -16,7 +16,7 @@ from topline.notation.octaves import in_one_octave
 from topline.notation.quantising import TICKS_PER_BEAT, Placed, quantise
 from topline.notation.rhythm import Rhythm
 from topline.notation.tempo_map import tempo_marks
-from topline.notation.tuning import sharpness_semitones, tuning_curve
+from topline.notes.tuning import sharpness_semitones, tuning_curve
 
 MAX_TRANSPOSITION = 36
 MIN_LEAN_SEMITONES = 0.2

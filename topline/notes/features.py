@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topline.melody import Melody
-from topline.notation.stretches import gather, medians, owners, window_maxima
-from topline.notation.tuning import tuning_curve
+from topline.notes.stretches import gather, medians, owners, window_maxima
+from topline.notes.tuning import tuning_curve
+from topline.notes.types import PitchTrack
 from topline.pitch import hz_to_midi
 from topline.spans import true_runs
 
@@ -52,7 +52,7 @@ class Frames(NamedTuple):
         return Frames(*(each[frames] for each in self))
 
 
-def frame_features(melody: Melody) -> Frames:
+def frame_features(melody: PitchTrack) -> Frames:
     """Describe a melody that has two frames or more, on any time grid."""
     times = melody.times
     times_s = times[0] + HOP_S * np.arange(int((times[-1] - times[0]) / HOP_S + 1e-6) + 1)
@@ -201,7 +201,7 @@ def _key_fit(key: np.ndarray, midi: np.ndarray) -> np.ndarray:
     return _key_scale(key[np.arange(len(midi)), np.round(midi).astype(int) % 12])
 
 
-def _onset_rows(melody: Melody, nearest: np.ndarray) -> list[np.ndarray]:
+def _onset_rows(melody: PitchTrack, nearest: np.ndarray) -> list[np.ndarray]:
     """The onset strength, its logarithm, which shows soft attacks, and whether there is any."""
     if melody.onset_strength is None:
         return [np.zeros(len(nearest))] * 3
@@ -209,7 +209,7 @@ def _onset_rows(melody: Melody, nearest: np.ndarray) -> list[np.ndarray]:
     return [2 * strength, np.log(strength + 0.003) / 3 + 1, np.ones(len(nearest))]
 
 
-def _loudness_rows(melody: Melody, nearest: np.ndarray, voiced: np.ndarray) -> list[np.ndarray]:
+def _loudness_rows(melody: PitchTrack, nearest: np.ndarray, voiced: np.ndarray) -> list[np.ndarray]:
     """The level against the loudest frame nearby, its rise, and whether it is known."""
     if melody.loudness_db is None:
         return [np.zeros(len(nearest))] * 3

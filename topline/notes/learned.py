@@ -13,16 +13,17 @@ from pathlib import Path
 import numpy as np
 
 from topline.errors import ToplineError
-from topline.melody import Melody, Note
-from topline.models.model_file import ModelFile, shipped_model_path
-from topline.notation.stretches import gather, medians, owners, window_maxima
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.notes import features
 from topline.notes.features import HOP_S, REACH_SEMITONES, Frames
+from topline.notes.finding import SHIPPED
+from topline.notes.stretches import gather, medians, owners, window_maxima
+from topline.notes.types import Note, PitchTrack
 from topline.onnx_graph import Graph
 from topline.pitch import midi_to_hz
 from topline.spans import true_runs
 
-SYSTEM = "notes"
+SYSTEM = SHIPPED
 GRAPHS = ("boundaries", "names")
 # From rows of shape (1, length, features) to a list of one array of logits, (1, length, outputs).
 Network = Callable[[np.ndarray], list[np.ndarray]]
@@ -50,7 +51,7 @@ class NoteModel:
     onset_threshold: float
     calibration: tuple[float, float] = (1.0, 0.0)
 
-    def notes(self, melody: Melody, *, min_note_s: float) -> list[Note]:
+    def notes(self, melody: PitchTrack, *, min_note_s: float) -> list[Note]:
         """The melody's notes in order. They lie in its voiced stretches."""
         if len(melody.times) < 2:
             return []
@@ -84,9 +85,9 @@ class NoteModel:
         return result.T
 
 
-def load_note_model(model_file: str | Path | None) -> NoteModel:
-    """Read a note model's file; with None or `notes`, the one that ships."""
-    path = shipped_model_path(SYSTEM) if model_file in (None, SYSTEM) else Path(str(model_file))
+def load_note_model(model: str | Path) -> NoteModel:
+    """Read a note model's file; for `notes`, the one that ships."""
+    path = shipped_model_path(SYSTEM) if model == SHIPPED else Path(model).expanduser()
     try:
         status = path.stat()
     except OSError as error:
@@ -94,7 +95,7 @@ def load_note_model(model_file: str | Path | None) -> NoteModel:
             f"{path}: cannot read the note model ({error.strerror}); give rules, or a file from "
             "topline train model=notes"
         ) from error
-    return _load(path.resolve(), status.st_mtime_ns, status.st_size)
+    return _load(path, status.st_ino, status.st_mtime_ns, status.st_size)
 
 
 @lru_cache(maxsize=4)

@@ -14,7 +14,7 @@ from torch.nn import functional
 
 from topline.data_prep.corpus import SPLITS, Corpus
 from topline.errors import ToplineError
-from topline.models.model_file import ModelFile
+from topline.files.model_file import ModelFile
 from topline.models.neural import hardware, loop
 from topline.models.rhythm import inference, spectra
 from topline.models.rhythm.spectra import HOP_S, SLOW_HOP

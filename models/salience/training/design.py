@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from topline.models.model_file import ModelFile
+from topline.files.model_file import ModelFile
 from topline.models.neural import export
 from topline.models.salience.spectra import FrontEnd
 from topline.models.salience.training import one_line_network

@@ -14,7 +14,7 @@ from topline.data_prep.corpus import SPLITS, Clip, Corpus
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
 from topline.errors import ToplineError
 from topline.files.atomic import atomic_path
-from topline.models.model_file import ModelFile
+from topline.files.model_file import ModelFile
 from topline.models.pretrained.encoder import WINDOW_S, AudioEncoder
 from topline.models.salience.probe import FEATURE_COUNT, PROBE_HOP_S, SYSTEM, pooled
 from topline.models.salience.spectra import FRAME_S

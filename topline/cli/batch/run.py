@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from topline.api import extract
+from topline.api import extract, warn_if_played
 from topline.audio import read_audio, rereadable
 from topline.cli.batch.plan import Task
 from topline.errors import ToplineError, ToplineWarning, missing_package
@@ -92,8 +92,9 @@ def _extract_and_write(
     system, options, decoded = _system(recipe), recipe.options, None
     if options.needs_rhythm(outputs):  # the samples are kept, to save decoding them twice
         rate_hz = getattr(system, "analysis_rate_hz", None)
-        decoded = read_audio(source, sample_rate=rate_hz, track=options.track)
+        samples = decoded = read_audio(source, sample_rate=rate_hz, track=options.track)
         melody = system.extract(*decoded)
+        warn_if_played(melody, system, str(source), lambda other: other.extract(*samples))
     else:
         melody = extract(source, system=system, track=options.track)
     if not melody.voiced.any():

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from topline.cli.benchmark.parts import PARTS
 from topline.cli.console import report, show
 from topline.errors import ToplineError, UsageError
-from topline.models.model_file import ModelFile
+from topline.files.model_file import ModelFile
 from topline.systems import load_system, system_names
 
 if TYPE_CHECKING:

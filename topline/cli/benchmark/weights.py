@@ -4,8 +4,8 @@ from pathlib import Path
 
 from topline.cli.benchmark.bench import Bench, Findings
 from topline.cli.benchmark.targets import Target
+from topline.files.model_file import shipped_model_path
 from topline.files.tables import Table, decimal
-from topline.models.model_file import shipped_model_path
 from topline.systems import DEFAULT_SYSTEM, system_names
 
 TARGETS = (Target(DEFAULT_SYSTEM, "size_mb", "size of the weights (MB)", 4, True, places=2),)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from topline.errors import ToplineError, ToplineWarning, import_extra
-from topline.notation.live_notes import NoteEvent
+from topline.notes.live import NoteEvent
 
 _READ_BYTES = 1 << 15
 _MAX_BACKLOG_S = 1.0

@@ -21,8 +21,8 @@ from topline.editor.notices import collected_warnings
 from topline.errors import ToplineError
 from topline.files.cache_folder import cache_root
 from topline.files.digests import file_sha256
+from topline.files.model_file import SUFFIX, shipped_model_path
 from topline.melody import Melody
-from topline.models.model_file import SUFFIX, shipped_model_path
 from topline.models.salience.system import HOP_S, SILENT_PEAK, Activations, SalienceSystem
 
 CACHE_BYTES = 2_000_000_000

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from topline.errors import ToplineError, UsageError
+from topline.files.model_file import ModelFile, shipped_model_path
 from topline.lab.evaluation.clips import distinct
 from topline.lab.tracking import fetch_model
-from topline.models.model_file import ModelFile, shipped_model_path
 from topline.models.system import System
 from topline.settings import instantiate, merge_settings
 from topline.systems import (

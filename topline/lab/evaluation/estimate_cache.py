@@ -31,7 +31,7 @@ from topline.melody import Melody, Note
 FORMAT_NAME = "topline-estimates"
 FORMAT_VERSION = 1
 FOLDER_NAME = f"estimates-v{FORMAT_VERSION}"
-_FRAME_ARRAYS = ("times", "frequencies", "voiced", "confidence", "onset_strength")
+_FRAME_ARRAYS = ("times", "frequencies", "voiced", "confidence", "onset_strength", "loudness_db")
 _READ_ERRORS = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
@@ -102,6 +102,7 @@ class EstimateCache:
 
 def _arrays_of(melody: Melody) -> dict[str, Any]:
     arrays = {name: getattr(melody, name) for name in _FRAME_ARRAYS}
+    arrays["notes_model"] = str(melody.notes_model)
     if melody.own_notes is not None:
         rows = [(n.onset, n.offset, n.midi, n.frequency, n.confidence) for n in melody.own_notes]
         arrays["own_notes"] = np.array(rows, dtype=float)
@@ -110,6 +111,8 @@ def _arrays_of(melody: Melody) -> dict[str, Any]:
 
 def _melody_from(stored: Mapping[str, np.ndarray]) -> Melody:
     fields: dict[str, Any] = {name: stored[name] for name in _FRAME_ARRAYS if name in stored}
+    if "notes_model" in stored:
+        fields["notes_model"] = str(stored["notes_model"])
     if "own_notes" in stored:
         fields["own_notes"] = tuple(
             Note(onset_s, offset_s, round(midi), hz, confidence)

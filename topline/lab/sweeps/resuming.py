@@ -8,6 +8,7 @@ from pathlib import Path
 from topline.errors import ToplineError
 from topline.files.atomic import atomic_path
 from topline.files.digests import file_sha256, stable_digest
+from topline.files.model_file import SUFFIX
 from topline.lab.configs import Config
 from topline.lab.evaluation.clip_scoring import Failure
 from topline.lab.evaluation.run import EvaluationOutcome, run_evaluation, systems_digest
@@ -17,7 +18,6 @@ from topline.lab.sweeps.journal import Journal, Json
 from topline.lab.tracking import has_finished, model_dir
 from topline.lab.training import trainer_settings
 from topline.lab.training.run import TrainingOutcome, run_training
-from topline.models.model_file import SUFFIX
 
 
 def train_once(config: Config, journal: Journal) -> TrainingOutcome:

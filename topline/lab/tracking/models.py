@@ -16,9 +16,9 @@ from topline import __version__
 from topline.errors import ToplineError, UsageError
 from topline.files.atomic import atomic_path
 from topline.files.digests import file_sha256
+from topline.files.model_file import SUFFIX
 from topline.lab.tracking.runs import Run
 from topline.lab.tracking.store import RUNS_DIR, connect, store_faults
-from topline.models.model_file import SUFFIX
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

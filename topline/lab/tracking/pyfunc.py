@@ -16,7 +16,7 @@ from mlflow.types import ColSpec, Schema
 
 from topline.api import extract
 from topline.errors import ToplineError
-from topline.models.model_file import SUFFIX
+from topline.files.model_file import SUFFIX
 from topline.models.system import System
 from topline.settings import instantiate
 from topline.systems import load_system

@@ -15,9 +15,9 @@ from topline import __version__
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, ToplineWarning
 from topline.files.digests import file_sha256
+from topline.files.model_file import ModelFile
 from topline.lab.named_files import named_files
 from topline.lab.training import finds_melody, trainer_settings
-from topline.models.model_file import ModelFile
 from topline.settings import resolve_target
 from topline.systems import is_system, system_settings, system_target
 

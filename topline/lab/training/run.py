@@ -8,6 +8,7 @@ from pathlib import Path
 from topline.data_prep.checking.report import warn_of_doubtful_clips
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, UsageError
+from topline.files.model_file import SUFFIX, ModelFile
 from topline.lab.configs import Config
 from topline.lab.corpora import corpus_for
 from topline.lab.notices import holding
@@ -19,7 +20,6 @@ from topline.lab.training.provenance import changed_settings, provenance_of, sta
 from topline.lab.training.ranks import is_distributed
 from topline.lab.training.work_folder import open_work_folder, work_folder
 from topline.models.live_curve import listening_to_curve
-from topline.models.model_file import SUFFIX, ModelFile
 from topline.models.training import Trainer
 from topline.parallel import ALL_CORES
 from topline.settings import NonNegative, check_setting, instantiate

@@ -1,7 +1,7 @@
 import numpy as np
 
 from topline import Melody
-from topline.models.model_file import ModelFile
+from topline.files.model_file import ModelFile
 from topline.models.training import LearningPoint, TrainingResult
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topline.notation.stretches import gather, owners
+from topline.notes.stretches import gather, owners
 from topline.spans import true_runs
 
 HALF_CYCLE_S = (0.055, 0.15)

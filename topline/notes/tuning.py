@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from topline.melody import Note
+from topline.notes.types import Note
 from topline.pitch import hz_to_midi
 
 # Agreement runs from 0, for pitches anywhere, to 1, for pitches exactly on one scale's semitones.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topline.melody import Melody
+from topline.notes.types import PitchTrack
 from topline.pitch import hz_to_midi, midi_to_hz
 
 _HOP_S = 0.01
@@ -52,6 +52,7 @@ class LiveNotes:
     """Cuts a 10 ms contour into notes causally: no event is revised. One note sounds at a time.
 
     Example:
+        >>> from topline import Melody
         >>> notes = LiveNotes()
         >>> events = notes.push(Melody.from_signed(np.arange(30) / 100, np.full(30, 440.0)))
         >>> [(event.time, event.is_on, event.midi) for event in events + notes.finish()]
@@ -66,7 +67,7 @@ class LiveNotes:
         self._strengths = (0.0, 0.0)
         self._tuning = 0j
 
-    def push(self, melody: Melody) -> list[NoteEvent]:
+    def push(self, melody: PitchTrack) -> list[NoteEvent]:
         """Take the next frames, and return the events that they settle."""
         midi = np.where(melody.voiced, hz_to_midi(melody.frequencies), np.nan)
         strength = np.zeros(len(midi)) if melody.onset_strength is None else melody.onset_strength

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from topline.melody import Melody
-from topline.notation.stretches import window_maxima
+from topline.notes.stretches import window_maxima
+from topline.notes.types import PitchTrack
 
 # A peak of `Melody.onset_strength` starts a note if it is above one of these three.
 ONSET_THRESHOLD = 0.35
@@ -22,7 +22,9 @@ _DIP_REACH_S = 0.15
 _PEAK_WIDTH_S = 0.06
 
 
-def find_onsets(melody: Melody, midi: np.ndarray, hop_s: float, min_note_s: float) -> np.ndarray:
+def find_onsets(
+    melody: PitchTrack, midi: np.ndarray, hop_s: float, min_note_s: float
+) -> np.ndarray:
     """Whether a note starts on each frame, shape (frames,). `midi` is the melody's pitch."""
 
     def frames(duration_s: float) -> int:

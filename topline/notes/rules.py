@@ -1,4 +1,4 @@
-"""From a pitch contour to the notes that a musician would write.
+"""Notes by rules.
 
 Each voiced stretch is cut where a note starts audibly, freed of vibrato, and then fitted with
 level steps. A step must improve the fit enough, so scoops and slides stay inside their note.
@@ -6,15 +6,15 @@ level steps. A step must improve the fit enough, so scoops and slides stay insid
 
 import numpy as np
 
-from topline.melody import Melody, Note
-from topline.notation.onsets import find_onsets
-from topline.notation.stretches import gather, medians, owners, window_maxima
-from topline.notation.tuning import name_notes
-from topline.notation.vibrato import without_vibrato
+from topline.notes.finding import MIN_NOTE_S
+from topline.notes.onsets import find_onsets
+from topline.notes.stretches import gather, medians, owners, window_maxima
+from topline.notes.tuning import name_notes
+from topline.notes.types import Note, PitchTrack
+from topline.notes.vibrato import without_vibrato
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.spans import true_runs
 
-MIN_NOTE_S = 0.06
 # A new step must remove this much misfit, in semitone-seconds. It takes more where a system that
 # reports onsets heard none. For other systems, it takes less in a quick row of clean jumps.
 STEP_COST = 0.06
@@ -31,11 +31,12 @@ _MIN_SLIDE_SEMITONES_PER_S = 7.0
 _COST_UNITS = 1000
 
 
-def segment_notes(melody: Melody, *, min_note_s: float = MIN_NOTE_S) -> list[Note]:
+def segment_notes(melody: PitchTrack, *, min_note_s: float = MIN_NOTE_S) -> list[Note]:
     """The melody's notes in order, named in the tuning that the melody has at the time.
 
     Whatever is shorter than `min_note_s` joins its neighbour, or is dropped if it has none.
 
+    >>> from topline import Melody
     >>> melody = Melody.from_signed(np.arange(60) / 100, np.repeat([440, 494, 0], 20))
     >>> [(note.onset, note.midi) for note in segment_notes(melody)]
     [(0.0, 69), (0.2, 71)]
@@ -68,7 +69,7 @@ def _frames(duration_s: float, hop_s: float) -> int:
     return max(round(duration_s / hop_s), 1)
 
 
-def _syllables(melody: Melody, midi: np.ndarray, hop_s: float, min_note_s: float) -> np.ndarray:
+def _syllables(melody: PitchTrack, midi: np.ndarray, hop_s: float, min_note_s: float) -> np.ndarray:
     """The starts and stops of the voiced stretches that are long enough, cut at onsets."""
     shortest = _frames(min_note_s, hop_s)
     is_onset = find_onsets(melody, midi, hop_s, min_note_s)
