@@ -4,9 +4,8 @@ from importlib.util import find_spec
 
 import pytest
 
-collect_ignore_glob = (
-    [] if find_spec("torch") else ["topline/models/*/training/*", "*/neural/*", "*/models/notes/*"]
-)
+_NEEDING_TORCH = ("*/training/*", "neural/recipe/*", "notes/*", "deep_salience.py", "msnet.py")
+collect_ignore_glob = [] if find_spec("torch") else [f"topline/models/{p}" for p in _NEEDING_TORCH]
 
 
 @pytest.fixture(autouse=True)

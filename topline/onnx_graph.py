@@ -1,12 +1,17 @@
 """Run a network that was exported to ONNX."""
 
+import os
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
-from onnxruntime.capi import onnxruntime_pybind11_state as faults
 
 from topline.errors import ToplineError
+
+# ONNX Runtime reads this on import, and otherwise starts a telemetry thread.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+
+import onnxruntime
+from onnxruntime.capi import onnxruntime_pybind11_state as faults
 
 _LOAD_ERRORS = (
     faults.Fail,
@@ -25,7 +30,7 @@ class Graph:
         source: The model file that holds it, for the error if it cannot be loaded.
 
     Attributes:
-        input_names: In the order in which a call takes them.
+        input_names, output_names: In the order in which a call takes and returns them.
     """
 
     def __init__(self, content: bytes, source: str | Path = "the export") -> None:
@@ -41,6 +46,7 @@ class Graph:
                 "train the model anew"
             ) from error
         self.input_names = [each.name for each in self._session.get_inputs()]
+        self.output_names = [each.name for each in self._session.get_outputs()]
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
         """The graph's outputs, in order."""

@@ -26,7 +26,17 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from types import UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import msgspec
 from msgspec import inspect as kinds
@@ -48,6 +58,30 @@ Count = Annotated[int, Range(ge=1)]
 Whole = Annotated[int, Range(ge=0)]
 Positives = Annotated[list[Positive], Range(min_length=1)]
 MidiNote = Annotated[int, Range(ge=0, le=127)]
+
+
+class CheckedSettings:
+    """The base of a dataclass that checks its own fields, as `parse_settings` would.
+
+    Such a class is its own `_target_`, and its constructor shows every setting.
+
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Trainer(CheckedSettings):
+    ...     settings_name = "model.train"
+    ...     steps: Count
+    >>> Trainer(steps=0)
+    Traceback (most recent call last):
+    topline.errors.UsageError: model.train.steps is 0; give a whole number from 1 up
+    """
+
+    settings_name: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        hints = get_type_hints(type(self), include_extras=True)
+        for key in (field.name for field in dataclasses.fields(self) if field.init):  # type: ignore[arg-type]
+            value = check_setting(f"{self.settings_name}.{key}", getattr(self, key), hints[key])
+            object.__setattr__(self, key, value)
 
 
 def parse_settings(block: type[Block], values: Any, *, name: str) -> Block:
@@ -204,6 +238,8 @@ def instantiate(block: Mapping[str, Any]) -> Any:
     settings = dict(block)
     name = settings.pop("_target_")
     target = resolve_target(name)
+    if isinstance(target, type) and issubclass(target, CheckedSettings):
+        return parse_settings(target, settings, name=target.settings_name)
     try:
         inspect.signature(target).bind(**settings)
     except TypeError as error:

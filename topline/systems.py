@@ -20,6 +20,8 @@ from topline.models.system import System
 from topline.settings import merge_settings, refuse_unknown, resolve_target, suggest
 
 DEFAULT_SYSTEM = "salience"
+# It runs the files of any melody network, and has no weights of its own.
+_FILES_ONLY = "network"
 _NOT_SETTINGS = ("name", "finds", "train", "_target_")
 
 
@@ -50,7 +52,7 @@ def system_names() -> list[str]:
     >>> "salience" in system_names()
     True
     """
-    return sorted({*built_in_names(), *_plug_in_configs()})
+    return sorted({*ready_names(), *_plug_in_configs()})
 
 
 @cache
@@ -59,8 +61,13 @@ def built_in_names() -> tuple[str, ...]:
     return tuple(name for name in _built_in_files() if _is_system(name, _built_in_config(name)))
 
 
+def ready_names() -> tuple[str, ...]:
+    """Return the built-in systems that run without a model file of the user's."""
+    return tuple(name for name in built_in_names() if name != _FILES_ONLY)
+
+
 def is_system(name: object) -> bool:
-    """Return whether `name` is one of `system_names()`. Plug-ins are read only if need be."""
+    """Return whether a system is called `name`. Plug-ins are read only if need be."""
     if not isinstance(name, str) or name.endswith(SUFFIX) or "/" in name:
         return False
     return name in built_in_names() or name in _plug_in_configs()
@@ -132,6 +139,8 @@ def _resolve(spec: str | Path, settings: dict[str, Any]) -> tuple[type, dict[str
         path = Path(spec)
         if not path.exists() and path.suffix != SUFFIX and len(path.parts) < 2:
             remedy = suggest(name, system_names())
+            if name in _built_in_files() and "finds" not in _built_in_config(name):
+                remedy = f"no weights ship for it, so give a file from topline train model={name}"
             raise UsageError(f"no system or model file is called {path}; {remedy}")
         model = load_model(path)
         name, settings = model.system, {**settings, "model_file": str(spec)}

@@ -14,11 +14,11 @@ from topline.files.atomic import atomic_path
 from topline.files.digests import file_sha256, stable_digest
 from topline.files.model_file import shipped_model_path
 from topline.melody import Melody, Note
-from topline.models.salience.spectra import FRAME_S
+from topline.models.neural.front_ends import FRAME_S
+from topline.models.neural.recipe.excerpts import Excerpts
+from topline.models.neural.recipe.settings import Augmentation
+from topline.models.neural.recipe.stems import Cut, StoredClip
 from topline.models.salience.system import SalienceSystem
-from topline.models.salience.training.excerpts import Excerpts
-from topline.models.salience.training.settings import Augmentation
-from topline.models.salience.training.stems import Cut, StoredClip
 from topline.notes.features import Frames, frame_features
 from topline.parallel import map_jobs
 from topline.pitch import hz_to_midi, midi_to_hz

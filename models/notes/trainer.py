@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -16,7 +16,7 @@ from topline.errors import ToplineError
 from topline.files.model_file import ModelFile, shipped_model_path
 from topline.melody import Note
 from topline.metrics.songs import right_song_notes
-from topline.models.neural import export, hardware, loop
+from topline.models.neural.training import export, hardware, loop
 from topline.models.notes.examples import Example, Listening, has_notes, read_example
 from topline.models.notes.loss import ONSET_TOLERANCE_S, excerpt, note_loss
 from topline.models.notes.network import NoteNetworks
@@ -24,7 +24,7 @@ from topline.models.training import TrainingResult
 from topline.notes import features
 from topline.notes.finding import MIN_NOTE_S
 from topline.notes.learned import GRAPHS, SYSTEM, NoteModel, log_odds, read_note_model_file
-from topline.settings import Count, NonNegative, Positive, Share, parse_settings
+from topline.settings import CheckedSettings, Count, NonNegative, Positive, Share
 
 _SCORED_EXAMPLES = 150
 # With fewer notes than this, right or wrong, a calibration would be noise.
@@ -34,7 +34,11 @@ _FINE_TUNING_STEPS, _STEPS_PER_SONG = 250, 15
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Settings:
+class NoteTrainer(CheckedSettings):
+    """The settings are explained in `conf/model/notes.yaml`."""
+
+    settings_name: ClassVar[str] = "model.train"
+
     start_from: str | None
     extractor: str
     takes: Count | None
@@ -49,16 +53,8 @@ class _Settings:
     onset_threshold: Share
     jobs: int | None = None
 
-
-class NoteTrainer:
-    """The settings are explained in `conf/model/notes.yaml`."""
-
-    def __init__(self, **settings: Any) -> None:
-        self.settings = parse_settings(_Settings, settings, name="model.train")
-
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Train, going on from the checkpoint in `work_dir` if there is one."""
-        settings = self.settings
         clips = {split: list(filter(has_notes, corpus.split(split))) for split in SPLITS}
         if not clips["train"]:
             raise ToplineError(
@@ -67,27 +63,23 @@ class NoteTrainer:
         # A reference's notes come with `octave_known`, and generated ones without.
         is_recorded = all("extra.octave_known" in clip.mapped() for clip in clips["train"])
         start_from = (
-            (SYSTEM if is_recorded else None)
-            if settings.start_from == "auto"
-            else settings.start_from
+            (SYSTEM if is_recorded else None) if self.start_from == "auto" else self.start_from
         )
         torch.manual_seed(seed)
         networks = self._first_networks(start_from)
 
         def paths(split: Any, takes: int) -> list[Path]:
-            listening = Listening.among(corpus.split(split), settings.extractor)
-            return listening.examples(clips[split], takes, settings.jobs)
+            listening = Listening.among(corpus.split(split), self.extractor)
+            return listening.examples(clips[split], takes, self.jobs)
 
         rng = np.random.default_rng(seed)
-        takes = settings.takes or (3 if is_recorded else 1)
-        pool = [
-            read_example(p, bare=rng.random() < settings.bare_share) for p in paths("train", takes)
-        ]
+        takes = self.takes or (3 if is_recorded else 1)
+        pool = [read_example(p, bare=rng.random() < self.bare_share) for p in paths("train", takes)]
         scored = {split: _some(paths(split, 1)) for split in SPLITS}
         model = NoteModel(
             partial(export.run, networks.boundaries),
             partial(export.run, networks.names),
-            settings.onset_threshold,
+            self.onset_threshold,
         )
         hardware.keep_freed_memory()
         schedule = self._schedule(clips["train"], is_fine_tuning=bool(start_from))
@@ -95,9 +87,7 @@ class NoteTrainer:
             networks,
             schedule,
             batches=lambda steps: (self._batch(pool, seed, step) for step in steps),
-            loss=lambda _, batch: note_loss(
-                networks, batch, onset_threshold=settings.onset_threshold
-            ),
+            loss=lambda _, batch: note_loss(networks, batch, onset_threshold=self.onset_threshold),
             errors=lambda: {split: 1 - _Tally.of(model, each).f1 for split, each in scored.items()},
             work_dir=work_dir,
         )
@@ -112,7 +102,7 @@ class NoteTrainer:
 
     def _first_networks(self, start_from: str | None) -> NoteNetworks:
         if not start_from:
-            return NoteNetworks(self.settings.channels)
+            return NoteNetworks(self.channels)
         file = read_note_model_file(
             shipped_model_path(SYSTEM) if start_from == SYSTEM else start_from
         )
@@ -121,22 +111,19 @@ class NoteTrainer:
         return networks
 
     def _schedule(self, clips: Sequence[Clip], *, is_fine_tuning: bool) -> loop.Schedule:
-        settings = self.settings
         usual = _FINE_TUNING_STEPS + _STEPS_PER_SONG * len(clips) if is_fine_tuning else math.inf
         return loop.Schedule(
-            steps=settings.steps or int(min(usual, _SCRATCH_STEPS)),
-            learning_rate=settings.fine_tuning_rate if is_fine_tuning else settings.learning_rate,
-            weight_decay=settings.weight_decay,
-            frames_per_step=settings.batch_size * round(settings.excerpt_s / features.HOP_S),
+            steps=self.steps or int(min(usual, _SCRATCH_STEPS)),
+            learning_rate=self.fine_tuning_rate if is_fine_tuning else self.learning_rate,
+            weight_decay=self.weight_decay,
+            frames_per_step=self.batch_size * round(self.excerpt_s / features.HOP_S),
             keep_best=is_fine_tuning,
         )
 
     def _batch(self, pool: Sequence[Example], seed: int, step: int) -> list[Example]:
         rng, lengths = np.random.default_rng([seed, step]), np.array([len(e.known) for e in pool])
-        chosen = rng.choice(len(pool), self.settings.batch_size, p=lengths / lengths.sum())
-        return [
-            excerpt(pool[i], round(self.settings.excerpt_s / features.HOP_S), rng) for i in chosen
-        ]
+        chosen = rng.choice(len(pool), self.batch_size, p=lengths / lengths.sum())
+        return [excerpt(pool[i], round(self.excerpt_s / features.HOP_S), rng) for i in chosen]
 
 
 @dataclass(frozen=True)

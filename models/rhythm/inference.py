@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import onnxruntime
 
 from topline.errors import ToplineError
 from topline.files.model_file import ModelFile, shipped_model_path
 from topline.models.rhythm import spectra
 from topline.models.rhythm.spectra import SLOW_HOP, Spectra
+from topline.onnx_graph import Graph
 
 GRAPH = "onnx"
 INPUT_NAMES = ["bands", "semitones"]
@@ -54,21 +54,10 @@ def load_model(model_file: str | Path | None) -> ModelFile:
 
 def load_network(model_file: str | Path | None) -> Forward:
     """The network of `load_model`, ready to run. The last one is kept in memory."""
-    return _cached_forward(load_model(model_file).arrays[GRAPH].tobytes())
+    return _cached_graph(load_model(model_file).arrays[GRAPH].tobytes())
 
 
-@lru_cache(maxsize=1)
-def _cached_forward(graph: bytes) -> Forward:
-    return onnx_forward(graph)
-
-
-def onnx_forward(graph: bytes) -> Forward:
-    """Load an exported network. It computes in the calling thread."""
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    options.log_severity_level = 4
-    session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
-    return lambda *inputs: session.run(OUTPUT_NAMES, dict(zip(INPUT_NAMES, inputs, strict=True)))
+_cached_graph = lru_cache(maxsize=1)(Graph)
 
 
 def listen(forward: Forward, magnitudes: Spectra) -> Activations:

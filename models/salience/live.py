@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from topline.melody import Melody
-from topline.models.salience import decoding
+from topline.models.neural import decoding
+from topline.models.neural.front_ends import FRAME_S
+from topline.models.neural.system import HOP_S, SILENT_PEAK, Activations, NetworkSystem
 from topline.models.salience.hum import HumGate
-from topline.models.salience.spectra import FRAME_S
-from topline.models.salience.system import HOP_S, SILENT_PEAK, Activations, SalienceSystem
 
 _CONTEXT_S = 2.5
 # Viterbi decoding restarts this far before the new frames, so that its path is continuous.
@@ -24,7 +24,7 @@ class LiveTracker:
     the latency is the time between two runs, and the rest is look-ahead.
     """
 
-    def __init__(self, system: SalienceSystem, latency_s: float) -> None:
+    def __init__(self, system: NetworkSystem, latency_s: float) -> None:
         self._system, self._hop = system, system.front_end.hop_samples
         self._step_frames = max(int(latency_s / 2 / FRAME_S + 0.25), 1)
         oldest_s = self._step_frames * FRAME_S - HOP_S

@@ -11,7 +11,7 @@ from topline.editor.editing.annotation import Box
 from topline.editor.editing.doubts import find_doubts
 from topline.errors import ToplineError, UsageError
 from topline.melody import Melody
-from topline.models.salience.system import Activations
+from topline.models.neural.system import Activations
 from topline.pitch import hz_to_midi, midi_to_hz
 
 

@@ -134,7 +134,7 @@ def store_models():
 @contextlib.contextmanager
 def keeping_first_checkpoint():
     """Copy the network's first checkpoint, which is two steps before its end."""
-    from topline.models.neural import checkpoints
+    from topline.models.neural.training import checkpoints
 
     config = surface.config("train", *TRAININGS["salience"].split(), *DATA.split(), resolve=True)
     kept, save = {"train": config["model"]["train"], "data": config["data"]}, checkpoints.save

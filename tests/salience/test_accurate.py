@@ -15,7 +15,7 @@ from topline.systems import load_system
 pytest.importorskip("transformers", reason="the encoder needs the pretrained extra")
 
 from topline.models.pretrained.encoder import AudioEncoder, model_folder
-from topline.models.salience.probe import SingerProbe
+from topline.models.pretrained.probe import SingerProbe
 
 WHISPER = "openai/whisper-tiny"
 

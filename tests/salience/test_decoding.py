@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from topline.models.salience import decoding
-from topline.models.salience.spectra import FrontEnd
+from topline.models.neural import decoding
+from topline.models.neural.front_ends import FrontEnd
 from topline.pitch import midi_to_hz
 
 FRONT_END = FrontEnd(8000, ((768, 1024), (320, 512)), (21, 87), (33, 64))

@@ -17,17 +17,17 @@ from topline.data_prep.corpus import Clip, Corpus
 from topline.data_prep.studio.real_music import voiceless_example
 from topline.data_prep.studio.scenes.scene import Backing, Line, Scene
 from topline.data_prep.studio.take import Take
-from topline.models.salience.weights import LEADS
+from topline.models.neural.weights import LEADS
 from topline.pitch import hz_to_midi, midi_to_hz
 
 torch = pytest.importorskip("torch", reason="training needs the salience extra")
 
-from topline.models.neural.optimiser import Optimiser  # noqa: E402
-from topline.models.salience.training import export, trainer  # noqa: E402
-from topline.models.salience.training.design import Design  # noqa: E402
-from topline.models.salience.training.excerpts import Excerpts  # noqa: E402
-from topline.models.salience.training.network import FRONT_ENDS  # noqa: E402
-from topline.models.salience.training.settings import Augmentation  # noqa: E402
+from topline.models.neural.recipe import export  # noqa: E402
+from topline.models.neural.recipe.excerpts import Excerpts  # noqa: E402
+from topline.models.neural.recipe.settings import Augmentation  # noqa: E402
+from topline.models.neural.training.optimiser import Optimiser  # noqa: E402
+from topline.models.salience.training import trainer  # noqa: E402
+from topline.models.salience.training.network import FRONT_ENDS, SalienceNetwork  # noqa: E402
 
 FRONT_END = FRONT_ENDS[16000]
 SMALL = {
@@ -177,9 +177,9 @@ def test_a_damaged_checkpoint_is_named(corpus, tmp_path):
 
 def test_the_export_check_tells_another_network_apart():
     torch.manual_seed(0)
-    network, other = (Design(FRONT_END, LEADS, SMALL["network"]).build().eval() for _ in range(2))
+    network, other = (SalienceNetwork(FRONT_END, 4, **SMALL["network"]).eval() for _ in range(2))
     examples = [np.random.default_rng(0).random((7, 48, 98), dtype=np.float32)]
-    graph, error = export.export_onnx(network, examples, lines=4, quantise=False)
+    graph, error = export.export_onnx(network, FRONT_END, examples, lines=4)
     assert error < 1e-4
     assert export.disagreement(other, graph, examples, 4) > 1e-2
 

@@ -101,7 +101,7 @@ def test_real_music_is_labelled_only_where_the_model_is_sure():
     from topline.models.rhythm.training.excerpts import Labelled
     from topline.models.rhythm.training.self_labelling import self_labelled
 
-    forward = inference.onnx_forward(inference.load_model(None).arrays["onnx"].tobytes())
+    forward = inference.load_network(None)
     noise = np.random.default_rng(0).standard_normal(20 * 8000, np.float32)
     clicks = noise * np.exp(-(np.arange(len(noise), dtype=np.float32) % 4000) / 200)
     steady, beatless = (

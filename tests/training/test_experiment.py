@@ -142,7 +142,7 @@ def test_a_mistyped_step_stops_the_experiment_before_it_starts(topline, small):
 def test_the_default_job_ends_with_the_report(topline, monkeypatch, tmp_path):
     monkeypatch.delenv("TOPLINE_DATA", raising=False)
     monkeypatch.setenv("TOPLINE_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr("topline.lab.sweeps.trials.built_in_names", lambda: ["constant", "absent"])
+    monkeypatch.setattr("topline.lab.sweeps.trials.ready_names", lambda: ["constant", "absent"])
     sizes = ["experiment.songs=4", "experiment.song_s=5", "model.train.frames=500"]
     status, out, err = topline("experiment", *sizes, "model.train.curve_points=1", "jobs=1")
     assert status == 0 and "absent is left out" in err

@@ -25,8 +25,8 @@ from topline.editor.song_files import SongFiles, check_annotator
 from topline.editor.uploads import Uploads
 from topline.errors import ToplineError, UsageError
 from topline.export import FORMAT_SUFFIXES
-from topline.models.salience.system import SalienceSystem
-from topline.models.salience.weights import LEADS
+from topline.models.neural.system import NetworkSystem
+from topline.models.neural.weights import LEADS
 from topline.systems import load_system, system_settings
 
 EXAMPLES = """\
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lead", choices=LEADS, help="the line to follow in a new song")
     add_accurate_argument(add)
     add("--notes-model", metavar="FILE", help="what finds the notes: rules, or a model of your own")
-    add("--system", default="salience", metavar="FILE", help="a salience model of your own")
+    add("--system", default="salience", metavar="FILE", help="a network that you trained")
     add("--port", type=_port, default=0, metavar="N", help="default: any that is free")
     add("--no-browser", action="store_true", help="only print the address")
     add_annotation_arguments(parser)
@@ -71,9 +71,9 @@ def run(args: argparse.Namespace) -> int:
     given = {name: getattr(args, name) for name in ("lead", "accurate", "notes_model")}
     settings: dict[str, Any] = {name: value for name, value in given.items() if value}
     system = load_system(args.system, **settings)
-    if not isinstance(system, SalienceSystem):
+    if not isinstance(system, NetworkSystem):
         raise UsageError(
-            f"{args.system} is no salience model, which the editor needs; leave out --system, "
+            f"{args.system} is no neural network, which the editor needs; leave out --system, "
             "and choose other systems under Compare on the page"
         )
     library = Library(

@@ -22,7 +22,7 @@ from topline.cli.options import add_accurate_argument, add_config_dir_argument, 
 from topline.errors import ToplineWarning, UsageError
 from topline.export import CONTOUR_FORMATS, FORMAT_SUFFIXES, SCORE_FORMATS, ExportOptions
 from topline.notation.quantising import SHORTEST_VALUES
-from topline.systems import DEFAULT_SYSTEM, built_in_names, parse_yaml, system_settings
+from topline.systems import DEFAULT_SYSTEM, parse_yaml, ready_names, system_settings
 from topline.writers.musicxml import CLEFS
 
 EXAMPLES = """\
@@ -116,7 +116,7 @@ def _add_system_arguments(parser: argparse.ArgumentParser) -> None:
         "--system",
         default=DEFAULT_SYSTEM,
         metavar="NAME",
-        help=f"{', '.join(built_in_names())}, a plug-in or a model file; default: %(default)s",
+        help=f"{', '.join(ready_names())}, a plug-in or a model file; default: %(default)s",
     )
     add(
         "--lead",

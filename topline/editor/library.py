@@ -12,7 +12,7 @@ from topline.editor.song import Song
 from topline.editor.song_files import SongFiles
 from topline.editor.uploads import Uploads
 from topline.errors import ToplineError
-from topline.models.salience.system import SalienceSystem
+from topline.models.neural.system import NetworkSystem
 
 _MAX_OPEN_SONGS = 3
 
@@ -30,7 +30,7 @@ class Library:
     def __init__(
         self,
         recordings: Sequence[SongFiles],
-        system: SalienceSystem,
+        system: NetworkSystem,
         *,
         identity: str,
         system_name: str = "salience",

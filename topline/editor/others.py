@@ -12,7 +12,7 @@ from topline.editor.notices import as_text
 from topline.editor.song_files import SongFiles
 from topline.errors import UsageError
 from topline.melody import Melody
-from topline.models.salience.system import HOP_S
+from topline.models.neural.system import HOP_S
 from topline.pitch import midi_to_hz
 from topline.systems import system_names
 

@@ -1,12 +1,11 @@
 """Train the rhythm network, with checkpoints, and pack it as a model file."""
 
-import io
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -15,7 +14,7 @@ from torch.nn import functional
 from topline.data_prep.corpus import SPLITS, Corpus
 from topline.errors import ToplineError
 from topline.files.model_file import ModelFile
-from topline.models.neural import hardware, loop
+from topline.models.neural.training import export, hardware, loop
 from topline.models.rhythm import inference, spectra
 from topline.models.rhythm.spectra import HOP_S, SLOW_HOP
 from topline.models.rhythm.training.excerpts import UNKNOWN_KEY, Batch, Labelled, draw_batch
@@ -23,19 +22,22 @@ from topline.models.rhythm.training.network import RhythmNetwork
 from topline.models.rhythm.training.scores import score_clips
 from topline.models.rhythm.training.self_labelling import self_labelled
 from topline.models.training import LearningPoint, TrainingResult
+from topline.onnx_graph import Graph
 from topline.progress import progress
-from topline.settings import Count, NonNegative, Positive, parse_settings
+from topline.settings import CheckedSettings, Count, NonNegative, Positive
 
 _CHECKPOINT_STEPS = 250
 _CURVE_CLIPS = 60
-_PARAMETER_PREFIX = "parameter."
 _FLAG_WEIGHTS = (1.0, 0.8, 0.03, 0.03)  # beat, downbeat, compound, alone
 _KEY_WEIGHT = 0.15
-_MAX_EXPORT_ERROR = 1e-2
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Settings:
+class RhythmTrainer(CheckedSettings):
+    """The settings are explained in `conf/model/rhythm.yaml`."""
+
+    settings_name: ClassVar[str] = "model.train"
+
     steps: Count
     batch_size: Count
     excerpt_s: Positive
@@ -44,13 +46,6 @@ class _Settings:
     channels: Count
     start_from: str | None
     shares: dict[str, NonNegative]
-
-
-class RhythmTrainer:
-    """The settings are explained in `conf/model/rhythm.yaml`."""
-
-    def __init__(self, **settings: Any) -> None:
-        self.settings = parse_settings(_Settings, settings, name="model.train")
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Train, going on from the checkpoint in `work_dir` if there is one."""
@@ -63,7 +58,7 @@ class RhythmTrainer:
         }
         pool = [
             self_labelled(clip, _forward(network))
-            if self.settings.start_from and clip.kind == "music"
+            if self.start_from and clip.kind == "music"
             else clip
             for clip in clips["train"]
         ]
@@ -73,32 +68,24 @@ class RhythmTrainer:
         metrics = {
             f"{split}_{name}": score
             for split in ("validation", "test")
-            for name, score in score_clips(inference.onnx_forward(graph), clips[split]).items()
+            for name, score in score_clips(Graph(graph), clips[split]).items()
         }
         music = [clip for clip in pool if clip.kind == "music"]
         metrics["self_labelled_beats"] = sum(clip.beats_s is not None for clip in music)
         metrics["self_labelled_bars"] = sum(clip.places is not None for clip in music)
         metrics["self_labelled_keys"] = sum(clip.key != UNKNOWN_KEY for clip in music)
-        arrays = {inference.GRAPH: np.frombuffer(graph, dtype=np.uint8)} | {
-            _PARAMETER_PREFIX + name: values.half().numpy()
-            for name, values in network.state_dict().items()
-        }
+        arrays = {inference.GRAPH: np.frombuffer(graph, dtype=np.uint8)} | export.parameter_arrays(
+            network
+        )
         settings = {"features": spectra.SETTINGS, "channels": network.onsets.out_features}
         return TrainingResult(ModelFile("rhythm", settings, arrays), curve, metrics)
 
     def _first_network(self) -> RhythmNetwork:
-        if not self.settings.start_from:
-            return RhythmNetwork(self.settings.channels)
-        model = inference.load_model(
-            None if self.settings.start_from == "rhythm" else self.settings.start_from
-        )
+        if not self.start_from:
+            return RhythmNetwork(self.channels)
+        model = inference.load_model(None if self.start_from == "rhythm" else self.start_from)
         network = RhythmNetwork(model.settings["channels"])
-        network.load_state_dict(
-            {
-                key: torch.tensor(model.arrays[_PARAMETER_PREFIX + key])
-                for key in network.state_dict()
-            }
-        )
+        export.load_parameters(network, model.arrays)
         return network
 
     def _optimise(
@@ -109,21 +96,20 @@ class RhythmTrainer:
         seed: int,
         work_dir: Path,
     ) -> list[LearningPoint]:
-        settings = self.settings
         chances = self._chances(pool)
         voices = [clip for clip in pool if clip.kind in ("solo", "speech")]
-        frames = max(round(settings.excerpt_s / HOP_S / SLOW_HOP), 1) * SLOW_HOP
+        frames = max(round(self.excerpt_s / HOP_S / SLOW_HOP), 1) * SLOW_HOP
 
         def draw(step: int) -> Batch:
             rng = np.random.default_rng([seed, step])
-            chosen = [pool[i] for i in rng.choice(len(pool), settings.batch_size, p=chances)]
+            chosen = [pool[i] for i in rng.choice(len(pool), self.batch_size, p=chances)]
             return draw_batch(chosen, voices, frames, rng)
 
         schedule = loop.Schedule(
-            steps=settings.steps,
-            learning_rate=settings.learning_rate,
-            weight_decay=settings.weight_decay,
-            frames_per_step=settings.batch_size * frames,
+            steps=self.steps,
+            learning_rate=self.learning_rate,
+            weight_decay=self.weight_decay,
+            frames_per_step=self.batch_size * frames,
             checkpoint_steps=_CHECKPOINT_STEPS,
         )
         return loop.train(
@@ -146,9 +132,7 @@ class RhythmTrainer:
         )
         weights += 1e-3
         for kind in set(kinds):
-            weights[kinds == kind] *= (
-                self.settings.shares.get(kind, 0) / weights[kinds == kind].sum()
-            )
+            weights[kinds == kind] *= self.shares.get(kind, 0) / weights[kinds == kind].sum()
         if not weights.any() or all(clip.beats_s is None for clip in pool):
             raise ToplineError("the corpus has no clips with beats; train with data=grooves")
         return weights / weights.sum()
@@ -167,11 +151,7 @@ def _loss(network: torch.nn.Module, batch: Batch) -> torch.Tensor:
 
 
 def _forward(network: RhythmNetwork) -> inference.Forward:
-    @torch.no_grad()
-    def forward(*inputs: np.ndarray) -> list[np.ndarray]:
-        return [output.numpy() for output in network(*map(torch.as_tensor, inputs))]
-
-    return forward
+    return partial(export.run, network)
 
 
 def _errors(network: RhythmNetwork, clips: Mapping[str, list[Labelled]]) -> dict[str, float]:
@@ -185,25 +165,8 @@ def _errors(network: RhythmNetwork, clips: Mapping[str, list[Labelled]]) -> dict
 
 def _export(network: RhythmNetwork, example: Labelled) -> bytes:
     """The ONNX graph, checked against the network on another length than the traced one."""
-    inputs = [each[None] for each in spectra.compressed(example.magnitudes())]
-    traced = (torch.zeros(1, 8, spectra.BANDS), torch.zeros(1, 2, spectra.SEMITONES))
-    buffer = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # the newer exporter needs another package
-        torch.onnx.export(
-            network,
-            traced,
-            buffer,  # type: ignore[arg-type]
-            dynamo=False,
-            opset_version=17,
-            input_names=inference.INPUT_NAMES,
-            output_names=inference.OUTPUT_NAMES,
-            dynamic_axes={name: {1: f"{name}_frames"} for name in inference.INPUT_NAMES},
-        )
-    outputs = inference.onnx_forward(buffer.getvalue())(*inputs), _forward(network)(*inputs)
-    error = max(np.abs(exported - exact).max() for exported, exact in zip(*outputs, strict=True))
-    if not error <= _MAX_EXPORT_ERROR:
-        raise ToplineError(
-            f"the ONNX export differs from PyTorch by {error:.2g}; if training diverged, lower "
-            "model.train.learning_rate, else install the pinned torch and onnx"
-        )
-    return buffer.getvalue()
+    traced = (np.zeros((1, 8, spectra.BANDS), "f"), np.zeros((1, 2, spectra.SEMITONES), "f"))
+    inputs = dict(zip(inference.INPUT_NAMES, traced, strict=True))
+    graph = export.trace(network, inputs, dict.fromkeys(inputs, 1), inference.OUTPUT_NAMES)
+    export.check(network, graph, *(each[None] for each in spectra.compressed(example.magnitudes())))
+    return graph

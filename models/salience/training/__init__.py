@@ -1,6 +1,3 @@
-"""Training the network. Extraction imports nothing from here."""
+"""The salience network, in PyTorch. Extraction imports nothing from here."""
 
-from topline.errors import import_extra
-
-import_extra("torch", extra="salience")
-import_extra("onnx", extra="salience")
+import topline.models.neural.training  # noqa: F401  (it names the extra, if that is missing)

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from topline.models.salience.spectra import BINS_PER_SEMITONE, FrontEnd
+from topline.models.neural.front_ends.log_spectra import BINS_PER_SEMITONE, LogSpectra
 
 # Frames and semitones that one step of a coarser map covers.
 POOLING = (4, 2)
@@ -24,7 +24,7 @@ class HarmonicStack(nn.Module):
         harmonics: For each window, the multiples of the pitch at which to look.
     """
 
-    def __init__(self, front_end: FrontEnd, harmonics: Sequence[Sequence[float]]) -> None:
+    def __init__(self, front_end: LogSpectra, harmonics: Sequence[Sequence[float]]) -> None:
         super().__init__()
         (lowest, self.semitones), (lowest_heard, heard) = (
             front_end.output_midi,

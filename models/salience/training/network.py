@@ -4,17 +4,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from topline.models.salience.probe import FEATURE_COUNT
-from topline.models.salience.spectra import BINS_PER_SEMITONE, FrontEnd
+from topline.models.neural.front_ends.log_spectra import BINS_PER_SEMITONE, LogSpectra
+from topline.models.pretrained.probe import FEATURE_COUNT
 from topline.models.salience.training import layers
 from topline.models.salience.training.layers import POOLING
 
-# From D♯1 to A♯7, a semitone beyond the range that is promised.
-_OUTPUT_MIDI = (27, 80)
-FRONT_ENDS = {
-    8000: FrontEnd(8000, ((768, 768), (320, 320)), (21, 87), _OUTPUT_MIDI, 3.0, 75, 16),
-    16000: FrontEnd(16000, ((1536, 1536), (640, 640)), (21, 98), _OUTPUT_MIDI, 3.0, 75, 16),
-}
+# Both answer from D♯1 to A♯7, a semitone beyond the range that is promised.
+FRONT_ENDS = {8000: LogSpectra(8000, ((768, 768), (320, 320)), (21, 87)), 16000: LogSpectra()}
 # For each window. The fractional ones tell a fundamental from its own overtones.
 _HARMONICS = (
     (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8, 9, 10),
@@ -31,7 +27,7 @@ class _Timbre(nn.Module):
     """The level and the short window's broad bands, which show consonants and attacks whatever
     their pitch."""
 
-    def __init__(self, front_end: FrontEnd) -> None:
+    def __init__(self, front_end: LogSpectra) -> None:
         super().__init__()
         bands = front_end.spectrum_midi[1] // _BAND_SEMITONES
         self.layers = nn.Sequential(
@@ -89,7 +85,7 @@ class _Envelope(nn.Module):
 
     comb: Tensor
 
-    def __init__(self, front_end: FrontEnd, channels: int) -> None:
+    def __init__(self, front_end: LogSpectra, channels: int) -> None:
         super().__init__()
         lowest, heard = front_end.spectrum_midi
         bands = (lowest + heard - _ENVELOPE_LOWEST_MIDI) // _BAND_SEMITONES
@@ -129,7 +125,7 @@ class _Readout(nn.Module):
     """Each line's answers, from the maps that all lines share."""
 
     def __init__(
-        self, front_end: FrontEnd, lines: int, fine: int, coarse: int, context: int, envelope: int
+        self, front_end: LogSpectra, lines: int, fine: int, coarse: int, context: int, envelope: int
     ) -> None:
         super().__init__()
         semitones = front_end.output_midi[1]
@@ -212,7 +208,7 @@ class SalienceNetwork(nn.Module):
 
     def __init__(
         self,
-        front_end: FrontEnd,
+        front_end: LogSpectra,
         lines: int,
         *,
         fine_channels: int,
@@ -247,7 +243,7 @@ class SalienceNetwork(nn.Module):
     def forward(self, spectra: Tensor, lines: Tensor) -> tuple[Tensor, ...]:
         """
         Args:
-            spectra: Shape (batch, planes, frames, semitones), from `FrontEnd.spectra`.
+            spectra: Shape (batch, planes, frames, semitones), from `LogSpectra.spectra`.
             lines: The indices of the lines wanted.
 
         Returns:

@@ -4,10 +4,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from topline.models.salience.spectra import BINS_PER_SEMITONE, FrontEnd
+from topline.models.neural.front_ends.log_spectra import BINS_PER_SEMITONE, LogSpectra
 from topline.models.salience.training import layers
 
-FRONT_END = FrontEnd(8000, ((768, 1024), (320, 512)), (21, 87), (33, 64))
+FRONT_END = LogSpectra(8000, ((768, 1024), (320, 512)), (21, 87), (33, 64), 3.0, 0, 4)
 _HARMONICS = (
     (1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8, 9, 10),
     (1 / 2, 1, 3 / 2, 2, 3, 4, 5, 6),

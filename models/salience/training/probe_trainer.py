@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from sklearn.decomposition import PCA
@@ -15,33 +15,20 @@ from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
 from topline.errors import ToplineError
 from topline.files.atomic import atomic_path
 from topline.files.model_file import ModelFile
+from topline.models.neural.front_ends import FRAME_S
+from topline.models.neural.front_ends.log_spectra import LogSpectra
+from topline.models.neural.recipe.excerpts import Excerpts
+from topline.models.neural.recipe.settings import Augmentation
 from topline.models.pretrained.encoder import WINDOW_S, AudioEncoder
-from topline.models.salience.probe import FEATURE_COUNT, PROBE_HOP_S, SYSTEM, pooled
-from topline.models.salience.spectra import FRAME_S
-from topline.models.salience.training.excerpts import Excerpts
-from topline.models.salience.training.network import FRONT_ENDS
-from topline.models.salience.training.settings import Augmentation
+from topline.models.pretrained.probe import FEATURE_COUNT, PROBE_HOP_S, SYSTEM, pooled
 from topline.models.training import LearningPoint, TrainingResult
 from topline.parallel import map_threads
-from topline.settings import Count, NonNegative, Positive, Range, Whole, parse_settings
+from topline.settings import CheckedSettings, Count, NonNegative, Positive, Range, Whole
 
 _FRAMES = round(WINDOW_S / FRAME_S)
 _POOLED_FRAMES = round(PROBE_HOP_S / FRAME_S)
 # Nearer than this to a sung frame lie consonants and breaths, which count neither way.
 _MARGIN_S = 0.2
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Settings:
-    encoder: str
-    layers: Annotated[list[Whole], Range(min_length=1)]
-    minutes: Positive
-    scored_minutes: Positive
-    regularisation: Positive
-    scenes: dict[str, Count]
-    augmentation: Augmentation
-    smoothing_s: NonNegative
-    weight: NonNegative
 
 
 class _Frames(NamedTuple):
@@ -55,21 +42,30 @@ class _Frames(NamedTuple):
         return self.features[known].astype(np.float32), self.sung[known] > 0
 
 
-class ProbeTrainer:
+@dataclass(frozen=True, kw_only=True)
+class ProbeTrainer(CheckedSettings):
     """The settings are explained in `conf/model/singer_probe.yaml`."""
 
-    def __init__(self, **settings: Any) -> None:
-        self.settings = parse_settings(_Settings, settings, name="model.train")
+    settings_name: ClassVar[str] = "model.train"
+
+    encoder: str
+    layers: Annotated[list[Whole], Range(min_length=1)]
+    minutes: Positive
+    scored_minutes: Positive
+    regularisation: Positive
+    scenes: dict[str, Count]
+    augmentation: Augmentation
+    smoothing_s: NonNegative
+    weight: NonNegative
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Fit a logistic regression to remixed excerpts, whose features `work_dir` keeps."""
-        settings = self.settings
-        encoder = AudioEncoder(settings.encoder, settings.layers)
+        encoder = AudioEncoder(self.encoder, self.layers)
         frames = {
             split: self._frames(
                 corpus.split(split),
                 encoder,
-                settings.minutes if split == "train" else settings.scored_minutes,
+                self.minutes if split == "train" else self.scored_minutes,
                 seed,
                 work_dir / f"{split}.npz",
             )
@@ -82,7 +78,7 @@ class ProbeTrainer:
         features -= centre
         features /= spread
         classifier = LogisticRegression(
-            C=1 / settings.regularisation / len(sung), class_weight="balanced", max_iter=300
+            C=1 / self.regularisation / len(sung), class_weight="balanced", max_iter=300
         ).fit(features, sung)
         weights, bias = classifier.coef_[0] / spread, classifier.intercept_[0]
 
@@ -98,8 +94,8 @@ class ProbeTrainer:
             "projection": _projection(frames["train"].features, spread),
             "signature": encoder.signature(),
         }
-        stated = {name: getattr(settings, name) for name in ("layers", "smoothing_s", "weight")}
-        name = Path(settings.encoder).name if Path(settings.encoder).is_dir() else settings.encoder
+        stated = {name: getattr(self, name) for name in ("layers", "smoothing_s", "weight")}
+        name = Path(self.encoder).name if Path(self.encoder).is_dir() else self.encoder
         model = ModelFile(
             SYSTEM,
             {"encoder": name, **stated},
@@ -114,13 +110,13 @@ class ProbeTrainer:
         if path.exists():
             with np.load(path) as stored:
                 return _Frames(**stored)
-        repeated = [c for c in clips for _ in range(self.settings.scenes.get(c.source, 1))]
+        repeated = [c for c in clips for _ in range(self.scenes.get(c.source, 1))]
         count = math.ceil(60 * minutes / WINDOW_S) if clips else 0
         shape = (count, _FRAMES // _POOLED_FRAMES)
         frames = _Frames(np.zeros((*shape, encoder.width), np.float16), np.zeros(shape, np.float32))
         if not count:
             return frames
-        excerpts = Excerpts(repeated, FRONT_ENDS[16000], ["voice"], self.settings.augmentation)
+        excerpts = Excerpts(repeated, LogSpectra(), ["voice"], self.augmentation)
 
         def encode(index: int) -> None:
             remix = excerpts.remix(_FRAMES, np.random.default_rng([seed, index]))

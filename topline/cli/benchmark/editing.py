@@ -28,7 +28,7 @@ from topline.editor.library import Library
 from topline.editor.song_files import SongFiles
 from topline.errors import ToplineError
 from topline.files.tables import Table, decimal, percent
-from topline.models.salience.system import SalienceSystem
+from topline.models.neural.system import NetworkSystem
 from topline.systems import DEFAULT_SYSTEM, load_system, system_settings
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def doubts(bench: Bench) -> Findings:
     label = bench.default_label
     system = load_system(bench.systems[label], lead="voice")
     charts = sorted((bench.root / "eval" / "songs").glob("*_notes.csv"))[: bench.max_songs]
-    if not charts or not isinstance(system, SalienceSystem):
+    if not charts or not isinstance(system, NetworkSystem):
         rows = [[f"{NOT_MEASURED}: needs a salience model, and notes in eval/songs"]]
         return Findings([Table("The editor's doubts", ["Result"], rows)], {})
     identity = system_identity(system_settings(bench.systems[label], lead="voice"))

@@ -14,7 +14,7 @@ from topline.datasets import find_clips
 from topline.files.tables import Table, decimal
 from topline.melody import Melody
 from topline.metrics import mirex_scores
-from topline.models.salience.decoding import joined
+from topline.models.neural.decoding import joined
 from topline.stream import DEFAULT_LATENCY_S, Stream
 from topline.systems import DEFAULT_SYSTEM
 

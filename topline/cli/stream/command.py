@@ -16,7 +16,7 @@ from topline.cli.stream.devices import Block, LostDeviceError, Microphone, MidiP
 from topline.cli.stream.stopping import Stopper
 from topline.errors import UsageError
 from topline.melody import Melody
-from topline.models.salience.weights import LEADS
+from topline.models.neural.weights import LEADS
 from topline.stream import DEFAULT_LATENCY_S, Stream
 from topline.systems import DEFAULT_SYSTEM
 from topline.writers.tables import CSV_HEADER, csv_rows

@@ -23,7 +23,7 @@ from topline.files.cache_folder import cache_root
 from topline.files.digests import file_sha256
 from topline.files.model_file import SUFFIX, shipped_model_path
 from topline.melody import Melody
-from topline.models.salience.system import HOP_S, SILENT_PEAK, Activations, SalienceSystem
+from topline.models.neural.system import HOP_S, SILENT_PEAK, Activations, NetworkSystem
 
 CACHE_BYTES = 2_000_000_000
 _FOLDER = "editor-v1"
@@ -47,7 +47,7 @@ class CachedAnalysis:
         melodies: For each lead that a `Tracker` has used, its melody. This is not stored.
     """
 
-    system: SalienceSystem
+    system: NetworkSystem
     audio_sha256: str
     rate_hz: int
     sound: stores.Records
@@ -75,9 +75,7 @@ def system_identity(settings: Mapping[str, Any]) -> str:
     return repr((sorted(settings.items()), [file_sha256(file) for file in files]))
 
 
-def analyse(
-    path: Path, system: SalienceSystem, identity: str, progress: Progress
-) -> CachedAnalysis:
+def analyse(path: Path, system: NetworkSystem, identity: str, progress: Progress) -> CachedAnalysis:
     """Analyse a recording, or open its earlier analysis.
 
     Args:
@@ -106,7 +104,7 @@ def analyse(
         ) from error
 
 
-def _open(entry: Path, system: SalienceSystem, audio_sha256: str) -> CachedAnalysis:
+def _open(entry: Path, system: NetworkSystem, audio_sha256: str) -> CachedAnalysis:
     summary = msgspec.json.decode((entry / "summary.json").read_bytes(), type=_Summary)
     if any((entry / name).stat().st_size != size for name, size in summary.sizes.items()):
         raise OSError("a file is cut short")
@@ -124,7 +122,7 @@ def _open(entry: Path, system: SalienceSystem, audio_sha256: str) -> CachedAnaly
     )
 
 
-def _fill(entry: Path, path: Path, system: SalienceSystem, progress: Progress) -> None:
+def _fill(entry: Path, path: Path, system: NetworkSystem, progress: Progress) -> None:
     with collected_warnings() as warnings, open_recording(path) as recording:
         own_rate_hz, length_s = recording.probe()
         rate_hz = int(np.clip(own_rate_hz, *_PLAYED_RATES_HZ))
@@ -140,7 +138,7 @@ def _store(
     entry: Path,
     blocks: Iterator[np.ndarray],
     rate_hz: int,
-    system: SalienceSystem,
+    system: NetworkSystem,
     progress: Callable[[float], None],
 ) -> None:
     """Store, analyse and track the sound in one pass, holding only a few blocks at a time."""
@@ -166,7 +164,7 @@ def _store(
         files = {n: stack.enter_context((entry / n).open("wb")) for n in ("sound", *system.leads)}
         melody = system.track(analysed())
     tracked = np.zeros(len(Melody.silent(samples / rate_hz, hop_s=HOP_S).times), _TRACKED)
-    shortest_s = 2 * system.front_end.reach_samples / system.analysis_rate_hz
+    shortest_s = system.front_end.shortest_samples / system.analysis_rate_hz
     if peak > SILENT_PEAK and samples / rate_hz >= shortest_s:
         tracked["hz"] = melody.signed_frequencies[: len(tracked)]
         tracked["confidence"] = melody.confidence[: len(tracked)]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from topline.models.salience.system import Activations
+from topline.models.neural.system import Activations
 
 SAMPLE = np.dtype("<i2")
 FULL_SCALE = 32767

@@ -10,7 +10,7 @@ from topline.audio.frames import block_ranges
 from topline.editor.analysis import stores
 from topline.editor.analysis.cache import CachedAnalysis
 from topline.melody import Melody, Note
-from topline.models.salience.system import HOP_S, Activations
+from topline.models.neural.system import HOP_S, Activations
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.regions import Region
 from topline.spans import true_runs

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from topline.melody import Melody, Note
-from topline.models.salience.system import HOP_S
+from topline.models.neural.system import HOP_S
 from topline.regions import Region
 
 # One 10 ms frame. Changing this layout changes the work file's version.

@@ -5,7 +5,7 @@ import numpy as np
 from topline.editor.analysis.tracker import Contour, Tracker, differs, joined_runs
 from topline.editor.editing import segmenting
 from topline.editor.editing.annotation import Annotation, Box
-from topline.models.salience.system import HOP_S
+from topline.models.neural.system import HOP_S
 from topline.regions import Region, allowed, demanded
 
 # Smaller changes of pitch leave the notes alone.

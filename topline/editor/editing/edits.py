@@ -23,7 +23,7 @@ from topline.editor.editing.annotation import (
 from topline.errors import UsageError
 from topline.export import ExportOptions
 from topline.melody import Melody
-from topline.models.salience.system import HOP_S
+from topline.models.neural.system import HOP_S
 from topline.pitch import midi_to_hz
 
 _MIDI_RANGE = (12, 127)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from topline.editor.editing.annotation import EditedNote
 from topline.melody import Note
-from topline.models.salience.system import HOP_S
+from topline.models.neural.system import HOP_S
 from topline.pitch import hz_to_midi
 
 Span = tuple[float, float]

@@ -20,7 +20,7 @@ from topline.editor.notices import as_text, collected_warnings
 from topline.editor.song import Snapshot, Song
 from topline.errors import UsageError
 from topline.export import FORMAT_SUFFIXES
-from topline.models.salience.system import HOP_S
+from topline.models.neural.system import HOP_S
 
 SOUND_CHUNK_SAMPLES = 1 << 17
 MAX_CANDIDATE_S = 120

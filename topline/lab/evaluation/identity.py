@@ -1,15 +1,10 @@
 """All that a system's estimates depend on besides the audio: its settings, weights and code."""
 
-import hashlib
 import os
-import site
-import sys
-import sysconfig
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import metadata, resources
-from modulefinder import ModuleFinder
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +12,7 @@ import joblib
 
 from topline.files.digests import file_sha256
 from topline.lab.evaluation.entrants import Entrant, build_system
+from topline.lab.source_code import files_sha256, source_sha256
 from topline.systems import system_target
 
 # Parts of Topline that no estimate passes through. The three packages are added by name.
@@ -26,8 +22,6 @@ _LIBRARIES = (
     *("av", "soundfile", "soxr", "numpy", "scipy", "numba"),
     *("onnxruntime", "librosa", "essentia", "swift-f0", "scikit-learn", "torch"),
 )
-# For each of the user's modules, its `__spec__`, which a reload replaces, and its code's digest.
-_loaded: dict[str, tuple[object, str]] = {}
 
 
 def system_identity(entrant: Entrant) -> dict[str, Any] | None:
@@ -45,7 +39,7 @@ def system_identity(entrant: Entrant) -> dict[str, Any] | None:
     # A `_target_` may be a function in another module than the class that it builds.
     target = system_target(entrant.source) if entrant.is_named else entrant.source
     names = [kind.__module__, *([target] if isinstance(target, str) else [])]
-    sources = [_source_sha256(name) for name in names]
+    sources = [source_sha256(name) for name in names]
     if state is None or not all(sources):
         return None
     try:
@@ -73,48 +67,9 @@ def _by_content(value: Any, key: str = "") -> Any:
     return value
 
 
-def _source_sha256(dotted_name: str) -> str | None:
-    """The digest of the code behind a module, or a name in one.
-
-    It is None if the code was typed into an interpreter, or has been edited since it was loaded:
-    the estimates of the old code would then be filed under the new.
-    """
-    while dotted_name and dotted_name not in sys.modules:
-        dotted_name = dotted_name.rpartition(".")[0]
-    file = getattr(sys.modules.get(dotted_name), "__file__", None)
-    if not file or not Path(file).is_file():
-        return None
-    spec = sys.modules[dotted_name].__spec__
-    digest = _sha256(_source_files(dotted_name, Path(file)))
-    if dotted_name not in _loaded or _loaded[dotted_name][0] is not spec:
-        _loaded[dotted_name] = spec, digest
-    return digest if digest == _loaded[dotted_name][1] else None
-
-
-def _source_files(dotted_name: str, path: Path) -> list[Path]:
-    """A module's whole package if it is installed, or else all that it imports from beside it."""
-    top = dotted_name.partition(".")[0]
-    if top == "topline":
-        return [path]
-    root = path.parents[dotted_name.count(".") + (path.stem == "__init__")]
-    installed = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
-    if str(root) in installed:
-        return [path, *sorted((root / top).rglob("*.py"))]
-    finder = ModuleFinder([str(root)], excludes=["topline"])
-    try:
-        if top == "__main__":
-            finder.run_script(str(path))  # it only reads the script
-        else:
-            finder.import_hook(dotted_name)
-    except (ImportError, SyntaxError, AttributeError):  # it cannot follow namespace packages
-        return [path, *sorted((root / top).rglob("*.py")), *sorted(root.glob("*.py"))]
-    found = (getattr(module, "__file__", None) for module in finder.modules.values())
-    return sorted({path, *map(Path, filter(None, found))})
-
-
 @cache
 def _topline_sha256() -> str:
-    return _sha256(_topline_files())
+    return files_sha256(_topline_files())
 
 
 def _topline_files() -> list[Path]:
@@ -129,10 +84,6 @@ def _topline_files() -> list[Path]:
 
 def _tree(path: Path) -> list[Path]:
     return sorted(path.rglob("*")) if path.is_dir() else [path]
-
-
-def _sha256(files: Iterable[Path]) -> str:
-    return hashlib.sha256("".join(map(file_sha256, files)).encode()).hexdigest()
 
 
 @cache

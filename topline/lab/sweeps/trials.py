@@ -17,7 +17,7 @@ from topline.lab.sweeps.journal import Journal
 from topline.lab.sweeps.workers import map_trials
 from topline.lab.tracking import Run, end_dead_runs
 from topline.lab.training import model_label, system_block
-from topline.systems import built_in_names, load_system
+from topline.systems import built_in_names, load_system, ready_names
 
 # In an evaluation's config, these stand for the model just trained and for every built-in system.
 TRAINED_MODEL = "@model"
@@ -177,7 +177,7 @@ def _fill_in(systems: Any, trained: Config) -> list[Any]:
 
 def _installed() -> list[str]:
     names = []
-    for name in built_in_names():
+    for name in ready_names():
         try:
             load_system(name)
         except ToplineError as error:

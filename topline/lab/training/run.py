@@ -23,7 +23,7 @@ from topline.models.live_curve import listening_to_curve
 from topline.models.training import Trainer
 from topline.parallel import ALL_CORES
 from topline.settings import NonNegative, check_setting, instantiate
-from topline.systems import built_in_names, is_system, load_system, system_settings
+from topline.systems import built_in_names, is_system, load_system, ready_names, system_settings
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _trainer(config: Config) -> Trainer:
         raise UsageError(f"output={config['output']} is a folder; name a file, ending in {SUFFIX}")
     if is_system(name := model["name"]) and (changed := changed_settings(model, name)):
         # A wrong setting is refused now, not after training. A plug-in may have no weights yet.
-        (load_system if name in built_in_names() else system_settings)(name, **changed)
+        (load_system if name in ready_names() else system_settings)(name, **changed)
     # A sweep lowers `jobs` after `model.train.jobs: ${jobs}` has been filled in.
     jobs = {"jobs": config["jobs"]} if model["train"].get("jobs", 0) is None else {}
     return instantiate({**model["train"], **jobs})

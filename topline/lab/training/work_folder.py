@@ -8,6 +8,7 @@ from topline.files.digests import stable_digest
 from topline.lab.configs import Config
 from topline.lab.named_files import content_digests, files_in, named_files
 from topline.lab.notices import announce
+from topline.lab.source_code import source_sha256
 from topline.lab.tracking import Run
 from topline.lab.training import WORK_DIR, trainer_settings
 from topline.lab.training.ranks import is_distributed
@@ -19,7 +20,10 @@ def work_folder(config: Config, corpus: Corpus) -> Path:
     A file that a setting names counts by its content, so it may move, but not change.
     """
     settings = trainer_settings(config)
-    return _folder(config, corpus, _with_digests(settings, content_digests(settings)))
+    keyed = _with_digests(settings, content_digests(settings))
+    if isinstance(module := settings.get("module"), str):  # a network's code is one of its inputs
+        keyed["module"] = [module, source_sha256(module)]
+    return _folder(config, corpus, keyed)
 
 
 def open_work_folder(folder: Path, config: Config, corpus: Corpus, run: Run) -> None:

@@ -13,9 +13,9 @@ from topline.data_prep.corpus import Clip
 from topline.data_prep.studio.effects import harmonised, with_dips, with_feedback_delay
 from topline.data_prep.studio.mixing import produce, with_level_changes
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from, gain, pick
-from topline.models.salience.spectra import FRAME_S, FrontEnd
-from topline.models.salience.training.settings import Augmentation
-from topline.models.salience.training.stems import Cut, StoredClip, Targets
+from topline.models.neural.front_ends import FRAME_S, FrontEnd
+from topline.models.neural.recipe.settings import Augmentation
+from topline.models.neural.recipe.stems import Cut, StoredClip, Targets
 from topline.pitch import hz_to_midi
 
 # Another song's backing is moved by up to this much, to suit the lead's key and tuning.

@@ -7,8 +7,6 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from topline.models.salience.spectra import BINS_PER_SEMITONE
-
 _TARGET_SPREAD_BINS = 0.7
 _TARGET_BINS = torch.arange(-3, 4)
 FLAG_WEIGHTS = (1.5, 3.0, 0.25)  # voicing, onset, sung
@@ -19,7 +17,7 @@ _LINE_WEIGHTS = {"any": 0.7, "voice": 0.7, "top": 0.35, "bass": 0.2}
 def melody_loss(
     outputs: Sequence[Tensor], targets: Sequence[Tensor], leads: Sequence[str], bin_midi: np.ndarray
 ) -> Tensor:
-    """Cross-entropy of pitch, to a Gaussian around the label, and of each flag; and the
+    """Cross-entropy of pitch, to a Gaussian around the label, and of each flag that it has; and the
     error in the speech encoder's features, if the network guesses them.
 
     `targets` are those of a `Batch`, for the lines `leads`. A NaN target is left out.
@@ -30,12 +28,12 @@ def melody_loss(
     midi, *flags = (target.flatten(0, 1) for target in targets[:4])
 
     pitched = ~midi.isnan()
-    position = (midi[pitched, None] - bin_midi[0]) * BINS_PER_SEMITONE
+    position = (midi[pitched, None] - bin_midi[0]) / (bin_midi[1] - bin_midi[0])
     bins = (position.round().long() + _TARGET_BINS.to(midi.device)).clamp(0, len(bin_midi) - 1)
     target = (-0.5 * ((bins - position) / _TARGET_SPREAD_BINS) ** 2).softmax(1)
     log_likelihood = (pitch_logits[pitched].log_softmax(1).gather(1, bins) * target).sum(1)
     loss = -(weights[pitched] * log_likelihood).sum()
-    for logits, truth, weight in zip(flag_logits, flags, FLAG_WEIGHTS, strict=True):
+    for logits, truth, weight in zip(flag_logits, flags, FLAG_WEIGHTS, strict=False):
         loss = loss + weight * functional.binary_cross_entropy_with_logits(
             logits, truth.nan_to_num(), weights * ~truth.isnan(), reduction="sum"
         )

@@ -8,12 +8,13 @@ from pathlib import Path
 from statistics import fmean
 from typing import TypeVar
 
+import torch
 from torch import Tensor, nn
 
 from topline.models.live_curve import report_point, report_step
-from topline.models.neural import checkpoints
-from topline.models.neural.distributed import Team
-from topline.models.neural.optimiser import Optimiser
+from topline.models.neural.training import checkpoints
+from topline.models.neural.training.distributed import Team
+from topline.models.neural.training.optimiser import Optimiser
 from topline.models.training import LearningPoint
 from topline.progress import progress
 
@@ -80,12 +81,14 @@ def train(
         if schedule.keep_best and _best(state.curve) is state.curve[-1]:
             state.best_network = copy.deepcopy(network.state_dict())
 
+    first_seed = (torch.initial_seed() * team.size + team.rank) % 2**32 * steps
     if schedule.keep_best and not state.step and not team.rank:
         score()
     shared, remaining, losses = team.shared(network), range(state.step, steps), []
     counted = remaining if team.rank else progress(remaining, "Training", done=state.step)
     for step, batch in zip(counted, batches(remaining), strict=True):
         _set_training(shared, fixed_norms=step >= schedule.free_norms_share * steps)
+        torch.manual_seed(first_seed + step)  # so that dropout is the same in a resumed run
         batch_loss = loss(shared, batch)
         optimiser.step(batch_loss, step)
         state.step = step + 1
@@ -115,5 +118,5 @@ def _best(curve: list[LearningPoint]) -> LearningPoint:
 def _set_training(network: nn.Module, *, fixed_norms: bool) -> None:
     """With `fixed_norms`, batch norms use their stored statistics, as they do in extraction."""
     for layer in network.train().modules():
-        if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
+        if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.BatchNorm3d):
             layer.train(not fixed_norms)

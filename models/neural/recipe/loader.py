@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 from torch.utils.data import DataLoader, Dataset
 
-from topline.models.salience.training.excerpts import Batch
+from topline.models.neural.recipe.excerpts import Batch
 
 Draw = Callable[[np.random.Generator], Batch]
 

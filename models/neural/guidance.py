@@ -6,11 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from topline.errors import UsageError
-from topline.models.salience.spectra import BINS_PER_SEMITONE
 from topline.pitch import midi_to_hz
 from topline.regions import Region, allowed, demanded
-
-_HALF_BIN_RATIO = 2 ** (0.51 / 12 / BINS_PER_SEMITONE)
 
 
 class Guidance:
@@ -26,8 +23,9 @@ class Guidance:
         self._bin_hz = midi_to_hz(bin_midi)
         self._band, self._regions = Region(0, np.inf, fmin_hz, fmax_hz, "range"), list(regions)
         # Widened by half a bin each way, even a very narrow box holds one.
-        self._widened = [r if r.kind == "absent" else _widened(r) for r in regions]
-        self._in_band = _widened(self._band).admits(self._bin_hz)
+        ratio = (self._bin_hz[1] / self._bin_hz[0]) ** 0.51
+        self._widened = [r if r.kind == "absent" else _widened(r, ratio) for r in regions]
+        self._in_band = _widened(self._band, ratio).admits(self._bin_hz)
         lowest_hz, highest_hz = self._bin_hz[[0, -1]]
         _require_overlap(self._band, lowest_hz, highest_hz)
         for region in regions:
@@ -59,10 +57,8 @@ class Guidance:
         return demanded(self._regions, times_s)
 
 
-def _widened(region: Region) -> Region:
-    return replace(
-        region, fmin_hz=region.fmin_hz / _HALF_BIN_RATIO, fmax_hz=region.fmax_hz * _HALF_BIN_RATIO
-    )
+def _widened(region: Region, ratio: float) -> Region:
+    return replace(region, fmin_hz=region.fmin_hz / ratio, fmax_hz=region.fmax_hz * ratio)
 
 
 def _require_overlap(region: Region, low_hz: float, high_hz: float) -> None:

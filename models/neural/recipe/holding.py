@@ -17,8 +17,8 @@ from topline.data_prep.corpus import Clip, Corpus
 from topline.data_prep.prepare import prepare_corpus
 from topline.data_prep.sources.unlabelled import UnlabelledSource
 from topline.data_prep.studio.composed_scenes import ComposedScenesSource
-from topline.models.salience.training.loss import FLAG_WEIGHTS
-from topline.models.salience.training.settings import Hold
+from topline.models.neural.recipe.loss import FLAG_WEIGHTS
+from topline.models.neural.recipe.settings import Hold
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Parent:
         pitch_loss = -(pitch.softmax(2) * outputs[0].log_softmax(2)).sum(2)
         loss = (pitch_loss * flags[0].sigmoid() * unknown[0]).mean()
         for logits, parents, held, weight in zip(
-            outputs[1:4], flags, unknown, FLAG_WEIGHTS, strict=True
+            outputs[1:4], flags, unknown, FLAG_WEIGHTS, strict=False
         ):
             loss = loss + weight * functional.binary_cross_entropy_with_logits(
                 logits, parents.sigmoid(), held.float()

@@ -20,12 +20,12 @@ from topline.audio import resample
 from topline.data_prep.corpus import LABEL_HOP_S, Clip
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
 from topline.files.atomic import atomic_path
-from topline.models.salience import decoding
-from topline.models.salience.inference import ONSET, VOICING, Listener
-from topline.models.salience.probe import PROBE_HOP_S, SingerProbe
-from topline.models.salience.spectra import FRAME_S
-from topline.models.salience.training.stems import StoredClip
-from topline.models.salience.weights import SalienceModel
+from topline.models.neural import decoding
+from topline.models.neural.front_ends import FRAME_S
+from topline.models.neural.inference import ONSET, VOICING, Listener
+from topline.models.neural.recipe.stems import StoredClip
+from topline.models.neural.weights import NetworkModel
+from topline.models.pretrained.probe import PROBE_HOP_S, SingerProbe
 from topline.parallel import map_threads
 from topline.pitch import midi_to_hz
 
@@ -44,7 +44,7 @@ _NEAR_SINGING_S = 0.15
 class Teacher:
     """A trained network, and perhaps a probe on a speech encoder."""
 
-    def __init__(self, model: SalienceModel, probe: SingerProbe | None = None) -> None:
+    def __init__(self, model: NetworkModel, probe: SingerProbe | None = None) -> None:
         self._model, self._probe, self._listener = model, probe, Listener(model)
 
     def label(self, clips: Sequence[Clip], folder: Path) -> None:

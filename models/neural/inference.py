@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topline.models.salience.decoding import biased
-from topline.models.salience.probe import SingerProbe
-from topline.models.salience.spectra import FRAME_S, FrontEnd
-from topline.models.salience.weights import GRAPH, SalienceModel
+from topline.models.neural.decoding import biased
+from topline.models.neural.front_ends import FRAME_S, FrontEnd
+from topline.models.neural.weights import GRAPH, NetworkModel
+from topline.models.pretrained.probe import SingerProbe
 from topline.onnx_graph import Graph
 
 INPUT_NAMES = ["spectra", "lines"]
@@ -33,9 +33,10 @@ class OnnxNetwork:
 
     def __init__(self, graph: bytes, source: str | Path = "the export") -> None:
         self._graph = Graph(graph, source)
+        self.has_onsets = "onset" in self._graph.output_names
 
     def inputs(self, spectra: np.ndarray, lines: Sequence[int]) -> dict[str, np.ndarray]:
-        """The graph's inputs by name. A graph of the network with one line takes no `lines`."""
+        """The graph's inputs by name. A network that has one line takes no `lines`."""
         given = dict(zip(INPUT_NAMES, (spectra[None], np.array(lines, np.int64)), strict=True))
         return {name: given[name] for name in self._graph.input_names}
 
@@ -47,7 +48,7 @@ class OnnxNetwork:
 class Listener:
     """A model's front end and network together. A `probe` has a say in the line `voice`."""
 
-    def __init__(self, model: SalienceModel, probe: SingerProbe | None = None) -> None:
+    def __init__(self, model: NetworkModel, probe: SingerProbe | None = None) -> None:
         self._model, self._probe = model, probe
         # Once glibc has taken back so large a block, it reuses each chunk's memory in place of
         # asking the kernel for fresh pages. The block is never touched, so it costs nothing.
@@ -61,10 +62,11 @@ class Listener:
         front_end, lines = self._model.front_end, [self._model.line_index(lead) for lead in leads]
 
         def run(chunk: Chunk) -> np.ndarray:
-            magnitudes, rms = front_end.magnitudes(chunk.audio, chunk.first_sample, chunk.frames)
-            heard = self.network.probabilities(front_end.compressed(magnitudes, rms), lines)
-            likeliest = heard[..., :VOICING].argmax(axis=2)
-            heard[..., LOUDNESS_DB] = front_end.harmonic_level_db(magnitudes, likeliest)
+            spectra, level_db = front_end.spectra_and_meter(
+                chunk.audio, frames=chunk.frames, first_sample=chunk.first_sample
+            )
+            heard = self.network.probabilities(spectra, lines)
+            heard[..., LOUDNESS_DB] = level_db(heard[..., :VOICING].argmax(axis=2))
             if self._probe and "voice" in leads:
                 voicing = heard[list(leads).index("voice"), :, VOICING]
                 voicing[:] = biased(voicing, _evidence(self._probe, chunk, front_end))
@@ -82,13 +84,17 @@ def _evidence(probe: SingerProbe, chunk: "Chunk", front_end: FrontEnd) -> np.nda
 
 
 def to_probabilities(pitch_logits: np.ndarray, *flag_logits: np.ndarray) -> np.ndarray:
-    """Join the network's outputs, each of shape (lines, frames, ...), as `probabilities` does."""
+    """Join the network's outputs, each of shape (lines, frames, ...), as `probabilities` does.
+
+    The column of an output that the network lacks is 0.
+    """
     bins = pitch_logits.shape[2]
     joined = np.zeros((*pitch_logits.shape[:2], bins - VOICING), dtype=np.float32)
     weights = pitch_logits - pitch_logits.max(axis=2, keepdims=True)
     np.exp(np.maximum(weights, -40, out=weights), out=weights)
     np.divide(weights, weights.sum(axis=2, keepdims=True), out=joined[..., :bins])
-    joined[..., VOICING:LOUDNESS_DB] = 0.5 + 0.5 * np.tanh(np.stack(flag_logits, axis=2) / 2)
+    flags = 0.5 + 0.5 * np.tanh(np.stack(flag_logits, axis=2) / 2)
+    joined[..., VOICING : VOICING + len(flag_logits)] = flags
     return joined
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from torch import nn
 
-from topline.models.neural import export
-from topline.models.salience.training.excerpts import Batch
+from topline.models.neural.recipe.excerpts import Batch
+from topline.models.neural.training import export
 
 
 def frame_errors(network: nn.Module, batches: Sequence[Batch], bin_midi: np.ndarray) -> np.ndarray:

@@ -11,16 +11,16 @@ from torch import nn
 
 from topline.data_prep.corpus import SPLITS, Clip, Corpus
 from topline.data_prep.sources.unlabelled import UnlabelledSource
-from topline.models.neural import checkpoints, hardware, loop
-from topline.models.neural.distributed import Team
-from topline.models.salience.spectra import FRAME_S
-from topline.models.salience.training.design import Design
-from topline.models.salience.training.excerpts import Batch, Excerpts
-from topline.models.salience.training.holding import Parent
-from topline.models.salience.training.loader import load_batches
-from topline.models.salience.training.loss import melody_loss
-from topline.models.salience.training.scoring import as_answered, frame_errors
-from topline.models.salience.training.settings import TrainingSettings
+from topline.models.neural.front_ends import FRAME_S
+from topline.models.neural.recipe.design import Design
+from topline.models.neural.recipe.excerpts import Batch, Excerpts
+from topline.models.neural.recipe.holding import Parent
+from topline.models.neural.recipe.loader import load_batches
+from topline.models.neural.recipe.loss import melody_loss
+from topline.models.neural.recipe.scoring import as_answered, frame_errors
+from topline.models.neural.recipe.settings import TrainingSettings
+from topline.models.neural.training import budget, hardware, loop
+from topline.models.neural.training.distributed import Team
 from topline.models.training import LearningPoint
 
 _SCORED_AT_ONCE = 4
@@ -33,6 +33,7 @@ class Run:
 
     Attributes:
         frames: The length of an excerpt.
+        steps: The length of the training, once `train` has begun.
         labels_dir: Where a teacher's labels belong.
     """
 
@@ -49,7 +50,7 @@ class Run:
     ) -> None:
         self._settings, self._design, self._network = settings, design, network
         self._team, self._seed, self._work_dir = team, seed, work_dir
-        self._parent = parent
+        self._parent, self.steps = parent, settings.steps
         self.labels_dir = work_dir / "labels"
         multiple = design.front_end.frame_multiple
         self.frames = max(round(settings.excerpt_s / FRAME_S / multiple), 2) * multiple
@@ -69,11 +70,26 @@ class Run:
         """Take the steps that the checkpoint lacks, and return the learning curve."""
         settings, team = self._settings, self._team
         samples = {split: self._sample(corpus.split(split), as_they_are=True) for split in SPLITS}
+        own = partial(excerpts.draw, self.frames)
+        draws = dict.fromkeys(range(team.rank, settings.batch_size, team.size), own)
+        if parent := self._parent:
+            other = self.excerpts(parent.other_sound.split("train"))
+            first, count = settings.batch_size + team.rank, parent.settings.excerpts
+            places = range(first, first + count * team.size, team.size)
+            draws |= dict.fromkeys(places, partial(other.draw_unlabelled, self.frames))
+        rate = settings.fine_tuning_rate if settings.start_from else settings.learning_rate
+        if settings.cpu_minutes:
+            self.steps = budget.affordable_steps(
+                self._network,
+                60 * settings.cpu_minutes / team.size,
+                batches=partial(load_batches, draws, seed=self._seed, workers=0),
+                loss=self._loss,
+                work_dir=self._work_dir,
+                team=team,
+            )
         schedule = loop.Schedule(
-            steps=settings.steps,
-            learning_rate=settings.fine_tuning_rate
-            if settings.start_from
-            else settings.learning_rate,
+            steps=self.steps,
+            learning_rate=rate,
             weight_decay=settings.weight_decay,
             frames_per_step=settings.batch_size * self.frames,
             curve_points=settings.curve_points,
@@ -82,22 +98,15 @@ class Run:
             free_norms_share=0 if self._parent else _FREE_NORMS_SHARE,
             keep_best=settings.keep_best and bool(settings.start_from),
         )
-        own = partial(excerpts.draw, self.frames)
-        draws = dict.fromkeys(range(team.rank, settings.batch_size, team.size), own)
-        if parent := self._parent:
-            other = self.excerpts(parent.other_sound.split("train"))
-            first, count = settings.batch_size + team.rank, parent.settings.excerpts
-            places = range(first, first + count * team.size, team.size)
-            draws |= dict.fromkeys(places, partial(other.draw_unlabelled, self.frames))
         return loop.train(
             self._network,
             schedule,
-            batches=lambda steps: load_batches(draws, steps, seed=self._seed, workers=workers),
+            batches=partial(load_batches, draws, seed=self._seed, workers=workers),
             loss=self._loss,
             errors=lambda: {s: self._errors(each)[settings.lead] for s, each in samples.items()},
             work_dir=self._work_dir,
             team=team,
-            checkpoint_version=1 if self._design.has_one_line else checkpoints.FORMAT_VERSION,
+            checkpoint_version=self._design.checkpoint_version,
         )
 
     def remixed_errors(self, clips: Sequence[Clip]) -> dict[str, float]:
@@ -132,6 +141,9 @@ class Run:
         with torch.autocast(device.type, torch.bfloat16, enabled=half):
             outputs = network(inputs, lines)
             held = self._parent.loss(outputs, (inputs, lines), targets) if self._parent else 0
+        # Under torchrun, the network is the `module` of a wrapper.
+        if own_loss := getattr(getattr(network, "module", network), "own_loss", None):
+            return own_loss(outputs, targets[0][:, 0], targets[1][:, 0]) + held
         bin_midi = self._design.front_end.bin_midi
         return melody_loss(outputs, targets, self._design.leads, bin_midi) + held
 

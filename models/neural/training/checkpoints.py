@@ -12,7 +12,7 @@ from torch import nn
 
 from topline.errors import ToplineError
 from topline.files.atomic import atomic_path
-from topline.models.neural.optimiser import Optimiser
+from topline.models.neural.training.optimiser import Optimiser
 from topline.models.training import LearningPoint
 
 NAME = "checkpoint.pt"

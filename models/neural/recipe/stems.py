@@ -9,9 +9,9 @@ from topline.audio.frames import excerpt
 from topline.data_prep.corpus import EXTRA_PREFIX, LABEL_HOP_S, SAMPLE_RATE_HZ, Clip
 from topline.data_prep.sources.unlabelled import UnlabelledSource
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
-from topline.models.salience.probe import FEATURE_COUNT, PROBE_HOP_S
-from topline.models.salience.spectra import FRAME_S
-from topline.models.salience.weights import LEADS
+from topline.models.neural.front_ends import FRAME_S
+from topline.models.neural.weights import LEADS
+from topline.models.pretrained.probe import FEATURE_COUNT, PROBE_HOP_S
 from topline.pitch import hz_to_midi
 
 # Kinds of clip whose mix, less the lead, is exactly the backing, and which another may replace.

@@ -1,4 +1,4 @@
-"""What a salience model file holds."""
+"""What the model file of a melody network holds."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from topline.errors import ToplineError, UsageError
 from topline.files.model_file import ModelFile, shipped_model_path
-from topline.models.salience.spectra import FrontEnd
+from topline.models.neural.front_ends import FrontEnd, front_end_of
 
 Lead = Literal["any", "voice", "top", "bass"]
 LEADS: tuple[Lead, ...] = get_args(Lead)
@@ -16,7 +16,7 @@ _ONE_LINE_BIASES = {"any": {"sung": -0.5, "played": 1.5}}
 
 
 @dataclass(frozen=True)
-class SalienceModel:
+class NetworkModel:
     """A model file and what its header says.
 
     Attributes:
@@ -51,14 +51,20 @@ class SalienceModel:
         return int(self.file.settings.get("chunk_frames", 600))
 
 
-def load_model(model_file: str | Path | None) -> SalienceModel:
-    """Read a salience model, or with None the one that ships."""
-    path = model_file or shipped_model_path("salience")
-    file = ModelFile.load(path, system="salience")
+def load_model(model_file: str | Path, *, system: str | None = None) -> NetworkModel:
+    """Read a melody network's file; for `salience`, the one that ships.
+
+    Args:
+        system: If given, refuse the file of any other.
+    """
+    path = shipped_model_path(model_file) if model_file == "salience" else model_file
+    file = ModelFile.load(path, system=system)
+    if file.system not in ("salience", "network"):
+        raise ToplineError(f"{path}: this model is for {file.system}; give one for salience")
     try:
-        front_end = FrontEnd.from_stored(file.settings["features"])
+        front_end = front_end_of(file.settings["features"])
         stated = file.settings.get("biases", _ONE_LINE_BIASES)
         biases = {lead: stated[lead] for lead in file.settings.get("leads", ["any"])}
-    except (KeyError, TypeError) as error:
+    except (KeyError, TypeError, UsageError) as error:
         raise ToplineError(f"{path}: this network needs a newer Topline; upgrade it") from error
-    return SalienceModel(path, file, front_end, biases)
+    return NetworkModel(path, file, front_end, biases)

@@ -1,25 +1,26 @@
-"""The trainer's settings. `conf/model/salience.yaml` explains each."""
+"""The recipe's settings. `conf/model/common/recipe.yaml` explains each."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
-from topline.models.salience.weights import Lead
-from topline.settings import Count, NonNegative, Number, Positive, Range, Share, Switch, Whole
+from topline.models.neural.weights import Lead
+from topline.settings import (
+    CheckedSettings,
+    Count,
+    NonNegative,
+    Number,
+    Positive,
+    Range,
+    Share,
+    Switch,
+    Whole,
+)
 
 _Device = Annotated[
     str,
     Range(pattern=r"^(auto|cpu|mps|cuda)(:\d+)?$", description="auto, cpu, cuda, cuda:1 or mps"),
 ]
-
-
-@dataclass(frozen=True)
-class Widths:
-    """The channels of the network's fine and coarse maps, and of its reading of timbre."""
-
-    fine_channels: Count = 32
-    coarse_channels: Count = 48
-    envelope_channels: Whole = 64
 
 
 @dataclass(frozen=True)
@@ -54,22 +55,23 @@ class Hold:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrainingSettings:
-    """The block `model.train`."""
+class TrainingSettings(CheckedSettings):
+    """The part of the block `model.train` that is the same for every network."""
+
+    settings_name: ClassVar[str] = "model.train"
 
     steps: Count
     batch_size: Count
     excerpt_s: Positive
     learning_rate: Positive
     weight_decay: NonNegative
-    network: Widths
+    cpu_minutes: Positive | None = None
     augmentation: Augmentation | None = field(default_factory=Augmentation)
     start_from: str | Path | None = None
     fine_tuning_rate: Positive = 3e-4
     hold: Hold | None = field(default_factory=Hold)
     keep_best: Switch = True
     lead: Lead = "any"
-    sample_rate_hz: Literal[8000, 16000] = 16000
     teacher: str | Path | None = None
     probe: str | Path | None = None
     encoder: str | Path | None = None
@@ -80,4 +82,3 @@ class TrainingSettings:
     device: _Device = "auto"
     threads: Count | None = None
     workers: Whole | None = None
-    quantise: Switch = True

@@ -1,19 +1,21 @@
-"""The network's input: log-frequency magnitude spectrograms. Training and extraction share it.
+"""Log-frequency magnitude spectrograms, as the salience network reads them.
 
 A long window resolves low harmonics; a short one follows vibrato and note edges.
 """
 
 from dataclasses import asdict, dataclass
-from functools import cache, cached_property
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from topline.audio.frames import excerpt, hann, spectra
+from topline.errors import UsageError
+from topline.models.neural.front_ends.base import FrontEnd, LevelMeter
 from topline.pitch import midi_to_hz
+from topline.settings import Count, Positive, Whole, parse_settings, require
 
-FRAME_S = 0.02
 BINS_PER_SEMITONE = 3
 # The level is taken from here up, so that a heavy bass does not turn the melody down.
 _LEVEL_LOWEST_MIDI = 52
@@ -28,8 +30,11 @@ _MAX_BAND_WEIGHTS = 2**18 // _BLOCK_FRAMES
 
 
 @dataclass(frozen=True)
-class FrontEnd:
-    """How one model hears. Its model file stores these values.
+class LogSpectra(FrontEnd):
+    """For each window, three planes: the bins a third of a semitone below, on and above each note.
+
+    >>> LogSpectra().spectra(np.zeros(16000), frames=16).shape
+    (7, 16, 98)
 
     Attributes:
         windows: For each spectrogram, the lengths of its Hann window and its FFT, in samples.
@@ -37,57 +42,55 @@ class FrontEnd:
         output_midi: Likewise for the pitches that the network can answer.
         compression: Magnitudes x become log(1 + `compression` × x / level).
         level_frames: The level is the mean over so many frames around each; 0 for all frames.
-        frame_multiple: The network pools frames, so their number must be a multiple of this.
     """
 
-    sample_rate_hz: int
-    windows: tuple[tuple[int, int], ...]
-    spectrum_midi: tuple[int, int]
-    output_midi: tuple[int, int]
-    compression: float = 3.0
-    level_frames: int = 0
-    frame_multiple: int = 4
+    kind: ClassVar[str] = "log_spectra"
+    sample_rate_hz: Count = 16000
+    windows: tuple[tuple[Count, Count], ...] = ((1536, 1536), (640, 640))
+    spectrum_midi: tuple[Whole, Count] = (21, 98)
+    output_midi: tuple[Whole, Count] = (27, 80)
+    compression: Positive = 3.0
+    level_frames: Whole = 75
+    frame_multiple: Count = 16
+
+    def __post_init__(self) -> None:
+        below_nyquist = midi_to_hz(sum(self.spectrum_midi)) < self.sample_rate_hz / 1.9
+        require(self, "spectrum_midi", below_nyquist, "semitones below half the sample rate")
 
     @classmethod
-    def from_stored(cls, stored: dict[str, Any]) -> "FrontEnd":
-        """Read `to_stored`'s values; raise `TypeError` or `KeyError` for any that are unknown."""
-        given = dict(stored)
-        front_end = cls(
-            windows=tuple(tuple(window) for window in given.pop("windows")),
-            spectrum_midi=tuple(given.pop("spectrum_midi")),
-            output_midi=tuple(given.pop("output_midi")),
-            **{name: value for name, value in given.items() if name not in _IMPLIED},
-        )
-        if any(stored[name] != front_end.to_stored()[name] for name in _IMPLIED):
-            raise TypeError("another frame rate or resolution")
+    def from_stored(cls, stored: dict[str, Any], *, name: str) -> "LogSpectra":
+        """Read a config's block, or `to_stored`'s values. Errors call the block `name`."""
+        given = {key: _frozen(value) for key, value in stored.items() if key not in _IMPLIED}
+        if "hop_samples" in stored:  # Files of the first design state neither of these.
+            given = {"level_frames": 0, "frame_multiple": 4} | given
+        front_end = parse_settings(cls, given, name=name)
+        for key in stored.keys() & _IMPLIED:
+            if stored[key] != front_end.to_stored()[key]:
+                raise UsageError(f"{name}.{key} is fixed; leave it out")
         return front_end
 
     def to_stored(self) -> dict[str, Any]:
-        """The values for a model file."""
+        """It states no `kind`, so that earlier releases can read it too."""
         implied = (self.hop_samples, BINS_PER_SEMITONE, _LEVEL_LOWEST_MIDI)
         return asdict(self) | dict(zip(_IMPLIED, implied, strict=True))
 
     @property
-    def hop_samples(self) -> int:
-        """Samples from one frame to the next."""
-        return round(FRAME_S * self.sample_rate_hz)
-
-    @property
     def reach_samples(self) -> int:
-        """How far a frame hears to each side of its centre."""
         return max(length for length, _ in self.windows) // 2
 
     @cached_property
     def bin_midi(self) -> np.ndarray:
-        """The pitch of each output bin. The middle bin of each three lies on a tempered note."""
+        """The middle bin of each three lies on a tempered note."""
         return _bin_midi(*self.output_midi)
 
     def spectra(self, audio: np.ndarray, *, frames: int, first_sample: int = 0) -> np.ndarray:
-        """The network's input for `frames` frames, the first centred on `first_sample`.
-
-        The level of `audio` (mono, at `sample_rate_hz`) makes no difference.
-        """
         return self.compressed(*self.magnitudes(audio, first_sample, frames))
+
+    def spectra_and_meter(
+        self, audio: np.ndarray, *, frames: int, first_sample: int
+    ) -> tuple[np.ndarray, LevelMeter]:
+        magnitudes, rms = self.magnitudes(audio, first_sample, frames)
+        return self.compressed(magnitudes, rms), partial(self.harmonic_level_db, magnitudes)
 
     def magnitudes(
         self, audio: np.ndarray, first_sample: int, frames: int
@@ -124,8 +127,8 @@ class FrontEnd:
     def compressed(self, magnitudes: np.ndarray, rms: float) -> np.ndarray:
         """Divide `magnitudes` by their level, and compress them. `rms` is that of their audio.
 
-        With `level_frames`, a last plane says how loud each frame's surroundings are, in tens of
-        decibels against the whole.
+        With `level_frames`, a last plane holds log(1 + 4 r), where r is the ratio of the level
+        around each frame to that of all frames.
         """
         above_bass = magnitudes[:BINS_PER_SEMITONE, :, _LEVEL_LOWEST_MIDI - self.spectrum_midi[0] :]
         by_frame = above_bass.mean(axis=(0, 2))
@@ -142,6 +145,10 @@ class FrontEnd:
 
 
 _IMPLIED = ("hop_samples", "bins_per_semitone", "level_lowest_midi")
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
 
 
 def _bin_midi(lowest_midi: int, semitones: int) -> np.ndarray:

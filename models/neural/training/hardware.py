@@ -11,15 +11,31 @@ from topline.errors import UsageError
 _MAX_WORKERS = 8
 
 
-def choose_device(name: str, index: int = 0) -> torch.device:
-    """The named device; for `auto`, a GPU where there is one. `index` picks among several."""
+def choose_device(name: str, index: int = 0, *, together: bool = False) -> torch.device:
+    """The named device; for `auto`, a GPU where there is one.
+
+    Args:
+        index: Picks among several CUDA devices.
+        together: Whether several processes train together, which they cannot on Apple's `mps`.
+    """
     if name == "auto":
         device = torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
     else:
         device = torch.device(name)
+    if together and device.type == "mps":
+        if name != "auto":
+            raise UsageError("torchrun cannot use mps; set model.train.device=cpu, or run alone")
+        device = torch.device("cpu")
     if device.type != "cpu" and not getattr(torch, device.type).is_available():
         raise UsageError(f"there is no {name} device here; set model.train.device=auto")
     return torch.device("cuda", index) if device == torch.device("cuda") else device
+
+
+def with_channels_last(network: torch.nn.Module) -> torch.nn.Module:
+    """Store the weights of 2-D convolutions with their channels last, which is faster."""
+    for weight in (each for each in network.parameters() if each.ndim == 4):
+        weight.data = weight.data.contiguous(memory_format=torch.channels_last)
+    return network
 
 
 def share_cores(

@@ -52,4 +52,7 @@ class Team(NamedTuple):
 
     def shared(self, network: nn.Module) -> nn.Module:
         """The network, made to average its gradients with the others'."""
-        return network if self.size == 1 else nn.parallel.DistributedDataParallel(network)
+        if self.size == 1:
+            return network
+        # A static graph may leave some parameters unused.
+        return nn.parallel.DistributedDataParallel(network, static_graph=True)

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from topline.models.neural.hardware import has_fast_bfloat16
+from topline.models.neural.training.hardware import has_fast_bfloat16
 
 _WARM_UP_STEPS = 100
 
@@ -49,9 +49,10 @@ class Optimiser:
         others = [p for p in network.parameters() if not any(p is matrix for matrix in hidden)]
         # Muon takes only matrices, so it is handed flat views of the convolutions' weights.
         self._matrices = [(weight, _as_matrix(weight.detach(), view=True)) for weight in hidden]
+        # As groups, either list may be empty.
         self._optimisers = (
-            _Muon([matrix for _, matrix in self._matrices], weight_decay=weight_decay),
-            torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.0),
+            _Muon([{"params": [each for _, each in self._matrices]}], weight_decay=weight_decay),
+            torch.optim.AdamW([{"params": others}], betas=(0.9, 0.98), weight_decay=0.0),
         )
 
     def step(self, loss: Tensor, step: int) -> None:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from topline.melody import Melody
-from topline.models.salience.spectra import BINS_PER_SEMITONE
 from topline.spans import true_runs
 
 _PEAKS = 4
@@ -38,7 +37,7 @@ def pick_peaks(posterior: np.ndarray, bin_midi: np.ndarray) -> PitchPeaks:
         remaining[rows, bins] = 0
         probability[:, rank] = weights.sum(axis=1)
         offset = weights @ _PEAK_BINS / np.maximum(probability[:, rank], 1e-30)
-        midi[:, rank] = bin_midi[peak] + offset / BINS_PER_SEMITONE
+        midi[:, rank] = bin_midi[peak] + offset * (bin_midi[1] - bin_midi[0])
     return PitchPeaks(midi, probability)
 
 
@@ -68,8 +67,8 @@ def best_path(peaks: PitchPeaks, leap_costs: np.ndarray) -> np.ndarray:
 def _forward(gains: np.ndarray, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's best predecessors, and the last scores, for `gains` of (to, from, frames).
 
-    A loop over frames would be slow, so the frames are cut into lanes that advance together: first
-    to find what each lane does to any score, and then again from the scores that really enter it.
+    A blocked max-plus scan, so that NumPy does the loop over frames: the first pass finds each
+    block's transfer matrix, and the second runs each block from the scores that enter it.
     """
     frames = gains.shape[2]
     length = math.isqrt(frames)

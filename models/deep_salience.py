@@ -1,0 +1,52 @@
+"""The network of Bittner, McFee, Salamon, Li and Bello, "Deep Salience Representations for F0
+Estimation in Polyphonic Music" (ISMIR 2017). docs/networks.md lists the departures."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from topline.models.neural.front_ends.hcqt import Hcqt
+
+# Each hidden layer's filters, and their size in frames and in bins. 70 bins are 14 semitones.
+_LAYERS = ((128, 5, 5), (64, 5, 5), (64, 3, 3), (64, 3, 3), (8, 3, 70))
+# A label is blurred so that it has all but vanished a quarter tone away.
+_BLUR_SEMITONES = 0.2
+
+
+class DeepSalience(nn.Module):
+    """Five convolutions over the HCQT, and a logistic unit for each frame and bin."""
+
+    bin_midi: Tensor
+
+    def __init__(self, front_end: Hcqt) -> None:
+        super().__init__()
+        self.register_buffer("bin_midi", torch.tensor(front_end.bin_midi).float(), persistent=False)
+        self.layers, inputs = nn.Sequential(), len(front_end.harmonics)
+        for filters, frames, bins in _LAYERS:
+            self.layers.append(nn.BatchNorm2d(inputs))
+            self.layers.append(
+                nn.Conv2d(inputs, filters, (frames, bins), 1, (frames // 2, bins // 2))
+            )
+            self.layers.append(nn.ReLU())
+            inputs = filters
+        output = nn.Conv2d(inputs, 1, 1)
+        # Nearly every bin is silent, which a short training should not have to discover.
+        nn.init.constant_(output.get_parameter("bias"), -5.0)
+        self.layers.extend([nn.BatchNorm2d(inputs), output])
+        self.threshold = nn.Parameter(torch.tensor(-2.0))
+
+    def forward(self, spectra: Tensor) -> tuple[Tensor, Tensor]:
+        """From (batch, harmonics, frames, bins) to the logits of salience, (batch, frames, bins),
+        and of voicing, (batch, frames): whether the frame's peak passes the threshold."""
+        salience = self.layers(spectra)[:, 0, :, : len(self.bin_midi)]
+        return salience, salience.detach().amax(2) - self.threshold
+
+    def loss(self, outputs: tuple[Tensor, Tensor], midi: Tensor, voicing: Tensor) -> Tensor:
+        """The cross-entropy of every bin to the blurred label; and that of the threshold."""
+        known = ~voicing.isnan()
+        salience, above = (each[known] for each in outputs)
+        distance = (self.bin_midi - midi[known][:, None]) / _BLUR_SEMITONES
+        target = torch.exp(-0.5 * distance**2).nan_to_num()
+        errors = functional.binary_cross_entropy_with_logits
+        total = errors(salience, target, reduction="sum")
+        return (total + errors(above, voicing[known], reduction="sum")) / voicing.numel()

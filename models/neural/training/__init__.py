@@ -1,0 +1,6 @@
+"""What the trainers of all networks share. Extraction imports nothing from here."""
+
+from topline.errors import import_extra
+
+import_extra("torch", extra="salience")
+import_extra("onnx", extra="salience")
