@@ -90,6 +90,9 @@ def folder(tmp_path, monkeypatch):
             shutil.copy(INPUTS / source, tmp_path / name)
     soundfile.write(tmp_path / "song.mp3", *soundfile.read(INPUTS / "pairs/duet/mix.flac"))
     (tmp_path / "regions.csv").write_text("start,end,fmin,fmax,kind\n1.5,3.0,180,400,melody\n")
+    code = re.search(r"```python\n(.*?)```", dict(pages())["networks.md"], re.DOTALL)[1]
+    (tmp_path / "tiny.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "environ", os.environ.copy())
 

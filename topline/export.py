@@ -38,7 +38,7 @@ FORMAT_SUFFIXES = {
 }
 CONTOUR_FORMATS = frozenset({"csv", "mirex", "wav"})
 SCORE_FORMATS = frozenset({"musicxml", "svg", "pdf"})
-# Enough to know the song by, and an hour of it still fits in memory.
+# The rate of the song in `png` and `wav`. It is low so that an hour still fits in memory.
 PREVIEW_RATE_HZ = 16_000
 _RHYTHM_FORMATS = SCORE_FORMATS | {"beats", "jams"}
 _LOUDNESS_RATE_HZ = 8000

@@ -116,6 +116,12 @@ def parse_settings(block: type[Block], values: Any, *, name: str) -> Block:
         raise
 
 
+def settings_among(arguments: Mapping[str, Any], block: type[Block], *, name: str) -> Block:
+    """`parse_settings` on those of a constructor's `locals()` that are fields of `block`."""
+    keys = (each.name for each in dataclasses.fields(block) if each.init)  # type: ignore[arg-type]
+    return parse_settings(block, {key: arguments[key] for key in keys}, name=name)
+
+
 def check_setting(name: str, value: Any, hint: Any) -> Any:
     """Return one value, with any blocks in it built, if it has the type and range of `hint`.
 

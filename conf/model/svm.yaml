@@ -2,6 +2,7 @@
 name: svm
 _target_: topline.models.svm.system.Svm
 model_file: null
+encoder: null  # for a model on pretrained features: a folder to load its encoder from
 
 smoothing: hmm  # none (the paper), median or hmm
 median_frames: 11  # also smooths voicing, unless smoothing is none

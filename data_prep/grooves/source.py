@@ -201,7 +201,7 @@ def _mixed(front: np.ndarray, behind: np.ndarray, rng: np.random.Generator) -> n
 
 
 def _voice_over(path: Path, samples: int, rng: np.random.Generator) -> np.ndarray:
-    """Speech that ignores the beat, so that the network learns to listen past a voice."""
+    """Speech that is out of time, so that the network learns to ignore a voice's onsets."""
     speech, _ = read_audio(path, sample_rate=STUDIO_RATE_HZ)
     speech = np.pad(speech, (0, int(rng.integers(4 * STUDIO_RATE_HZ))))
     return at_unit_level(np.resize(np.roll(speech, rng.integers(len(speech))), samples))

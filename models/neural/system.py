@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -31,8 +31,8 @@ from topline.settings import (
     Range,
     Share,
     Switch,
-    parse_settings,
     require,
+    settings_among,
 )
 
 HOP_S = FRAME_S / 2
@@ -114,9 +114,7 @@ class NetworkSystem:
         threads: int | None = None,
     ) -> None:
         fmax_hz = None if fmax_hz == np.inf else fmax_hz
-        arguments = locals()
-        settings = {field.name: arguments[field.name] for field in fields(NetworkSettings)}
-        self.settings = given = parse_settings(NetworkSettings, settings, name=self.name)
+        self.settings = given = settings_among(locals(), NetworkSettings, name=self.name)
         check_choices(notes_model)
         if not model_file and not shipped_model_path(self.name).exists():
             raise UsageError(f"no weights ship for {self.name}; give a file from topline train")

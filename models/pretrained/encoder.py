@@ -40,7 +40,7 @@ class AudioEncoder:
 
     def __init__(self, name: str | Path, layers: Sequence[int]) -> None:
         self._torch = import_extra("torch", extra=EXTRA)
-        self._extractor, self._model = _load(str(name))
+        self._extractor, self._model = _load(str(name), _modified_ns(name))
         config, self._layers = self._model.config, tuple(layers)
         if not all(0 <= layer <= config.num_hidden_layers for layer in layers):
             raise UsageError(
@@ -119,8 +119,13 @@ class AudioEncoder:
         return states
 
 
+def _modified_ns(name: str | Path) -> int:
+    """When a folder's weights last changed, so that new ones are loaded; 0 for a name."""
+    return max((file.stat().st_mtime_ns for file in Path(name).glob("*.safetensors")), default=0)
+
+
 @lru_cache(maxsize=1)
-def _load(name: str) -> tuple[Any, Any]:
+def _load(name: str, _version: int) -> tuple[Any, Any]:
     """The model's feature extractor, and its encoder."""
     transformers = import_extra("transformers", extra=EXTRA)
     folder = model_folder(name)

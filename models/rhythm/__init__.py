@@ -1,5 +1,7 @@
-"""A small network that hears beats, downbeats and the key. It finds no melody.
+"""Beat, downbeat, metre and key estimation. `estimator` joins the steps.
 
-`spectra` makes its input, `inference` runs it, `decoding` turns its output into beats and bars,
-and `training` holds the network itself.
+`spectra` makes the network's input, `inference` runs it, and `training` holds the network itself.
+`beat_tracking` has the Viterbi decoders, which `decoding` feeds with the network's activations and
+`note_beats` with the notes of an unaccompanied tune. `metre` chooses the beat level from
+`accents`, and `keys` finds the keys.
 """

@@ -1,4 +1,4 @@
-"""From evidence for beats to a train of beats, and from evidence for downbeats to bars."""
+"""Viterbi decoders for beats and for bars, and the smoothing of their results."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
@@ -42,7 +42,7 @@ def track_beats(
     tempo_range_bpm: tuple[float, float] = TEMPO_RANGE_BPM,
     onsets: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Find the train of beats with most evidence and least change of tempo, by Viterbi.
+    """Find the beat sequence with most evidence and least change of tempo, by Viterbi.
 
     Args:
         evidence: Log likelihood ratios; see `Evidence`.
@@ -146,9 +146,9 @@ def _best_train(
     change_cost = np.minimum(np.minimum(change**2 / 2, 2 * change), TEMPO_JUMP_COST)
     change_cost = change_cost.astype(np.float32)
 
-    # Column `longest + t` is for a beat on frame t. Those before let the first fall anywhere.
+    # Column `longest + t` is for a beat on frame t. The padding lets the first have any phase.
     best = np.zeros((len(periods), longest + frames), dtype=np.float32)
-    # No beat depends on one less than the shortest period before it, so so many go at once.
+    # A beat depends only on frames a whole period earlier, so a block of frames is vectorised.
     for start in range(0, frames, shortest):
         now = np.arange(start, min(start + shortest, frames))[:, None]
         before = best.take(longest + now - periods, axis=1)
@@ -171,7 +171,8 @@ def _best_train(
 def steadied(beats_s: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Take the jitter out of beats, and put them on one exact tempo if they keep to a click.
 
-    `weights`, from 0 to 1, say how clearly each beat was heard.
+    `beats_s` and the result are in seconds. `weights`, from 0 to 1, are the beats' probabilities.
+    All have shape (beats,).
 
     >>> steadied(np.array([0.0, 0.51, 0.99, 1.5, 2.01, 2.49, 3.0]), np.ones(7)).round(3)
     array([0. , 0.5, 1. , 1.5, 2. , 2.5, 3. ])
@@ -185,7 +186,7 @@ def steadied(beats_s: np.ndarray, weights: np.ndarray) -> np.ndarray:
         first_s = np.average(errors_s, weights=weights)
         if np.average((errors_s - first_s) ** 2, weights=weights) < _MAX_CLICK_ERROR_S**2:
             return first_s + click_s * counts
-    # A parabola through five beats follows a ritardando, where a mean would lag.
+    # A quadratic Savitzky-Golay filter follows a ritardando, where a mean would lag.
     around = sliding_window_view(np.pad(beats_s, 2, "reflect", reflect_type="odd"), 5)
     return around @ np.array([-3, 12, 17, 12, -3]) / 35
 
@@ -234,7 +235,7 @@ def track_bars(
 
     Args:
         downbeat_odds: The log odds that each beat is a downbeat, shape (beats,).
-        beat_s: The length of a beat.
+        beat_s: The beat period, in seconds.
         metre_costs: For each number of beats that a bar may have, the cost of a second of it.
 
     >>> track_bars(np.array([-2, 2, -2, -2, 2, -2, -2, 2]), 0.5)

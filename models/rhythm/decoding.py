@@ -28,7 +28,7 @@ def find_beats(
     tempo_range_bpm: tuple[float, float] = beat_tracking.TEMPO_RANGE_BPM,
     onsets: np.ndarray | None = None,
 ) -> Beats:
-    """The likeliest train of beats. It spans the recording, however weak its beats are."""
+    """The likeliest beats, over the whole recording however weak they are. See `track_beats`."""
     odds = heard.beat.clip(-_MAX_ODDS, _MAX_ODDS) + BEAT_BIAS
     frames = track_beats(
         lambda frames, _: odds[frames], len(odds), tempo_range_bpm=tempo_range_bpm, onsets=onsets

@@ -16,7 +16,7 @@ from topline.onnx_graph import Graph
 GRAPH = "onnx"
 INPUT_NAMES = ["bands", "semitones"]
 OUTPUT_NAMES = ["flags", "keys"]
-# In slow frames. The margin is as far as the network listens each way.
+# In slow frames. The margin covers the network's receptive field on each side.
 _CHUNK, _MARGIN = 1500, 100
 
 # From a batch of one excerpt's bands and semitones to its outputs, as in `OUTPUT_NAMES`.
@@ -24,12 +24,12 @@ Forward = Callable[[np.ndarray, np.ndarray], Sequence[np.ndarray]]
 
 
 class Activations(NamedTuple):
-    """What the network hears.
+    """The network's outputs, with a frame every 20 ms.
 
     Attributes:
         beat: The log odds of a beat on each frame, shape (frames,).
         downbeat: The log odds that a beat there is a downbeat.
-        compound: The log odds that the metre there is 6/8.
+        compound: The log odds that the metre there is 6/8. The weights that ship never say so.
         alone: The log odds that the tune there has no accompaniment.
         keys: The log probability of each key, up to a constant, shape (24,), as `Key.index`.
         key_frames: The same for each slow frame, shape (frames / 4, 24).

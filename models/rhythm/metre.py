@@ -17,6 +17,7 @@ FASTEST_COMPOUND_BPM, FASTEST_12_8_BPM = 140.0, 95.0
 # Pulses in threes may be the quavers of 6/8 from the first rate on, and are from the second. Below,
 # they are the crotchets of 3/4. Between, they are quavers if the melody seldom divides them.
 QUAVER_RATES_BPM = (165.0, 190.0)
+GIVEN_QUAVER_RATES_BPM = (130.0, 170.0)  # the same if the metre is known to be compound
 # The weights of the evidence for threes, rounded from logistic regressions on generated tunes.
 # For quavers: note accents, onset strength, and the repetition of the melody and of the band.
 QUAVER_WEIGHTS = (2.6, 1.2, 3.6, 3.8)
@@ -117,12 +118,13 @@ def choose_level(
         return Count(quavers_s, False)
 
     seldom_divided = _note_shares(accents, beats_s, 0)[0] > 0.75
-    slowest_bpm = QUAVER_RATES_BPM[0 if seldom_divided else 1]
+    slowest_bpm = (GIVEN_QUAVER_RATES_BPM if is_compound else QUAVER_RATES_BPM)[not seldom_divided]
     if may_group and (in_three or is_compound):
-        if tempo_bpm >= (FASTEST_COMPOUND_BPM if is_compound else slowest_bpm):
+        if tempo_bpm >= slowest_bpm:
             odds = accents.of_pulses(beats_s) + tracked_in_three * downbeat_odds / 3
             return Count(_grouped(beats_s, odds, 3), True)
-        if is_compound and in_three:  # three crotchets fill a bar of 6/8
+        # Three crotchets fill a bar of 6/8.
+        if is_compound and (in_three or tempo_bpm > FASTEST_COMPOUND_BPM):
             return Count(_grouped(quavers_s, accents.of_pulses(quavers_s), 3), True)
 
     if is_compound:

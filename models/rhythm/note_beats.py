@@ -35,7 +35,12 @@ class NoteBeats(NamedTuple):
 def beats_from_notes(
     notes: Sequence[Note], tempo_range_bpm: tuple[float, float], *, compound: bool | None = None
 ) -> NoteBeats:
-    """The train of beats on whose simple divisions most notes start. There must be a note.
+    """The beats on whose simple divisions most notes start.
+
+    Args:
+        notes: One or more, in order of time.
+        tempo_range_bpm: The slowest and the fastest tempo.
+        compound: Whether beats divide in three, if that is known.
 
     >>> notes = [Note(0.6 * beat, 0.6 * beat + 0.25, 60, 262) for beat in (1, 2, 3, 3.5, 4, 6, 7)]
     >>> beats_from_notes(notes, (50, 200)).times_s.round(2)
@@ -65,7 +70,7 @@ def beats_from_notes(
 def _log_ratio(
     phases: np.ndarray, period_s: np.ndarray | float, is_long: np.ndarray, feel: str
 ) -> np.ndarray:
-    """How much likelier a note is at each phase of a beat than it would be with no beat."""
+    """The log-likelihood ratio of an onset at each phase of a beat, against a uniform phase."""
     spread = TIMING_SPREAD_S / period_s
     density, left = np.zeros(np.broadcast(phases, is_long).shape), np.ones(is_long.shape)
     for place, (short_share, long_share) in _PHASE_SHARES[feel].items():
@@ -97,7 +102,7 @@ def _evidence(onsets_s: np.ndarray, lengths_s: np.ndarray, frames: int, feel: st
 
 
 def _fit(onsets_s: np.ndarray, lengths_s: np.ndarray, beats_s: np.ndarray, feel: str) -> float:
-    """The mean evidence of a note, less what the changes of tempo owe to chasing the notes."""
+    """The mean log-likelihood ratio of a note, with a penalty on changes of tempo."""
     phases = np.interp(onsets_s, beats_s, np.arange(len(beats_s)))
     periods_s = np.interp(onsets_s, beats_s[1:], np.diff(beats_s))
     gains = _log_ratio(phases, periods_s, lengths_s > _LONG_NOTE_BEATS * periods_s, feel)
@@ -143,5 +148,5 @@ def _in_beats(times_s: Sequence[float], beats_s: np.ndarray) -> np.ndarray:
 
 
 def chance_fit(note_count: int) -> float:
-    """The `NoteBeats.fit` that so many notes at random times seldom exceed."""
+    """The `NoteBeats.fit` that `note_count` notes at random times seldom exceed."""
     return 0.27 + 5 / note_count

@@ -15,7 +15,7 @@ HOP_S = 0.02
 HOP_SAMPLES = round(HOP_S * SAMPLE_RATE_HZ)
 BANDS = 40
 LOWEST_MIDI, SEMITONES = 24, 72
-# The semitones have one frame for so many of the bands'.
+# The semitone spectrogram has one "slow" frame for this many frames of the bands.
 SLOW_HOP = 4
 _BAND_WINDOW, _SEMITONE_WINDOW = 512, 2048
 _BINS_PER_SEMITONE = 3
@@ -41,7 +41,7 @@ class Spectra(NamedTuple):
 
 @cache
 def _filterbank(window: int) -> np.ndarray:
-    """Triangles from the FFT bins of this window to its bands, shape (FFT bins, bands)."""
+    """Triangular filters for an FFT of `window` samples, shape (FFT bins, bands)."""
     hz = np.fft.rfftfreq(window, 1 / SAMPLE_RATE_HZ).clip(1)
     if window == _BAND_WINDOW:
         place = np.log(hz + 120)
@@ -82,7 +82,7 @@ def analyse(audio: np.ndarray) -> tuple[Spectra, float]:
 
 
 def compressed(magnitudes: Spectra) -> Spectra:
-    """Log magnitudes against the level of the 8 s around, so that loud and quiet look alike."""
+    """Log-compress the magnitudes, normalised by the mean level of the surrounding 8 s."""
     levels = magnitudes.bands.mean(axis=1)
     totals = np.pad(np.cumsum(levels, dtype=float), (1, 0))
     frames = np.arange(len(levels))

@@ -1,12 +1,13 @@
 """One pass over a recording, shared by extraction and by the voicing SVM's training."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from topline.audio.frames import block_ranges
 from topline.models.svm.classifier import NoteClassifier
-from topline.models.svm.features import FrontEnd
+from topline.models.svm.pretrained_features import Features, PretrainedFeatures
 from topline.models.svm.voicing import frame_cues, voicing_features
 
 # 70 dB below the loudest frame.
@@ -31,21 +32,27 @@ class Analysis:
 def analyse(
     audio: np.ndarray,
     sample_rate: int,
-    front_end: FrontEnd,
+    front_end: Features,
     classifier: NoteClassifier,
     *,
     vote: bool = False,
+    cache: Path | None = None,
 ) -> Analysis:
-    """Classify every frame, a block at a time so that the margins stay in the CPU's cache."""
-    spectrogram = front_end.spectrogram(audio, sample_rate)
+    """Classify every frame, a block at a time so that the margins stay in the CPU's cache.
+
+    A pretrained encoder's features serve for voicing too, and are kept in the folder `cache`.
+    """
+    spectrogram, read = front_end.reader(audio, sample_rate, cache=cache)
+    is_pretrained = isinstance(front_end, PretrainedFeatures)
     scores = np.empty((len(spectrogram), len(classifier.notes)), dtype=np.float32)
     cues = []
     for block in block_ranges(len(spectrogram)):
         frames = slice(block.start, block.stop)
         magnitudes = spectrogram.magnitudes(frames)
-        margins = classifier.margins(front_end.features(magnitudes))
+        margins = classifier.margins(features := read(frames, magnitudes))
         evidence = classifier.evidence(margins)
         scores[frames] = classifier.votes(margins) if vote else evidence
-        cues.append(frame_cues(magnitudes, evidence.max(axis=1)))
+        cues.append(features if is_pretrained else frame_cues(magnitudes, evidence.max(axis=1)))
     audible = spectrogram.energy > _SILENT_ENERGY
-    return Analysis(scores, voicing_features(np.concatenate(cues)), audible)
+    joined = np.concatenate(cues)
+    return Analysis(scores, joined if is_pretrained else voicing_features(joined), audible)

@@ -1,7 +1,9 @@
 """Poliner and Ellis's front end: the STFT at 8 kHz, and seven ways to normalise it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
@@ -19,6 +21,8 @@ MAGNITUDE_FLOOR = 1e-5
 Normalisation = Literal[
     "stft", "local_norm", "cube_root", "autocorr", "cepstrum", "norm_autocorr", "lifter_cepstrum"
 ]
+# From some frames, and their `Spectrogram.magnitudes` if at hand, to float32 (frames, size).
+FrameReader = Callable[[slice | np.ndarray, np.ndarray | None], np.ndarray]
 
 
 class Spectrogram:
@@ -77,6 +81,19 @@ class FrontEnd:
     def spectrogram(self, audio: np.ndarray, sample_rate: int) -> Spectrogram:
         """The spectrogram of mono audio at any rate."""
         return Spectrogram(audio, sample_rate, window_samples=self.window_samples)
+
+    def reader(
+        self, audio: np.ndarray, sample_rate: int, *, cache: Path | None = None
+    ) -> tuple[Spectrogram, FrameReader]:
+        """The `spectrogram`, and a reader of its frames' `features`, which need no `cache`."""
+        spectrogram = self.spectrogram(audio, sample_rate)
+
+        def read(frames: slice | np.ndarray, magnitudes: np.ndarray | None) -> np.ndarray:
+            return self.features(
+                spectrogram.magnitudes(frames) if magnitudes is None else magnitudes
+            )
+
+        return spectrogram, read
 
     def features(self, magnitudes: np.ndarray) -> np.ndarray:
         """Normalise `Spectrogram.magnitudes` into float32 of shape (frames, size)."""

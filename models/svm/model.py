@@ -11,21 +11,23 @@ from topline.models.svm.analysis import analyse
 from topline.models.svm.classifier import NoteClassifier
 from topline.models.svm.estimator import EstimatorBank
 from topline.models.svm.estimator_file import dump_estimator, load_estimator
-from topline.models.svm.features import RATE_HZ, FrontEnd
+from topline.models.svm.features import RATE_HZ
 from topline.models.svm.machines import Bank, Kernel, KernelBank, LinearBank
+from topline.models.svm.pretrained_features import Features, PretrainedFeatures, features_of
 from topline.settings import parse_settings
 
 SYSTEM = "svm"
 # Raise it whenever the arrays, or the features they were fitted to, change their meaning.
-# Layout 2 added `estimator`. A model without one is written as layout 1, which older releases read.
-LAYOUT_VERSION = 2
+# Layout 2 added `estimator`, and 3 pretrained features. A model is written in the lowest layout
+# that holds it, which older releases read.
+LAYOUT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
 class SvmModel:
     """The note classifier, the voicing SVM and the HMM's transitions, shape (from, to)."""
 
-    front_end: FrontEnd
+    front_end: Features
     classifier: NoteClassifier
     voicing: LinearBank
     log_transitions: np.ndarray
@@ -33,8 +35,9 @@ class SvmModel:
     def to_file(self, system: str = SYSTEM) -> ModelFile:
         """The model as settings and arrays, to be run by the system of that name."""
         classifier, bank = self.classifier, self.classifier.bank
+        layout = 2 if isinstance(bank, EstimatorBank) else 1
         settings = {
-            "layout": LAYOUT_VERSION if isinstance(bank, EstimatorBank) else 1,
+            "layout": 3 if isinstance(self.front_end, PretrainedFeatures) else layout,
             "features": asdict(self.front_end),
             "classes": classifier.classes,
             "kernel": asdict(bank.kernel) if isinstance(bank, KernelBank) else None,
@@ -59,13 +62,18 @@ class SvmModel:
         return ModelFile(system, settings, arrays)
 
     @classmethod
-    def load(cls, path: str | Path, system: str = SYSTEM) -> "SvmModel":
-        """Read a model file, refusing one whose parts are missing or do not fit together."""
+    def load(
+        cls, path: str | Path, system: str = SYSTEM, encoder: str | Path | None = None
+    ) -> "SvmModel":
+        """Read a model file, refusing one whose parts are missing or do not fit together.
+
+        `encoder` is as for `features_of`.
+        """
         stored = ModelFile.load(path, system=system)
         try:
             if stored.settings["layout"] > LAYOUT_VERSION:
                 raise ToplineError(f"{path}: made by a newer Topline; upgrade Topline")
-            model = cls._from_file(stored, path)
+            model = cls._from_file(stored, path, encoder)
             model._check()
         except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
             raise ToplineError(
@@ -74,10 +82,12 @@ class SvmModel:
         return model
 
     @classmethod
-    def _from_file(cls, stored: ModelFile, path: str | Path) -> "SvmModel":
+    def _from_file(
+        cls, stored: ModelFile, path: str | Path, encoder: str | Path | None
+    ) -> "SvmModel":
         settings, arrays = stored.settings, stored.arrays
         bank: Bank | EstimatorBank
-        if settings["layout"] > 1:
+        if "estimator" in arrays:
             bank = EstimatorBank(load_estimator(arrays["estimator"], path=path))
         elif settings["kernel"]:
             kernel = parse_settings(Kernel, settings["kernel"], name="kernel")
@@ -85,7 +95,7 @@ class SvmModel:
         else:
             bank = LinearBank(arrays["weights"], arrays["intercepts"])
         return cls(
-            parse_settings(FrontEnd, settings["features"], name="features"),
+            features_of(settings["features"], name="features", encoder=encoder),
             NoteClassifier(
                 settings["classes"], arrays["notes"], arrays["centre"], arrays["scale"], bank
             ),

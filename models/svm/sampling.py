@@ -1,12 +1,13 @@
 """Labelled frames drawn at random from a corpus."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from topline.audio.frames import block_ranges
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, Clip
-from topline.models.svm.features import FrontEnd
+from topline.models.svm.pretrained_features import Features
 from topline.pitch import hz_to_midi
 
 NO_NOTE = -1
@@ -31,11 +32,18 @@ def even_shares(available: Sequence[int], total: int) -> np.ndarray:
 
 
 def sample_frames(
-    clips: Sequence[Clip], front_end: FrontEnd, *, frames: int, notes: range, seed: int
+    clips: Sequence[Clip],
+    front_end: Features,
+    *,
+    frames: int,
+    notes: range,
+    seed: int,
+    cache: Path | None = None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield (features, notes) in small blocks: at most `frames` in all, evenly from the clips.
 
     Only frames whose melody is one of `notes` are drawn, and the same ones for any front end.
+    A pretrained encoder keeps its frames in the folder `cache`.
     """
     rng = np.random.default_rng(seed)
     available = [len(_usable(clip, notes)[0]) for clip in clips]
@@ -43,12 +51,12 @@ def sample_frames(
         if share == 0:
             continue
         usable, labels = _usable(clip, notes)
-        spectrogram = front_end.spectrogram(clip.audio(), SAMPLE_RATE_HZ)
+        spectrogram, read = front_end.reader(clip.audio(), SAMPLE_RATE_HZ, cache=cache)
         drawn = np.sort(rng.choice(usable, share, replace=False))
         drawn = drawn[drawn < len(spectrogram)]
         for block in block_ranges(len(drawn)):
             chosen = drawn[block.start : block.stop]
-            yield front_end.features(spectrogram.magnitudes(chosen)), labels[chosen]
+            yield read(chosen, None), labels[chosen]
 
 
 def _usable(clip: Clip, notes: range) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -14,12 +14,12 @@ from topline.melody import Melody
 from topline.models.signal.pitch_range import warn_beyond_reach
 from topline.models.svm.analysis import Analysis, analyse
 from topline.models.svm.estimator import EstimatorBank
-from topline.models.svm.features import HOP_S, RATE_HZ
+from topline.models.svm.features import HOP_S, RATE_HZ, FrontEnd
 from topline.models.svm.machines import LinearBank
 from topline.models.svm.model import SYSTEM, SvmModel
 from topline.models.svm.smoothing import state_posteriors
 from topline.pitch import midi_to_hz
-from topline.settings import Count, Positive, Share, parse_settings, require
+from topline.settings import Count, Positive, Share, require, settings_among
 
 # Shorter audio than half a window is too short to have a pitch.
 _MIN_DURATION_S = 0.064
@@ -52,9 +52,20 @@ class Svm:
     name = SYSTEM
     analysis_rate_hz = RATE_HZ
 
-    def __init__(self, *, model_file: str | Path | None = None, **settings: Any) -> None:
-        self._settings = parse_settings(_Settings, settings, name=self.name)
-        self._model = SvmModel.load(model_file or shipped_model_path(self.name), self.name)
+    def __init__(
+        self,
+        *,
+        smoothing: Literal["none", "median", "hmm"],
+        median_frames: int,
+        hmm_weight: float,
+        voicing_threshold: float,
+        fmin_hz: float,
+        fmax_hz: float,
+        model_file: str | Path | None = None,
+        encoder: str | Path | None = None,
+    ) -> None:
+        self._settings = settings_among(locals(), _Settings, name=self.name)
+        self._model = SvmModel.load(model_file or shipped_model_path(self.name), self.name, encoder)
         self._in_range = self._classes_in_range()
 
     @property
@@ -74,7 +85,8 @@ class Svm:
         other = bank.name if isinstance(bank, EstimatorBank) else "a kernel"
         departs = {
             other: not isinstance(bank, LinearBank),
-            "another front end": (front_end.window_samples, front_end.size) != (1024, 256),
+            "another front end": not isinstance(front_end, FrontEnd)
+            or (front_end.window_samples, front_end.size) != (1024, 256),
             "smoothing": self._settings.smoothing != "none",
             "voicing": self._settings.voicing_threshold > 0,
         }

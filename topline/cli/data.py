@@ -103,7 +103,7 @@ def _check(named: Sequence[PublicSet], root: Path) -> int:
             readable, faults, shortfall = inspect_folder(folder, root / folder.path)
             for fault in faults:
                 report(f"error: {fault}")
-            problems = filter(None, [shortfall, faults and f"{len(faults)} cannot be read"])
+            problems = filter(None, [shortfall, f"{len(faults)} cannot be read" * bool(faults)])
             rows.append([dataset.name, folder.path, "; ".join(problems) or "ok", str(readable)])
             status |= bool(faults or shortfall)
     show(Table(f"Below {root}", ["Set", "Folder", "State", "Readable"], rows, 3).markdown())

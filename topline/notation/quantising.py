@@ -1,8 +1,8 @@
 """Choose the simplest written rhythm that fits the notes as they were played.
 
 Each beat is divided into 2, 3, 4, 6 or 8. Viterbi's algorithm picks the divisions, and a place for
-every note, over the whole tune: a finer division must be paid for by a better fit, neighbouring
-beats prefer to agree on triplets, and a player who is late on one note may be late on the next.
+every note, over the whole tune: finer divisions have a higher prior cost, so does switching
+between triplets and duplets, and the timing errors of neighbouring notes are correlated.
 """
 
 from collections.abc import Sequence
@@ -119,7 +119,7 @@ def _division_costs(rhythm: Rhythm, shortest: str | None) -> dict[int, float]:
 
 
 def _lag_s(onsets_s: np.ndarray, rhythm: Rhythm) -> float:
-    """How far behind the beat the tune is played throughout."""
+    """The constant delay of the onsets behind the beats, in seconds."""
     late_s = onsets_s - rhythm.to_seconds(np.round(rhythm.to_beats(onsets_s)))
     lag_s = 0.0
     for _ in range(3):
@@ -129,7 +129,7 @@ def _lag_s(onsets_s: np.ndarray, rhythm: Rhythm) -> float:
 
 
 def _spread_s(onsets: np.ndarray, beat_s: np.ndarray) -> float:
-    """How loosely the tune is played, judged by the notes that are near a beat."""
+    """The standard deviation of the timing, in seconds, of the notes that are near a beat."""
     late = onsets - np.round(onsets)
     near_s = (late * beat_s)[np.abs(late) < 0.15]
     spread_s = np.sqrt((np.sum(near_s**2) + 2 * 0.03**2) / (len(near_s) + 2))  # 30 ms if few are
@@ -145,7 +145,8 @@ def _best_starts(
 ) -> tuple[float, np.ndarray]:
     """The least cost, and each note's tick. A state is a division and a place on it.
 
-    `precision` is the length of each note's beat, in timing spreads.
+    `onsets` are in beats, and `precision` is each one's beat period over the timing's standard
+    deviation; both have shape (notes,). `offbeat` is the phase of a beat's second quaver.
     """
     # The places on either side of each onset, on every division: shape (notes, states).
     divisions, division_costs = np.repeat(list(costs), 2), np.repeat(list(costs.values()), 2)
@@ -187,7 +188,7 @@ def _best_starts(
 
 
 def _misfit(spreads: np.ndarray) -> np.ndarray:
-    """As for a Gaussian nearby, but with the long tails that real playing has."""
+    """The negative log density of Student's t: real timing errors have heavy tails."""
     return 3.5 * np.log1p(spreads**2 / 6)
 
 

@@ -1,4 +1,4 @@
-"""The frame in which a score is written: beats, bars, metre and key."""
+"""The types that describe a recording's beats, bars, metre and keys."""
 
 import re
 from dataclasses import dataclass

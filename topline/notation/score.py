@@ -199,7 +199,7 @@ def named_in_key(notes: list[Note], keys: list[Key]) -> list[Note]:
 
 
 def _nearer_the_key(notes: list[Note], keys: list[Key]) -> list[Note]:
-    """A tune that lies about a quarter tone off has two sets of names; take the key's."""
+    """A tune about a quarter tone off can be rounded up or down; choose what fits the keys."""
     sharp = np.median(np.nan_to_num(sharpness_semitones(notes)))
     if abs(sharp) < _MIN_AMBIGUOUS_SEMITONES:
         return notes

@@ -152,7 +152,7 @@ def _shapes(
         for child in glyphs[element.attrib[_HREF]] if tag == "use" else element:
             yield from _shapes(child, place, glyphs)
     for outline in outlines:
-        yield outline.transformed(place), *values("stroke-width"), element.get("fill") != "none"
+        yield outline.transformed(place), values("stroke-width")[0], element.get("fill") != "none"
 
 
 def _numbers(text: str) -> list[float]:

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,7 +101,7 @@ def write_midi(
 
 
 def _as_played(notes: list[Note], tempo_bpm: float) -> _Timing:
-    """A note ends before the next starts, or its release could cut that one short."""
+    """Unquantised notes. Each ends before the next starts, or its note-off could end both."""
     crotchet_us = round(60e6 / tempo_bpm)
     ticks_per_s = TICKS_PER_CROTCHET * 1e6 / crotchet_us
     notes = sorted(notes, key=lambda note: note.onset)
@@ -115,7 +115,7 @@ def _as_played(notes: list[Note], tempo_bpm: float) -> _Timing:
 
 
 def _as_written(score: Score) -> _Timing:
-    """The score's bars, after a short one that lasts until the first of them begins."""
+    """The quantised score, after a lead-in bar that lasts until its first bar begins."""
     metre, per_beat = score.rhythm.metre, quantising.TICKS_PER_BEAT
     beat_ticks = int(metre.crotchets_per_beat * TICKS_PER_CROTCHET)
     first, last = score.bars[0].start // per_beat, score.bars[-1].stop // per_beat
@@ -129,7 +129,7 @@ def _as_written(score: Score) -> _Timing:
         lead_in = max(round(beats_s[0] / (beats_s[1] - beats_s[0])), 1)
         beats_s = np.append(np.linspace(0, beats_s[0], lead_in, endpoint=False), beats_s)
 
-    events = []
+    events: list[tuple[int, Any]] = []
     for tick, key in score.keys:
         beat = tick // per_beat - first + lead_in if events else 0
         signature = encoding.meta(encoding.KEY_SIGNATURE, struct.pack("b?", key.fifths, key.minor))

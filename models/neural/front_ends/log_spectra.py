@@ -54,7 +54,7 @@ class LogSpectra(FrontEnd):
     frame_multiple: Count = 16
 
     def __post_init__(self) -> None:
-        below_nyquist = midi_to_hz(sum(self.spectrum_midi)) < self.sample_rate_hz / 1.9
+        below_nyquist = float(midi_to_hz(sum(self.spectrum_midi))) < self.sample_rate_hz / 1.9
         require(self, "spectrum_midi", below_nyquist, "semitones below half the sample rate")
 
     @classmethod

@@ -62,7 +62,7 @@ def check(network: OneLine, front_end: FrontEnd, module: str) -> None:
     with _blaming(module, "cannot be trained", "let its outputs and its loss depend on weights"):
         midi = torch.full(shapes[1], float(np.median(front_end.bin_midi)))
         own = network.own_loss and network.own_loss(outputs, midi, torch.ones_like(midi))
-        (sum(each.mean() for each in outputs) if own is None else own).backward()
+        (torch.stack([each.mean() for each in outputs]).sum() if own is None else own).backward()
     remedy = (
         "use operators that ONNX has, and let no Python number or branch depend on the number of "
         "frames; if it pools frames, set model.train.front_end.frame_multiple"

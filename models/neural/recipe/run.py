@@ -116,11 +116,10 @@ class Run:
 
     def changes(self, curve: Sequence[LearningPoint]) -> dict[str, float]:
         """A fine-tuned network's errors before and after: on the corpus, and on other sound."""
-        metrics = {}
+        metrics: dict[str, float] = {}
         if curve and not curve[0].size:
             for when, point in (("before", curve[0]), ("after", curve[-1])):
-                errors = {split: getattr(point, f"{split}_error") for split in SPLITS}
-                metrics |= {f"{split}_error_{when}": error for split, error in errors.items()}
+                metrics |= {f"{s}_error_{when}": getattr(point, f"{s}_error") for s in SPLITS}
         if self._parent:
             sample = self._sample(self._parent.scored_clips, as_they_are=True)
             if self._parent.settings.folder:  # It has no labels, so the parent's answers stand in.

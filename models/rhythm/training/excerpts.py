@@ -1,4 +1,4 @@
-"""Clips held as spectra, and batches of excerpts cut from them at other tempi and colours."""
+"""Clips as spectrograms, and batches of excerpts augmented in tempo, pitch and equalisation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -63,7 +63,7 @@ class Batch(NamedTuple):
 def draw_batch(
     clips: Sequence[Labelled], voices: Sequence[Labelled], frames: int, rng: np.random.Generator
 ) -> Batch:
-    """One excerpt of each clip. Real music may get one of `voices` laid over it."""
+    """One excerpt of each clip. Real music may be mixed with one of `voices`."""
     excerpts = [_excerpt(clip, voices, frames, rng) for clip in clips]
     return Batch(*map(np.stack, zip(*excerpts, strict=True)))
 
@@ -96,7 +96,7 @@ def _raised(magnitudes: np.ndarray, bins: int) -> np.ndarray:
 
 
 def _places(clip: Labelled, frames: int, speed: float, rng: np.random.Generator) -> np.ndarray:
-    """The clip's frame, with its fraction, for each frame of an excerpt."""
+    """The fractional source frame for each frame of a time-stretched excerpt, shape (frames,)."""
     spare = max(len(clip.spectra.bands) - frames * speed, 0)
     return np.clip(rng.uniform(-0.2, 1), 0, 1) * spare + speed * np.arange(frames)
 

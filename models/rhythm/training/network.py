@@ -24,7 +24,7 @@ def _taps(values: Tensor, count: int, dilation: int) -> Tensor:
 
 
 class _OverPitchClasses(nn.Module):
-    """A convolution around the 12 pitch classes, so that every key is heard alike."""
+    """A circular convolution over the 12 pitch classes, which is equivariant to transposition."""
 
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()

@@ -1,7 +1,7 @@
-"""Label real music with a network trained on rendered music, keeping only what it is sure of.
+"""Self-training: pseudo-label real music, and keep only the confident labels.
 
 Decoding a whole piece at a steady tempo corrects much that the network gets wrong from moment to
-moment. These labels therefore teach it something, above all how real recordings sound.
+moment. So these labels are better than its own output, and adapt it to real recordings.
 """
 
 from dataclasses import replace

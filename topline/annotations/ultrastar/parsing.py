@@ -164,7 +164,7 @@ def _body(
 
 
 def _restarts_often(notes: np.ndarray) -> bool:
-    backward = np.count_nonzero(np.diff(notes[:, 0]) < 0)
+    backward = int(np.count_nonzero(np.diff(notes[:, 0]) < 0))
     return backward > max(2, _MAX_BACKWARD_SHARE * len(notes))
 
 

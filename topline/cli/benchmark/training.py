@@ -87,7 +87,7 @@ def _same_notes_percent(
 ) -> float:
     """The share of test frames on which the default training and scikit-learn name one note."""
     classifier = trainer.fit_notes(train, seed=0)
-    reference = OneVsOneClassifier(trainer.settings.solver.linear_svc(0))
+    reference = OneVsOneClassifier(trainer.solver.linear_svc(0))
     reference.fit(train.read(train.counts), train.labels())
     # Rounding leaves the votes alone, so that a tie goes to the lower note, as in libsvm.
     votes = np.rint(reference.decision_function((features - classifier.centre) / classifier.scale))
@@ -99,10 +99,10 @@ def _solver_table(
     trainer: SvmTrainer, train: FrameStore, features: np.ndarray, notes: np.ndarray
 ) -> Table:
     """Each solver's time on one core, its accuracy, and how often it agrees with the first."""
-    rows, predictions, kernel = [], [], trainer.settings.kernel
+    rows, predictions, kernel = [], [], trainer.kernel
     for method, tolerance in _SOLVERS:
         tolerances = {"smo_tolerance": tolerance, "descent_tolerance": tolerance}
-        solver = replace(trainer.settings.solver, method=method, max_passes=10**5, **tolerances)
+        solver = replace(trainer.solver, method=method, max_passes=10**5, **tolerances)
         fit = partial(fit_classifier, classes="notes", kernel=kernel, solver=solver, seed=0)
         with threadpool_limits(1):
             fit(train.fraction(_WARM_UP_SHARE))  # numba compiles on the first call
