@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from topline.data_prep.sources.base import Source
+from topline.data_prep.sources.wideband import WidebandSource
 from topline.data_prep.splits import SplitSettings
 from topline.errors import UsageError
-from topline.settings import Range, Whole, parse_settings, resolve_target
+from topline.settings import Range, Switch, Whole, check_setting, parse_settings, resolve_target
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,17 @@ class DataConfig:
         if not config.get("sources"):
             raise UsageError("the data config has no sources; choose one, such as data=composed")
         known = {f.name: config[f.name] for f in dataclasses.fields(cls) if f.name in config}
-        sources = [_build_source(block) for block in config["sources"]]
+        wideband = check_setting("data.wideband", config.get("wideband", False), Switch)
+        sources = [_build_source(block, wideband=wideband) for block in config["sources"]]
         return parse_settings(cls, known | {"sources": sources}, name="data")
 
 
-def _build_source(block: Mapping[str, Any]) -> Source:
+def _build_source(block: Mapping[str, Any], *, wideband: bool) -> Source:
     settings = dict(block)
     target = settings.pop("_target_", None)
     source_class = resolve_target(target)
     if not (isinstance(source_class, type) and issubclass(source_class, Source)):
         raise UsageError(f"{target}: not a source; subclass {Source.__module__}.Source")
+    if wideband and issubclass(source_class, WidebandSource):
+        settings["wideband"] = True
     return parse_settings(source_class, settings, name=f"data.{source_class.kind}")

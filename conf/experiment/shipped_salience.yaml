@@ -21,6 +21,8 @@ steps:
       - model.train.hold=null
       - model.train.keep_best=false
       - model.train.fine_tuning_rate=1.5e-3
+      - model.train.augmentation.solo_share=0.1
+      - model.train.augmentation.dip_share=0.45
       - model.train.batch_size=6
       - model.train.excerpt_s=7.68
       - model.train.steps=5000

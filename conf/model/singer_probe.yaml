@@ -10,6 +10,12 @@ train:
   scored_minutes: 15  # of each held-out split
   regularisation: 0.01  # the L2 penalty for each frame
   scenes: {recorded: 3, rapped: 3, revoiced: 2}  # these are drawn so many times as often
-  augmentation: {voiceless_share: 0.25, unlabelled_share: 0, swap_share: 0.9, real_share: 0.95}
+  augmentation:  # where it differs from common/recipe.yaml
+    voiceless_share: 0.25
+    unlabelled_share: 0
+    swap_share: 0.9
+    real_share: 0.95
+    solo_share: 0.1
+    dip_share: 0.45
   smoothing_s: 0.8  # of its log odds, in extraction
   weight: 1.0  # with which they are added to the network's

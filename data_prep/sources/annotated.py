@@ -14,7 +14,8 @@ from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
 from topline.data_prep.labelling.resampling import labels_at
 from topline.data_prep.sources.base import Example, Recipe
 from topline.data_prep.sources.files import FolderSource
-from topline.data_prep.sources.note_labels import MIX_RATE_HZ, reference_extras
+from topline.data_prep.sources.note_labels import reference_extras
+from topline.data_prep.sources.wideband import WIDE_RATE_HZ, WidebandSource
 from topline.datasets import ChartFiles, ClipFiles, find_clips, is_mirdata
 from topline.errors import ToplineError, ToplineWarning
 from topline.settings import advising_settings
@@ -25,7 +26,7 @@ _PLAIN_AUDIO = (".wav", ".flac", ".aif", ".aiff", ".mp3")
 
 
 @dataclass(frozen=True, kw_only=True)
-class AnnotatedSource(FolderSource):
+class AnnotatedSource(FolderSource, WidebandSource):
     """A folder in any layout that evaluation reads, or `mirdata:NAME[:FOLDER]`.
 
     Of several references, the first is used. `pitch_unit`, `time_unit` and `columns` are those of
@@ -87,7 +88,7 @@ class AnnotatedSource(FolderSource):
             label_times_s(len(audio)), reference.times, rows, left=np.nan, right=np.nan
         )
         f0_hz = labels_at(np.where(reference.voiced, reference.frequencies, 0.0), positions)
-        example = self.excerpt(Example(audio, f0_hz), rng)
+        example = self.excerpt(Example(audio, f0_hz, extras=self.wide_extras(audio_path)), rng)
         if not recipe.aids:
             return example
         try:
@@ -96,8 +97,8 @@ class AnnotatedSource(FolderSource):
             warnings.warn(f"its notes are left out: {error}", ToplineWarning, stacklevel=1)
             return example
         start_s = example.details.get("start_s", 0.0)
-        mix = read_audio(audio_path, sample_rate=MIX_RATE_HZ)[0][round(start_s * MIX_RATE_HZ) :]
-        mix = mix[: round(self.excerpt_s * MIX_RATE_HZ)] if self.excerpt_s else mix
+        mix = read_audio(audio_path, sample_rate=WIDE_RATE_HZ)[0][round(start_s * WIDE_RATE_HZ) :]
+        mix = mix[: round(self.excerpt_s * WIDE_RATE_HZ)] if self.excerpt_s else mix
         extras = reference_extras(notes, mix, start_s=start_s)
         return replace(example, extras=example.extras | extras)
 

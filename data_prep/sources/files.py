@@ -10,6 +10,7 @@ import numpy as np
 
 from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
+from topline.data_prep.sources.wideband import WIDE_LEAD, WIDE_MIX, WIDE_RATE_HZ
 from topline.datasets import dataset_folder
 from topline.errors import ToplineError
 from topline.files.digests import stable_fraction
@@ -94,13 +95,15 @@ class FolderSource(Source):
         whole_s = (len(example.f0_hz) - 1) * LABEL_HOP_S
         start_s = excerpt_start_s(voiced * LABEL_HOP_S, self.excerpt_s, whole_s, rng)
         first, count = round(start_s / LABEL_HOP_S), round(self.excerpt_s / LABEL_HOP_S)
-        hop = round(LABEL_HOP_S * SAMPLE_RATE_HZ)
-        samples = slice(first * hop, (first + count) * hop)
+        hops = (round(LABEL_HOP_S * rate_hz) for rate_hz in (SAMPLE_RATE_HZ, WIDE_RATE_HZ))
+        samples, wide = (slice(first * hop, (first + count) * hop) for hop in hops)
+        extras = example.extras.items()
         return replace(
             example,
             audio=example.audio[samples],
             lead=None if example.lead is None else example.lead[samples],
             f0_hz=example.f0_hz[first : first + count + 1],
+            extras={n: each[wide] if n in (WIDE_MIX, WIDE_LEAD) else each for n, each in extras},
             details=example.details | {"start_s": round(first * LABEL_HOP_S, 2)},
         )
 

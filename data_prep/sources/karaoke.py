@@ -14,7 +14,8 @@ from topline.audio import read_audio, resample
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
 from topline.data_prep.sources.base import Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource
-from topline.data_prep.sources.note_labels import MIX_RATE_HZ, note_extras, reference_extras
+from topline.data_prep.sources.note_labels import note_extras, reference_extras
+from topline.data_prep.sources.wideband import WIDE_RATE_HZ
 from topline.datasets import ChartFiles, find_clips
 
 
@@ -54,10 +55,10 @@ class KaraokeSource(FolderSource):
         if len(recipe.files) < 2:
             raise UnsuitableError("the chart's audio is missing; put it where #MP3 or #AUDIO says")
         audio_path, notes_path = recipe.files
-        mix, _ = read_audio(audio_path, sample_rate=MIX_RATE_HZ)
+        mix, _ = read_audio(audio_path, sample_rate=WIDE_RATE_HZ)
         details: dict[str, Any] = {}
         if is_chart(notes_path):
-            fit = fit_chart(read_chart(notes_path), mix, MIX_RATE_HZ)
+            fit = fit_chart(read_chart(notes_path), mix, WIDE_RATE_HZ)
             details = {
                 "lag_s": fit.lag_s,
                 "score": round(fit.score, 1),
@@ -72,7 +73,7 @@ class KaraokeSource(FolderSource):
             extras = reference_extras(notes or (), mix)
             if not len(extras["notes"]):
                 raise UnsuitableError(f"{notes_path.name} has no note within the audio")
-        audio = resample(mix, MIX_RATE_HZ, SAMPLE_RATE_HZ)
+        audio = resample(mix, WIDE_RATE_HZ, SAMPLE_RATE_HZ)
         return Example(
             audio,
             np.full(len(label_times_s(len(audio))), np.nan),

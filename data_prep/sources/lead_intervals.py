@@ -43,7 +43,9 @@ def read_intervals(path: Path) -> list[LeadInterval]:
     return intervals
 
 
-def lead_gain(intervals: Sequence[LeadInterval], stem: int, sample_count: int) -> np.ndarray:
+def lead_gain(
+    intervals: Sequence[LeadInterval], stem: int, sample_count: int, rate_hz: int = SAMPLE_RATE_HZ
+) -> np.ndarray:
     """Return 1 for each sample in which `stem` leads and 0 elsewhere, with short fades between.
 
     Where two intervals overlap, the later row counts.
@@ -53,5 +55,5 @@ def lead_gain(intervals: Sequence[LeadInterval], stem: int, sample_count: int) -
     """
     gain = np.zeros(sample_count, np.float32)
     for start_s, end_s, leader in intervals:
-        gain[round(start_s * SAMPLE_RATE_HZ) : round(end_s * SAMPLE_RATE_HZ)] = leader == stem
-    return uniform_filter1d(gain, round(_FADE_S * SAMPLE_RATE_HZ))
+        gain[round(start_s * rate_hz) : round(end_s * rate_hz)] = leader == stem
+    return uniform_filter1d(gain, round(_FADE_S * rate_hz))

@@ -10,10 +10,11 @@ from topline.data_prep.labelling.multitrack.pairs import find_pairs
 from topline.data_prep.labelling.solo import YinSettings
 from topline.data_prep.sources.base import Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource
+from topline.data_prep.sources.wideband import WidebandSource
 
 
 @dataclass(frozen=True, kw_only=True)
-class MultitrackSource(FolderSource):
+class MultitrackSource(FolderSource, WidebandSource):
     """Each stem is aligned to its mix and labelled by YIN. A plot of the alignment is kept.
 
     Attributes:
@@ -45,5 +46,6 @@ class MultitrackSource(FolderSource):
         if reason := labelled.rejection(self.min_score):
             raise UnsuitableError(reason, details=details, attachments=attachments)
         lead = labelled.alignment.stem_in_mix_time(labelled.stem, len(labelled.mix))
-        example = Example(labelled.mix, labelled.f0_hz(), lead=lead, details=details)
+        extras = self.wide_extras(mix_path)
+        example = Example(labelled.mix, labelled.f0_hz(), lead=lead, details=details, extras=extras)
         return replace(self.excerpt(example, rng), attachments=attachments)

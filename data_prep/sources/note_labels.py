@@ -12,20 +12,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from topline.annotations.ultrastar.voices import merge_voices
+from topline.data_prep.sources.wideband import WIDE_RATE_HZ, wide_extras
 from topline.melody import Note
-
-MIX_RATE_HZ = 16_000
 
 
 def note_extras(
     notes: np.ndarray, unlabelled_spans_s: np.ndarray, mix: np.ndarray, *, octave_known: bool
 ) -> dict[str, np.ndarray]:
-    """The extras for these notes and a mono mix at `MIX_RATE_HZ`."""
+    """The extras for these notes and a mono mix at `WIDE_RATE_HZ`."""
     return {
         "notes": np.asarray(notes, dtype=np.float64).reshape(-1, 3),
         "unlabelled_spans_s": np.asarray(unlabelled_spans_s, dtype=np.float64).reshape(-1, 2),
         "octave_known": np.array(octave_known),
-        "mix_16k": mix.astype(np.float16),
+        **wide_extras(mix),
     }
 
 
@@ -34,6 +33,6 @@ def reference_extras(
 ) -> dict[str, np.ndarray]:
     """The extras for a reference's notes, and a mix that begins `start_s` into its recording."""
     rows = np.array([(n.onset, n.offset, n.midi) for n in notes], dtype=float).reshape(-1, 3)
-    rows[:, :2] = (rows[:, :2] - start_s).clip(0, len(mix) / MIX_RATE_HZ)
+    rows[:, :2] = (rows[:, :2] - start_s).clip(0, len(mix) / WIDE_RATE_HZ)
     line, _ = merge_voices([rows])
     return note_extras(line, np.empty((0, 2)), mix, octave_known=True)

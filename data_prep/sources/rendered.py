@@ -14,7 +14,8 @@ from topline.data_prep.rendering.fluid import load_fluidsynth
 from topline.data_prep.rendering.soundfonts import DEFAULT_SOUNDFONT, find_soundfont
 from topline.data_prep.rendering.synthesis import shared_synthesizer
 from topline.data_prep.rendering.verified_lead import render_lead
-from topline.data_prep.sources.base import Example, Source
+from topline.data_prep.sources.base import Example
+from topline.data_prep.sources.wideband import WIDE_RATE_HZ, WidebandSource, wide_extras
 from topline.data_prep.studio.signals import pick
 from topline.midi.song import REVERB, Control, Part
 from topline.settings import Number, Range
@@ -24,7 +25,7 @@ _MAX_REVERB_SEND = 70
 
 
 @dataclass(frozen=True, kw_only=True)
-class RenderedSource(Source):
+class RenderedSource(WidebandSource):
     """Scores played by FluidSynth.
 
     Attributes:
@@ -58,15 +59,16 @@ class RenderedSource(Source):
         lead = render_lead(score.lead, synthesizer, duration_s=score.duration_s)
         reverb = [] if as_written else [Control(0.0, REVERB, int(rng.integers(_MAX_REVERB_SEND)))]
 
-        def play(parts: list[Part]) -> np.ndarray:
+        def play(parts: list[Part], rate_hz: int = SAMPLE_RATE_HZ) -> np.ndarray:
             return synthesizer.render(
                 [replace(part, controls=reverb + part.controls) for part in parts],
                 duration_s=score.duration_s,
-                sample_rate=SAMPLE_RATE_HZ,
+                sample_rate=rate_hz,
                 effects=self.effects,
             )
 
         mix = play([lead.part]) if self.effects else lead.audio
+        backing_gain = 0.0
         if self.backing and score.backing:
             backing = play(score.backing)
             own_db = _balance_db(mix, backing, lead.f0_hz != 0)
@@ -74,13 +76,19 @@ class RenderedSource(Source):
             wanted_db = (
                 np.clip(own_db, low_db, high_db) if as_written else rng.uniform(low_db, high_db)
             )
-            mix = mix + backing * 10 ** ((own_db - wanted_db) / 20)
-        gain = _PEAK / np.abs(mix).max()
+            backing_gain = 10 ** ((own_db - wanted_db) / 20)
+            mix = mix + backing * backing_gain
+        gain, extras = _PEAK / np.abs(mix).max(), {}
+        if self.wideband:
+            wide = play([lead.part], WIDE_RATE_HZ)
+            wide += backing_gain * play(score.backing, WIDE_RATE_HZ) if backing_gain else 0
+            extras = wide_extras(gain * wide)
         return Example(
             gain * mix,
             lead.f0_hz,
             lead=gain * lead.audio,
             onsets_s=np.array([note.onset_s for note in score.lead.notes]),
+            extras=extras,
             details={
                 "soundfont": synthesizer.soundfont.name,
                 "lead_program": lead.part.program,

@@ -10,11 +10,12 @@ from topline.data_prep.corpus import SAMPLE_RATE_HZ
 from topline.data_prep.labelling.solo import YinSettings, solo_clip_labels
 from topline.data_prep.sources.base import Example, Recipe
 from topline.data_prep.sources.files import FolderSource
+from topline.data_prep.sources.wideband import WidebandSource
 from topline.files.folders import AUDIO_SUFFIXES, find_files
 
 
 @dataclass(frozen=True, kw_only=True)
-class SoloSource(FolderSource):
+class SoloSource(FolderSource, WidebandSource):
     """Each recording is labelled by YIN, and is its own lead."""
 
     kind: ClassVar[str] = "solo"
@@ -27,4 +28,5 @@ class SoloSource(FolderSource):
 
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
         audio, _ = read_audio(recipe.files[0], sample_rate=SAMPLE_RATE_HZ)
-        return self.excerpt(Example(audio, solo_clip_labels(audio, self.yin), lead=audio), rng)
+        f0_hz, extras = solo_clip_labels(audio, self.yin), self.wide_extras(recipe.files[0])
+        return self.excerpt(Example(audio, f0_hz, lead=audio, extras=extras), rng)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from pathlib import Path
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,15 +14,16 @@ from topline.data_prep.labelling.solo import YinSettings, sounding_frames
 from topline.data_prep.labelling.two_voices import stem_labels
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource
-from topline.data_prep.sources.lead_intervals import LeadInterval, lead_gain
+from topline.data_prep.sources.lead_intervals import lead_gain
 from topline.data_prep.sources.stem_layouts import SongStems, find_stems
+from topline.data_prep.sources.wideband import WIDE_RATE_HZ, WidebandSource, wide_extras
 
 _PEAK = 0.9
 _MAX_OVERLAP = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
-class StemsSource(FolderSource):
+class StemsSource(FolderSource, WidebandSource):
     """Each clip is the sum of a song's stems, labelled from its lead, which is stored beside it.
 
     Songs below a folder called `test`, as in MUSDB18-HQ, go to the test split.
@@ -53,13 +54,13 @@ class StemsSource(FolderSource):
 
         if recipe.settings["fault"]:
             raise UnsuitableError(recipe.settings["fault"])
-        count = recipe.settings["leads"]
-        leads = [read_audio(path, sample_rate=SAMPLE_RATE_HZ)[0] for path in recipe.files[:count]]
-        mix = reduce(_add, leads, _sum_files(recipe.files[count:]))
-        lead = _one_lead(leads, recipe.settings.get("intervals"))
+        mix, lead = _mix_and_lead(recipe, SAMPLE_RATE_HZ)
         gain = _PEAK / (np.abs(mix).max() or 1)
-        lead = np.pad(gain * lead, (0, len(mix) - len(lead)))
-        clip = self.excerpt(Example(gain * mix, stem_labels(lead, self.yin), lead=lead), rng)
+        wide = (
+            [gain * each for each in _mix_and_lead(recipe, WIDE_RATE_HZ)] if self.wideband else []
+        )
+        extras, f0_hz = wide_extras(*wide) if wide else {}, stem_labels(gain * lead, self.yin)
+        clip = self.excerpt(Example(gain * mix, f0_hz, lead=gain * lead, extras=extras), rng)
         assert clip.lead is not None
         labelled = np.mean(clip.f0_hz[clip.f0_hz != 0] > 0)
         return replace(
@@ -76,26 +77,28 @@ def _settings(song: SongStems) -> dict[str, Any]:
     return {"leads": len(song.leads), "fault": song.fault, **turns}
 
 
-def _one_lead(stems: Sequence[np.ndarray], intervals: Sequence[LeadInterval] | None) -> np.ndarray:
-    """Join the melody stems into one line. Outside its intervals, a stem is part of the backing."""
-    if intervals:
-        gated = (stem * lead_gain(intervals, place, len(stem)) for place, stem in enumerate(stems))
-        return reduce(_add, gated)
-    if len(stems) > 1:
-        voices = reduce(_add, (sounding_frames(stem).astype(int) for stem in stems))
-        if (together := np.mean(voices > 1) / (np.mean(voices > 0) or 1)) > _MAX_OVERLAP:
-            raise UnsuitableError(
-                f"its {len(stems)} melody stems sound together {together:.0%} of the time; put "
-                "the song's _INTERVALS.txt, from MedleyDB's annotations, below the folder"
-            )
-    return reduce(_add, stems)
+def _mix_and_lead(recipe: Recipe, rate_hz: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sum of all stems, and the melody stems joined into one line. Both are as long.
+
+    Outside its intervals, a melody stem is part of the backing.
+    """
+    stems = (read_audio(path, sample_rate=rate_hz)[0] for path in recipe.files)
+    leads = list(islice(stems, recipe.settings["leads"]))
+    mix = reduce(_add, leads, reduce(_add, stems, np.zeros(0, np.float32)))
+    if intervals := recipe.settings.get("intervals"):
+        leads = [s * lead_gain(intervals, place, len(s), rate_hz) for place, s in enumerate(leads)]
+    elif len(leads) > 1 and rate_hz == SAMPLE_RATE_HZ:
+        _require_turns(leads)
+    return mix, reduce(_add, leads, np.zeros_like(mix))
 
 
-def _sum_files(paths: Sequence[Path]) -> np.ndarray:
-    total = np.zeros(0, np.float32)
-    for path in paths:
-        total = _add(total, read_audio(path, sample_rate=SAMPLE_RATE_HZ)[0])
-    return total
+def _require_turns(leads: Sequence[np.ndarray]) -> None:
+    voices = reduce(_add, (sounding_frames(stem).astype(int) for stem in leads))
+    if (together := np.mean(voices > 1) / (np.mean(voices > 0) or 1)) > _MAX_OVERLAP:
+        raise UnsuitableError(
+            f"its {len(leads)} melody stems sound together {together:.0%} of the time; put "
+            "the song's _INTERVALS.txt, from MedleyDB's annotations, below the folder"
+        )
 
 
 def _add(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from topline.cli import main
 from topline.files.model_file import ModelFile
 from topline.lab.configs import compose
 from topline.lab.training.run import run_training
-from topline.metrics import score
+from topline.metrics import all_scores
 from topline.models.neural.front_ends import front_end_of
 
 torch = pytest.importorskip("torch", reason="training needs the salience extra")
@@ -49,7 +49,7 @@ def test_the_manuals_network_learns_and_runs_without_its_code_or_pytorch(songs, 
         "csv,notes",
     ]
     subprocess.run([sys.executable, "-c", code, *arguments], check=True)
-    scores = score(read_annotation(songs / "song3REF.txt"), read_annotation("song3.f0.csv"))
+    scores = all_scores(read_annotation(songs / "song3REF.txt"), read_annotation("song3.f0.csv"))
     assert scores["overall_accuracy"] > 0.9
     notes = read_annotation("song3.notes.csv").notes()
     assert [note.midi for note in notes] == [63, 65, 67, 70, 68, 67]

@@ -19,7 +19,7 @@ from topline.systems import parse_yaml
 
 # The keys that code reads in each block. The classes that take them check what lies below.
 _READ_KEYS = {
-    "data": ("sources", "seed", "splits", "resampling", "cache_dir"),
+    "data": ("sources", "seed", "splits", "resampling", "cache_dir", "wideband"),
     "experiment": ("description", "steps"),
     "tracking": ("uri", "experiment", "run_name", "parent_run_id"),
 }

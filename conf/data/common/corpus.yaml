@@ -2,6 +2,7 @@
 root: ${oc.env:TOPLINE_DATA,data}
 seed: 0  # of the sample of songs, the excerpts, the orchestration and the splits
 cache_dir: null  # null: TOPLINE_CACHE, or else the user's cache folder
+wideband: ${oc.select:model.train.wideband,false}  # store the audio at 16 kHz too, for a network
 splits:  # shares of the songs, or of the singers
   validation: 0.15
   test: 0.15

@@ -6,6 +6,7 @@ lead: any  # the line that a corpus's own labels teach; the studio labels all fo
 teacher: null
 probe: null  # singer_probe or a file: a speech encoder helps the teacher, and is distilled
 encoder: null  # a folder that holds the probe's encoder; null: download it
+wideband: true  # have the corpus stored at 16 kHz; false: learn from its 8 kHz copy
 steps: 2000
 cpu_minutes: null  # in place of steps: as many as this machine takes in that CPU time
 batch_size: 4  # shared among the processes under torchrun
@@ -24,12 +25,12 @@ augmentation:  # null: train on the clips as they are
   balance_db: 4.0  # the backing's level varies by this much each way
   swap_share: 0.6  # of leads that get another song's backing
   real_share: 0.8  # of those that get real music, where the corpus has any
-  solo_share: 0.1  # of leads that get no backing
+  solo_share: 0.07  # of leads that get no backing
   no_lead_share: 0.03  # of backings that are heard without their lead
   voiceless_share: 0.08  # of excerpts that are real music alone
   unlabelled_share: 0.1  # of excerpts that are unlabelled songs, where the corpus has others too
   remix_share: 0.5  # of those that get more music added
-  dip_share: 0.45  # of leads that sink into the band now and then
+  dip_share: 0.5  # of leads that sink into the band now and then
   delay_share: 0.2  # of accompanied leads that get a delay with feedback
   solo_delay_share: 0.45  # and of lone ones, whose echoes nothing hides
   harmony_share: 0.04  # of accompanied leads that get a softer copy at an interval

@@ -18,6 +18,7 @@ from scipy.signal import find_peaks
 
 from topline.audio import resample
 from topline.data_prep.corpus import LABEL_HOP_S, Clip
+from topline.data_prep.sources.wideband import WIDE_MIX
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
 from topline.files.atomic import atomic_path
 from topline.models.neural import decoding
@@ -61,7 +62,7 @@ class Teacher:
     def _labels(self, clip: Clip) -> Labels:
         stored = StoredClip(clip, "any")
         if stored.is_unlabelled:
-            return self._music_labels(stored, "mix_16k", ("any", "voice", "bass"))
+            return self._music_labels(stored, WIDE_MIX, ("any", "voice", "bass"))
         if stored.is_voiceless_music:
             return self._music_labels(stored, "backing", ("any", "bass"))
         if "foreground" in stored.arrays and "any.onsets_s" not in stored.arrays:

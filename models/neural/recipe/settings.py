@@ -31,12 +31,12 @@ class Augmentation:
     balance_db: NonNegative = 4.0
     swap_share: Share = 0.6
     real_share: Share = 0.8
-    solo_share: Share = 0.1
+    solo_share: Share = 0.07
     no_lead_share: Share = 0.03
     voiceless_share: Share = 0.08
     unlabelled_share: Share = 0.1
     remix_share: Share = 0.5
-    dip_share: Share = 0.45
+    dip_share: Share = 0.5
     delay_share: Share = 0.2
     solo_delay_share: Share = 0.45
     harmony_share: Share = 0.04
@@ -71,6 +71,7 @@ class TrainingSettings(CheckedSettings):
     fine_tuning_rate: Positive = 3e-4
     hold: Hold | None = field(default_factory=Hold)
     keep_best: Switch = True
+    wideband: Switch = True  # read by the data config
     lead: Lead = "any"
     teacher: str | Path | None = None
     probe: str | Path | None = None

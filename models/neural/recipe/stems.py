@@ -8,6 +8,7 @@ import soxr
 from topline.audio.frames import excerpt
 from topline.data_prep.corpus import EXTRA_PREFIX, LABEL_HOP_S, SAMPLE_RATE_HZ, Clip
 from topline.data_prep.sources.unlabelled import UnlabelledSource
+from topline.data_prep.sources.wideband import WIDE_LEAD, WIDE_MIX
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from
 from topline.models.neural.front_ends import FRAME_S
 from topline.models.neural.weights import LEADS
@@ -149,7 +150,7 @@ class StoredClip:
 
     def _stem(self, name: str, cut: Cut) -> np.ndarray:
         """The mix (`audio`) or the `lead`, from the copies at 16 kHz if the clip has them."""
-        wide = {"audio": "mix_16k", "lead": "lead_16k"}
+        wide = {"audio": WIDE_MIX, "lead": WIDE_LEAD}
         if all(wide[each] in self.arrays for each in ("audio", "lead")[: 1 + self._has_stems]):
             return _played(self.arrays[wide[name]], STUDIO_RATE_HZ, cut)
         return _played(self._stored[name], SAMPLE_RATE_HZ, cut)

@@ -13,6 +13,11 @@ from topline.lab.tracking import Run
 from topline.lab.training import WORK_DIR, trainer_settings
 from topline.lab.training.ranks import is_distributed
 
+_LATER_SETTINGS = (
+    *("probe", "encoder", "wideband", "cpu_minutes", "hold", "keep_best", "envelope_channels"),
+    *("unlabelled_share", "remix_share", "delay_share", "solo_delay_share"),
+)
+
 
 def work_folder(config: Config, corpus: Corpus) -> Path:
     """Return a path that is the same for the same corpus, trainer settings and seed.
@@ -49,6 +54,17 @@ def _with_digests(value: Any, digests: dict[str, str], name: str = "") -> Any:
     return {"sha256": digests[name]} if name in digests else value
 
 
+def _as_in_c52f986(settings: Config) -> Config:
+    """The settings of `salience` less those that it has gained since, if they mean no change."""
+    if any(settings.get(key) for key in ("wideband", "probe", "cpu_minutes")):
+        return settings
+    return {
+        key: _as_in_c52f986(value) if isinstance(value, dict) else value
+        for key, value in settings.items()
+        if key not in _LATER_SETTINGS
+    }
+
+
 def _holds_work(folder: Path) -> bool:
     return folder.is_dir() and any(folder.iterdir())
 
@@ -56,9 +72,10 @@ def _holds_work(folder: Path) -> bool:
 def _adopt_folder_keyed_by_path(folder: Path, config: Config, corpus: Corpus, run: Run) -> None:
     """Take over the folder of a release that keyed files by path, if they cannot have changed."""
     settings = trainer_settings(config)
-    old = _folder(config, corpus, settings)
-    if not _holds_work(old):
-        return
+    if not _holds_work(old := _folder(config, corpus, settings)):
+        settings = _as_in_c52f986(settings)
+        if not _holds_work(old := _folder(config, corpus, settings)):
+            return
     statuses = [file.stat() for _, path in named_files(settings) for file in files_in(path)]
     changed_s = max((max(each.st_mtime, each.st_ctime) for each in statuses), default=0)
     same = {"data_fingerprint": corpus.fingerprint, "seed": config["seed"]}

@@ -1,0 +1,42 @@
+"""Copies of a clip's audio at the rate that the networks hear."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from topline.audio import read_audio
+from topline.data_prep.sources.base import Source
+from topline.settings import Switch
+
+WIDE_RATE_HZ = 16_000
+# The names in `Example.extras` of the mono mix and of the lead alone, both float16.
+WIDE_MIX, WIDE_LEAD = "mix_16k", "lead_16k"
+
+
+@dataclass(frozen=True, kw_only=True)
+class WidebandSource(Source):
+    """A source that can store its audio at 16 kHz too.
+
+    Attributes:
+        wideband: Whether it does. `data.wideband` sets it for all such sources.
+    """
+
+    wideband: Switch = False
+
+    def identity(self) -> dict[str, Any]:
+        identity = super().identity()
+        if not self.wideband:  # so that the clips of earlier releases keep their keys
+            del identity["settings"]["wideband"]
+        return identity
+
+    def wide_extras(self, path: Path) -> dict[str, np.ndarray]:
+        """The extras of a clip whose mix is the whole recording at `path`."""
+        return wide_extras(read_audio(path, sample_rate=WIDE_RATE_HZ)[0]) if self.wideband else {}
+
+
+def wide_extras(mix: np.ndarray, lead: np.ndarray | None = None) -> dict[str, np.ndarray]:
+    """The extras for a mix, and perhaps its lead, each of shape (samples,) at `WIDE_RATE_HZ`."""
+    stems = {WIDE_MIX: mix, WIDE_LEAD: lead}
+    return {name: stem.astype(np.float16) for name, stem in stems.items() if stem is not None}
