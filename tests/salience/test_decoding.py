@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from topline.models.neural import decoding
-from topline.models.neural.front_ends import FrontEnd
+from topline.models.neural.front_ends.log_spectra import LogSpectra
 from topline.pitch import midi_to_hz
 
-FRONT_END = FrontEnd(8000, ((768, 1024), (320, 512)), (21, 87), (33, 64))
+FRONT_END = LogSpectra(8000, ((768, 1024), (320, 512)), (21, 87), (33, 64), 3.0, 0, 4)
 
 
 def bump(midi, height=1.0):
