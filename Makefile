@@ -4,6 +4,9 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	$$python -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null \
 	&& echo $$python && break; done)
 
+# Several pinned versions have no build for an Intel Mac, so pip chooses older ones there.
+PINS := $(if $(filter Darwin-x86_64,$(shell uname -s)-$(shell uname -m)),,--constraint constraints.txt)
+
 comma := ,
 BIN := .venv/bin
 WANTED := dev,dask,slurm,svg,mirdata,peers$(if $(EXTRAS),$(comma)$(EXTRAS))
@@ -43,5 +46,5 @@ $(BIN)/pip:
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Topline and its pinned dependencies into .venv"
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$(WANTED)]'
+	$(BIN)/pip install --quiet $(PINS) --editable '.[$(WANTED)]'
 	@touch $@

@@ -10,7 +10,7 @@ import numpy as np
 from topline.data_prep.corpus import EXTRA_PREFIX
 from topline.data_prep.sources.base import Example, UnsuitableError
 from topline.files.atomic import atomic_path
-from topline.files.cache_folder import cache_root
+from topline.files.folders import cache_root
 
 FORMAT_VERSION = 1
 

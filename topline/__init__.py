@@ -1,8 +1,11 @@
 """Topline finds the melody in polyphonic music. docs/api.md lists what is public."""
 
 import importlib
+import os
+import sys
 from typing import TYPE_CHECKING, Any
 
+from topline import old_names
 from topline.errors import ToplineError, ToplineWarning, UsageError
 
 if TYPE_CHECKING:
@@ -12,7 +15,7 @@ if TYPE_CHECKING:
     from topline.regions import Region
     from topline.stream import Stream
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Melody",
     "Note",
@@ -24,6 +27,11 @@ __all__ = [
     "UsageError",
     "extract",
 ]
+
+sys.meta_path.append(old_names.Finder())
+# In a checkout, conf, data_prep and models are links, which Git for Windows writes as text files.
+if os.path.isfile(os.path.join(__path__[0], "models")):  # noqa: PTH113, PTH118
+    __path__.append(os.path.dirname(__path__[0]))  # noqa: PTH120
 
 # Loaded on first use, so that the command line can limit threads before numpy starts them.
 _HOMES = {

@@ -3,6 +3,14 @@
 import importlib
 from types import ModuleType
 
+_PLATFORM_GAPS = {
+    "essentia": "it has no build for Windows, or for Linux on Arm",
+    "essentia.standard": "it has no build for Windows, or for Linux on Arm",
+    "pyworld": "it may need a C++ compiler",
+    "rtmidi": "on Python 3.13 it needs a C++ compiler",
+    "torch": "it has no build for an Intel Mac",
+}
+
 
 class ToplineError(Exception):
     """An input could not be used. The command line exits with status 1.
@@ -44,8 +52,9 @@ def import_extra(module: str, *, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        gap = f" ({_PLATFORM_GAPS[module]})" if module in _PLATFORM_GAPS else ""
         raise ToplineError(
-            f"{module} is not installed; in Topline's folder, run: pip install '.[{extra}]'"
+            f"{module} is not installed{gap}; in Topline's folder, run: pip install '.[{extra}]'"
         ) from error
 
 

@@ -117,9 +117,16 @@ def parse_settings(block: type[Block], values: Any, *, name: str) -> Block:
 
 
 def settings_among(arguments: Mapping[str, Any], block: type[Block], *, name: str) -> Block:
-    """`parse_settings` on those of a constructor's `locals()` that are fields of `block`."""
-    keys = (each.name for each in dataclasses.fields(block) if each.init)  # type: ignore[arg-type]
-    return parse_settings(block, {key: arguments[key] for key in keys}, name=name)
+    """`parse_settings` on those of a constructor's `locals()` that are fields of `block`.
+
+    For a field whose default is a list or a block, None stands for that default.
+    """
+    given = {
+        each.name: arguments[each.name]
+        for each in dataclasses.fields(block)  # type: ignore[arg-type]
+        if arguments[each.name] is not None or each.default_factory is dataclasses.MISSING
+    }
+    return parse_settings(block, given, name=name)
 
 
 def check_setting(name: str, value: Any, hint: Any) -> Any:

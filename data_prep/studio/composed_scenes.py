@@ -10,7 +10,7 @@ from topline.data_prep.studio.composer import compose
 from topline.data_prep.studio.materials import Materials
 from topline.data_prep.studio.scenes import SCENES
 from topline.data_prep.studio.scenes.band import SONG_STYLES, band
-from topline.data_prep.studio.scenes.scene import Line, Scene
+from topline.data_prep.studio.scenes.scene import LineLabels, Scene
 from topline.data_prep.studio.scenes.songs import random_style, song_sheet
 from topline.data_prep.studio.scenes.stage import Stage
 from topline.data_prep.studio.signals import pick_weighted
@@ -54,4 +54,4 @@ def _vocalise(stage: Stage) -> Scene:
     style = replace(random_style(rng), words="formants")
     lead = sing(sheet.melody, Voice((), centre_midi), style, frames=stage.frames, rng=rng)
     backing = band(stage, sheet, pick_weighted(rng, SONG_STYLES), rng.uniform(-6, 2))
-    return Scene(lead, 0.0, Line.of(lead), Line.of(lead), backing)
+    return Scene(lead, 0.0, LineLabels.of(lead), LineLabels.of(lead), backing)

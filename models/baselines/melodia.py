@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from topline.audio import resample
 from topline.errors import UsageError, import_extra
 from topline.melody import Melody
 from topline.models.signal.pitch_range import warn_beyond_reach
-from topline.settings import Count, Positive, Range, parse_settings, require
+from topline.settings import Count, Positive, Range, require, settings_among
 
 _SALIENCE_RANGE_HZ = (55.0, 1760.0)  # five octaves, whatever the settings
 
@@ -32,8 +32,16 @@ class Melodia:
 
     analysis_rate_hz = 44100
 
-    def __init__(self, **settings: Any) -> None:
-        self.settings = given = parse_settings(_Settings, settings, name="melodia")
+    def __init__(
+        self,
+        *,
+        frame_size: int = 2048,
+        hop_size: int = 128,
+        fmin_hz: float = 80.0,
+        fmax_hz: float = 20000.0,
+        voicing_tolerance: float = 0.2,
+    ) -> None:
+        self.settings = given = settings_among(locals(), _Settings, name="melodia")
         fmax_hz = given.fmax_hz if given.fmax_hz < _Settings.fmax_hz else None  # Essentia's default
         warn_beyond_reach("melodia", (given.fmin_hz, fmax_hz), _SALIENCE_RANGE_HZ)
         import_extra("essentia", extra="melodia").log.infoActive = False

@@ -13,7 +13,7 @@ from platformdirs import user_cache_path
 
 from topline.audio import resample
 from topline.melody import Melody
-from topline.settings import Positive, Range, parse_settings, require
+from topline.settings import Positive, Range, require, settings_among
 
 # The Viterbi tables grow with length, so long audio is tracked in overlapping pieces.
 _CHUNK_FRAMES = 6000
@@ -54,8 +54,16 @@ class Pyin:
 
     analysis_rate_hz = 16000
 
-    def __init__(self, **settings: Any) -> None:
-        self.settings = parse_settings(_Settings, settings, name="pyin")
+    def __init__(
+        self,
+        *,
+        fmin_hz: float = 65.0,
+        fmax_hz: float = 1320.0,
+        frame_s: float = 0.064,
+        hop_s: float = 0.01,
+        resolution_semitones: float = 0.2,
+    ) -> None:
+        self.settings = settings_among(locals(), _Settings, name="pyin")
         self.frame_length = round(self.settings.frame_s * self.analysis_rate_hz)
         self.hop_length = round(self.settings.hop_s * self.analysis_rate_hz)
 

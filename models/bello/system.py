@@ -1,5 +1,6 @@
 """The `bello` system: its settings, and its stages in order."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +22,7 @@ from topline.models.signal.trajectories import (
     build_trajectories,
     melody_of_notes,
 )
-from topline.settings import NonNegative, Positive, parse_settings, require
+from topline.settings import NonNegative, Positive, require, settings_among
 
 _REPORTED_CUTOFF_HZ = 130
 
@@ -54,8 +55,24 @@ class Bello:
     `topline.systems.load_system("bello")` fills them in.
     """
 
-    def __init__(self, **settings: Any) -> None:
-        self.settings = parse_settings(BelloSettings, settings, name="bello")
+    def __init__(
+        self,
+        *,
+        analysis_rate_hz: int,
+        frame_s: float,
+        hop_s: float,
+        fmin_hz: float,
+        fmax_hz: float,
+        min_note_s: float,
+        change_cost_semitone_s: float,
+        high_pass: Mapping[str, Any],
+        candidates: Mapping[str, Any],
+        trajectories: Mapping[str, Any],
+        voicing: Mapping[str, Any],
+        octaves: Mapping[str, Any],
+        path: Mapping[str, Any],
+    ) -> None:
+        self.settings = settings_among(locals(), BelloSettings, name="bello")
         self.analysis_rate_hz = self.settings.analysis_rate_hz
         self._filter = design_high_pass(self.settings.high_pass, self.analysis_rate_hz)
 

@@ -1,5 +1,6 @@
 """The `hcs` system: its settings, and its stages in order."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
@@ -17,7 +18,14 @@ from topline.models.hcs.melody_lines import choose_lines, trace_lines
 from topline.models.hcs.smoothing import smooth_line
 from topline.models.hcs.spectra import SpectrumSettings
 from topline.pitch import midi_to_hz
-from topline.settings import Count, NonNegative, Positive, Range, Whole, parse_settings
+from topline.settings import (
+    Count,
+    NonNegative,
+    Positive,
+    Range,
+    Whole,
+    settings_among,
+)
 
 _PUBLISHED = {
     "neighbours": 7,
@@ -55,8 +63,29 @@ class Hcs:
 
     name = SYSTEM
 
-    def __init__(self, *, model_file: str | Path | None = None, **settings: Any) -> None:
-        self.settings = given = parse_settings(HcsSettings, settings, name=self.name)
+    def __init__(
+        self,
+        *,
+        model_file: str | Path | None = None,
+        analysis_rate_hz: int,
+        frame_s: float,
+        hop_s: float,
+        fmin_hz: float,
+        fmax_hz: float,
+        emphasis: Mapping[str, Any],
+        step_cents: float,
+        neighbours: int,
+        candidates: int,
+        lines: int,
+        max_step_cents: float,
+        max_gap_s: float,
+        max_leap_cents: float,
+        leap_cost_s: float,
+        max_spurious_s: float,
+        voicing_threshold: float,
+        voicing_window_s: float,
+    ) -> None:
+        self.settings = given = settings_among(locals(), HcsSettings, name=self.name)
         self.analysis_rate_hz = given.analysis_rate_hz
         codebook = load_codebook(model_file or shipped_model_path(self.name), self.name)
         self._finder = CandidateFinder(codebook, given, step_cents=given.step_cents)

@@ -1,7 +1,7 @@
 """Learn the codebook: k-means on the harmonic amplitudes of unaccompanied leads (section 2.1.1)."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from math import ceil
 from pathlib import Path
@@ -21,7 +21,7 @@ from topline.models.hcs.spectra import SpectrumSettings, magnitude_spectra
 from topline.models.live_curve import report_point
 from topline.models.training import LearningPoint, TrainingResult
 from topline.pitch import hz_to_midi
-from topline.settings import Count, Positive, parse_settings
+from topline.settings import Count, Positive, settings_among
 
 _CURVE_RATIO = 10  # each point of the learning curve has this many times the frames of the last
 _TOLERANCE_SEMITONES = 0.5  # equation 12
@@ -53,8 +53,19 @@ class HcsTrainer:
 
     system = SYSTEM
 
-    def __init__(self, **settings: Any) -> None:
-        self.settings = parse_settings(_Settings, settings, name="model.train")
+    def __init__(
+        self,
+        *,
+        spectra: Mapping[str, Any],
+        step_cents: float,
+        codewords: int,
+        harmonics: int,
+        frames: int,
+        restarts: int,
+        curve_points: int,
+        scored_frames: int,
+    ) -> None:
+        self.settings = settings_among(locals(), _Settings, name="model.train")
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Train on the `train` split. The curve's error is that of each frame's best pitch."""

@@ -1,6 +1,6 @@
 """The `paiva` system: its settings, and its stages in order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from math import ceil
@@ -34,7 +34,7 @@ from topline.models.signal.trajectories import (
     build_trajectories,
     melody_of_notes,
 )
-from topline.settings import NonNegative, Positive, Share, Switch, parse_settings
+from topline.settings import NonNegative, Positive, Share, Switch, settings_among
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,30 @@ class Paiva:
     `topline.systems.load_system("paiva")` fills them in.
     """
 
-    def __init__(self, **settings: Any) -> None:
-        self.settings = parse_settings(PaivaSettings, settings, name="paiva")
+    def __init__(
+        self,
+        *,
+        analysis_rate_hz: int,
+        frame_s: float,
+        hop_s: float,
+        fmin_hz: float,
+        fmax_hz: float,
+        candidates: Mapping[str, Any],
+        min_note_s: float,
+        max_onset_distance_s: float,
+        min_salience_ratio: float,
+        passage_s: float | None,
+        ear: Mapping[str, Any],
+        trajectories: Mapping[str, Any],
+        frequency_segmentation: Mapping[str, Any],
+        salience_segmentation: Mapping[str, Any],
+        onsets: Mapping[str, Any],
+        ghost_octaves: Mapping[str, Any],
+        salient_notes: Mapping[str, Any],
+        smoothing: Mapping[str, Any],
+        false_positives: Mapping[str, Any],
+    ) -> None:
+        self.settings = settings_among(locals(), PaivaSettings, name="paiva")
         self.analysis_rate_hz = self.settings.analysis_rate_hz
         design_cascade(self.settings.ear, self.analysis_rate_hz)  # checks the settings early
         self._min_frames = self.settings.frames(self.settings.min_note_s)

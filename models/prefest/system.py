@@ -1,6 +1,7 @@
 """The `prefest` system: its settings, and its stages in order."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, Literal
@@ -22,7 +23,14 @@ from topline.models.prefest.tone_models import (
 )
 from topline.models.signal.pitch_range import require_pitch_range, warn_beyond_reach
 from topline.pitch import midi_to_hz
-from topline.settings import Count, NonNegative, Positive, Positives, parse_settings, require
+from topline.settings import (
+    Count,
+    NonNegative,
+    Positive,
+    Positives,
+    require,
+    settings_among,
+)
 
 _F0_RANGES_HZ = {"any": (100.0, 2000.0), "bass": (29.0, 262.0)}
 _REPORTED_WINDOW = 4096
@@ -76,8 +84,25 @@ class Prefest:
     `topline.systems.load_system("prefest")` fills them in.
     """
 
-    def __init__(self, **settings: Any) -> None:
-        self.settings = given = parse_settings(PrefestSettings, settings, name="prefest")
+    def __init__(
+        self,
+        *,
+        analysis_rate_hz: int,
+        hop_s: float,
+        fmin_hz: float | None,
+        fmax_hz: float | None,
+        bins_per_semitone: int,
+        melody_band_hz: Sequence[float],
+        em_iterations: int,
+        voicing_threshold: float,
+        filterbank: Mapping[str, Any],
+        tone_model: Mapping[str, Any],
+        agents: Mapping[str, Any],
+        lead: Literal["any", "bass"] = "any",
+        bass_band_hz: Sequence[float] | None = None,
+        prior: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.settings = given = settings_among(locals(), PrefestSettings, name="prefest")
         self.analysis_rate_hz = given.analysis_rate_hz
         slowest = 2 ** (given.filterbank.branches - 1)  # the hop is whole in every branch
         self._hop = max(round(given.hop_s * self.analysis_rate_hz / slowest), 1) * slowest

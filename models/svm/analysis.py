@@ -15,7 +15,7 @@ _SILENT_ENERGY = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class FrameScores:
     """The note scores and the voicing features of each frame of a recording.
 
     Attributes:
@@ -37,7 +37,7 @@ def analyse(
     *,
     vote: bool = False,
     cache: Path | None = None,
-) -> Analysis:
+) -> FrameScores:
     """Classify every frame, a block at a time so that the margins stay in the CPU's cache.
 
     A pretrained encoder's features serve for voicing too, and are kept in the folder `cache`.
@@ -55,4 +55,4 @@ def analyse(
         cues.append(features if is_pretrained else frame_cues(magnitudes, evidence.max(axis=1)))
     audible = spectrogram.energy > _SILENT_ENERGY
     joined = np.concatenate(cues)
-    return Analysis(scores, joined if is_pretrained else voicing_features(joined), audible)
+    return FrameScores(scores, joined if is_pretrained else voicing_features(joined), audible)

@@ -12,7 +12,7 @@ from topline.errors import ToplineWarning, UsageError
 from topline.files.model_file import shipped_model_path
 from topline.melody import Melody
 from topline.models.signal.pitch_range import warn_beyond_reach
-from topline.models.svm.analysis import Analysis, analyse
+from topline.models.svm.analysis import FrameScores, analyse
 from topline.models.svm.estimator import EstimatorBank
 from topline.models.svm.features import HOP_S, RATE_HZ, FrontEnd
 from topline.models.svm.machines import LinearBank
@@ -133,10 +133,10 @@ class Svm:
         """
         return self._analyse(audio, sample_rate, vote=False).scores
 
-    def _analyse(self, audio: np.ndarray, sample_rate: int, *, vote: bool) -> Analysis:
+    def _analyse(self, audio: np.ndarray, sample_rate: int, *, vote: bool) -> FrameScores:
         return analyse(audio, sample_rate, self._model.front_end, self._model.classifier, vote=vote)
 
-    def _decode(self, analysis: Analysis) -> np.ndarray:
+    def _decode(self, analysis: FrameScores) -> np.ndarray:
         settings, allowed = self._settings, self._in_range
         scores = analysis.scores[:, allowed]
         if settings.smoothing == "hmm":
@@ -147,7 +147,7 @@ class Svm:
             path = median_filter(path, settings.median_frames, mode="nearest")
         return self.notes[allowed][path]
 
-    def _confidence(self, analysis: Analysis) -> np.ndarray:
+    def _confidence(self, analysis: FrameScores) -> np.ndarray:
         (margin,) = self._model.voicing.margins(analysis.voicing_features)
         if self._settings.smoothing != "none":
             margin = median_filter(margin, self._settings.median_frames, mode="nearest")

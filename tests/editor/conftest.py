@@ -10,7 +10,8 @@ from topline.editor.notices import forwarding_warnings
 from topline.editor.song_files import SongFiles
 from topline.editor.uploads import Uploads
 from topline.editor.web.server import Server
-from topline.models.neural.system import Activations, NetworkSystem
+from topline.models.neural.system import Activations
+from topline.models.salience.system import SalienceSystem
 from topline.systems import system_settings
 
 # (start, end, {MIDI number: probability}, voicing). From 3 to 4.5 s, 79 wins, with less
@@ -29,7 +30,7 @@ LATE = [(start and start + 0.02, end + 0.02, peaks, max(v, 0.4)) for start, end,
 LINES = {"any": TUNE, "bass": [(0, 9, {48: 1}, 0.99)], "voice": LATE}
 
 
-class ScriptedSystem(NetworkSystem):
+class ScriptedSystem(SalienceSystem):
     """The real tracker, on activations that are written out above, whatever the audio."""
 
     def __init__(self, *, leads=("any", "bass"), semitones=0):

@@ -15,7 +15,7 @@ from topline.audio import resample
 from topline.data_prep.cache import ClipCache
 from topline.data_prep.corpus import Clip, Corpus
 from topline.data_prep.studio.real_music import voiceless_example
-from topline.data_prep.studio.scenes.scene import Backing, Line, Scene
+from topline.data_prep.studio.scenes.scene import Backing, LineLabels, Scene
 from topline.data_prep.studio.take import Take
 from topline.models.neural.weights import LEADS
 from topline.pitch import hz_to_midi, midi_to_hz
@@ -73,8 +73,11 @@ def scenes(tmp_path_factory, hum_along, tune):
         Take(5 * resample(hum_along(m), 8000, 16000), midi_to_hz(np.append(m, np.nan)), None)
         for m in (midi, np.full(800, 40.0))
     )
-    backing = Backing(low.audio, Line.of(low), np.full(801, 40.0))
-    cache.store("scene", Scene(lead, 0.0, Line.of(lead), Line.of(lead), backing).to_example(None))
+    backing = Backing(low.audio, LineLabels.of(low), np.full(801, 40.0))
+    cache.store(
+        "scene",
+        Scene(lead, 0.0, LineLabels.of(lead), LineLabels.of(lead), backing).to_example(None),
+    )
     soundfile.write(cache.folder / "music.wav", hum_along(np.tile(tune + 7, 3)), 8000)
     cache.store("music", voiceless_example(cache.folder / "music.wav"))
     return [Clip(cache.path(key, ".npz"), key, "train", key) for key in ("scene", "music")]

@@ -17,7 +17,7 @@ from tqdm import tqdm
 
 from topline.cli.console import show
 from topline.errors import UsageError
-from topline.files.cache_folder import cache_root
+from topline.files.folders import cache_root
 from topline.files.tables import Table, strict_json
 from topline.lab.stored import KINDS, Item, delete, find_items, not_in_use, total_bytes
 from topline.lab.training import WORK_DIR

@@ -172,7 +172,7 @@ def _launch(app: Callable[[], object]) -> None:
             raise ToplineError("a worker was killed; run the same command to resume") from error
         raise
     finally:
-        if "hydra_plugins.hydra_joblib_launcher._core" in sys.modules:
+        if any(word.endswith("launcher=joblib") for word in sys.argv):
             from joblib.externals.loky import get_reusable_executor
 
             # A later grid in this process would find them in this working folder.

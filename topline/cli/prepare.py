@@ -3,8 +3,7 @@
 from topline.cli.console import show
 from topline.cli.hydra_app import Invocation, run_app
 from topline.errors import ToplineError
-from topline.lab.configs import Config
-from topline.lab.corpora import corpus_for
+from topline.lab.configs import Config, corpus_for
 
 
 def main() -> None:

@@ -7,8 +7,7 @@ from topline.errors import UsageError
 from topline.lab.configs import Config
 from topline.lab.sweeps import essentials
 from topline.lab.sweeps.journal import Journal
-from topline.lab.training import model_label
-from topline.lab.training.ranks import is_distributed, is_main_process
+from topline.lab.training import is_distributed, is_main_process, model_label
 
 
 def main() -> None:

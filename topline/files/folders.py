@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Collection
 from pathlib import Path
 
+import platformdirs
+
 from topline.errors import ToplineWarning
 
 AUDIO_SUFFIXES = frozenset(
@@ -44,3 +46,9 @@ def find_files(
 def _warn_unreadable(error: OSError) -> None:
     message = f"{error.filename}: cannot search this folder ({error.strerror}); check its rights"
     warnings.warn(message, ToplineWarning, stacklevel=1)
+
+
+def cache_root(cache_dir: str | Path | None = None) -> Path:
+    """The folder of all caches: `cache_dir`, or `TOPLINE_CACHE`, or the user's cache folder."""
+    root = cache_dir or os.environ.get("TOPLINE_CACHE") or platformdirs.user_cache_dir("topline")
+    return Path(root).expanduser().resolve()

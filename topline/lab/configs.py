@@ -20,6 +20,7 @@ from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from topline.data_prep.corpus import Corpus
 from topline.errors import UsageError
 from topline.files.config_folders import own_config_folders
 from topline.lab.unread_keys import dotted_keys, first_unread_key, warn_of_unread_features
@@ -178,3 +179,10 @@ def _explain(error: Exception, config_name: str, overrides: Sequence[str]) -> st
     if isinstance(error, MissingMandatoryValue):
         return f"{error.full_key} has no default; give {error.full_key}=VALUE"
     return f"{cause}; overrides are written name=value (quote special characters), see --help"
+
+
+def corpus_for(config: Config) -> Corpus:
+    """Return the corpus of `config["data"]`, building whatever the cache lacks."""
+    from topline.data_prep.prepare import prepare_corpus  # slow to import; --help need not wait
+
+    return prepare_corpus(config["data"], jobs=config["jobs"], cluster=config["cluster"])

@@ -45,7 +45,7 @@ def find_items(cache: Path, work: Path) -> list[Item]:
     """Return what is stored, by kind, and the most recently used first.
 
     Args:
-        cache: The root of the caches, as `topline.files.cache_folder.cache_root` gives it.
+        cache: The root of the caches, as `topline.files.folders.cache_root` gives it.
         work: The folder of the trainers' work folders.
 
     >>> find_items(Path("no cache"), Path("no work"))

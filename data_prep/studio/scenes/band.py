@@ -9,7 +9,7 @@ from topline.data_prep.studio import arranger
 from topline.data_prep.studio.effects import overdriven
 from topline.data_prep.studio.instruments.drummers import drum_along
 from topline.data_prep.studio.instruments.tones import sound_tones
-from topline.data_prep.studio.scenes.scene import Backing, Line, ceiling_midi
+from topline.data_prep.studio.scenes.scene import Backing, LineLabels, ceiling_midi
 from topline.data_prep.studio.scenes.stage import Stage
 from topline.data_prep.studio.sheet import Sheet
 from topline.data_prep.studio.signals import (
@@ -93,9 +93,9 @@ def _bass_take(stage: Stage, part: Part) -> Take | None:
     return stage.play_any(notes, arranger.BASSES)
 
 
-def _bass_line(bass: Take | None, chords: Sequence[Part], frames: int) -> Line:
+def _bass_line(bass: Take | None, chords: Sequence[Part], frames: int) -> LineLabels:
     """The bass instrument's notes; away from them, unknown while others play low."""
     low = [note for part in chords for note in part.notes if note.midi < _BASS_REGISTER_MIDI]
-    line = Line.of(bass) if bass else Line.resting(frames)
+    line = LineLabels.of(bass) if bass else LineLabels.resting(frames)
     is_playing = np.convolve(line.f0_hz > 0, np.ones(101), "same") > 0
     return line.only_where(is_playing | (ceiling_midi(low, frames) == 0))

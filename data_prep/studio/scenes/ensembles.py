@@ -9,7 +9,7 @@ from topline.data_prep.corpus import LABEL_HOP_S
 from topline.data_prep.studio import arranger
 from topline.data_prep.studio.contour import Manner
 from topline.data_prep.studio.effects import chorused
-from topline.data_prep.studio.scenes.scene import Backing, Line, Scene, ceiling_midi
+from topline.data_prep.studio.scenes.scene import Backing, LineLabels, Scene, ceiling_midi
 from topline.data_prep.studio.scenes.stage import Stage, first_success
 from topline.data_prep.studio.sheet import Sheet, phrased
 from topline.data_prep.studio.signals import at_unit_level, gain, log_uniform, pick, to_frame
@@ -99,10 +99,10 @@ def piano(stage: Stage) -> Scene:
     scale = 1 / max(float(np.std(melody + under)), 1e-9)
     top = _struck_line(tune, stage.frames)
     ceiling = ceiling_midi([*accompaniment, *bass], stage.frames)
-    low = _struck_line(bass, stage.frames) if bass else Line.unknown(stage.frames)
+    low = _struck_line(bass, stage.frames) if bass else LineLabels.unknown(stage.frames)
     backing = Backing(under * scale, low.only_where(low.f0_hz > 0), ceiling, may_lead=True)
     take = Take(melody * scale, *top, tune)
-    return Scene(take, 0.0, Line.resting(stage.frames), top, backing, swappable=False)
+    return Scene(take, 0.0, LineLabels.resting(stage.frames), top, backing, swappable=False)
 
 
 def _parts(stage: Stage, centre_midi: float) -> list[list[SongNote]]:
@@ -152,13 +152,15 @@ def _stacked(takes: Sequence[Take], rng: np.random.Generator, *, is_sung: bool) 
     audio = sum(at_unit_level(t.audio) * gain(db) for t, db in zip(lower, levels_db, strict=True))
     lower_hz = np.array([np.nan_to_num(take.f0_hz) for take in lower])
     # A pause in one part is a rest of its line, unless it lasts while the others go on.
-    bass = Line.of(lower[-1]).only_where(_is_near(lower[-1].f0_hz > 0) | ~lower_hz.any(axis=0))
+    bass = LineLabels.of(lower[-1]).only_where(
+        _is_near(lower[-1].f0_hz > 0) | ~lower_hz.any(axis=0)
+    )
     ceiling = np.where(_is_near(top.f0_hz > 0), 0, np.where(lower_hz.any(axis=0), np.inf, 0))
     backing = Backing(np.asarray(audio, dtype=np.float32), bass, ceiling, may_lead=True)
     # Nobody could say whether a choir has a lead singer.
-    voice = (Line.unknown if is_sung else Line.resting)(len(top.f0_hz))
+    voice = (LineLabels.unknown if is_sung else LineLabels.resting)(len(top.f0_hz))
     top = replace(top, audio=at_unit_level(top.audio))
-    return Scene(top, 0.0, voice, Line.of(top), backing, swappable=False)
+    return Scene(top, 0.0, voice, LineLabels.of(top), backing, swappable=False)
 
 
 def _is_near(sounding: np.ndarray) -> np.ndarray:
@@ -197,8 +199,10 @@ def _pedal_lift_s(sheet: Sheet, note: SongNote) -> float:
     return min(sheet.chord_at(note.onset_s + 0.05).offset_s, note.onset_s + 2)
 
 
-def _struck_line(notes: Sequence[SongNote], frames: int) -> Line:
+def _struck_line(notes: Sequence[SongNote], frames: int) -> LineLabels:
     times_s = np.arange(frames) * LABEL_HOP_S
     ringing = [n._replace(offset_s=min(n.offset_s, n.onset_s + _LONGEST_RING_S)) for n in notes]
     f0_hz, rung_hz = (line_f0_hz(Part(list(each)), times_s) for each in (notes, ringing))
-    return Line(f0_hz, np.array([note.onset_s for note in notes])).only_where(f0_hz == rung_hz)
+    return LineLabels(f0_hz, np.array([note.onset_s for note in notes])).only_where(
+        f0_hz == rung_hz
+    )

@@ -9,7 +9,7 @@ from topline.data_prep.studio import arranger
 from topline.data_prep.studio.instruments import noises, player
 from topline.data_prep.studio.instruments.tones import sound_tones
 from topline.data_prep.studio.scenes.band import PLAYED_STYLES, SONG_STYLES, band
-from topline.data_prep.studio.scenes.scene import Backing, Line, Scene, highest_line
+from topline.data_prep.studio.scenes.scene import Backing, LineLabels, Scene, highest_line
 from topline.data_prep.studio.scenes.songs import random_style, sheet_under, song_sheet
 from topline.data_prep.studio.scenes.stage import Stage, first_success
 from topline.data_prep.studio.sheet import Sheet, phrased, transposed
@@ -42,7 +42,7 @@ def played(stage: Stage) -> Scene:
     sheet, instrument, take = _perform(stage, player.LEADS | player.LOW_GUITARS)
     scene = _accompanied(stage, sheet, take, rng.uniform(-7, 1), lowest_midi=0)
     if instrument.programs[0] in player.VOICE_PROGRAMS:
-        scene = replace(scene, voice=Line.unknown(stage.frames))
+        scene = replace(scene, voice=LineLabels.unknown(stage.frames))
     if rng.random() < 0.2:
         partner = (
             instrument
@@ -68,7 +68,7 @@ def imitated(stage: Stage) -> Scene:
         sheet = with_rests(song_sheet(stage, centre_midi, log_uniform(rng, 0.6, 2)), rng)
         take = stage.imitate(interpret(sheet.melody, voice, style, frames=stage.frames, rng=rng))
     backing = band(stage, sheet, pick_weighted(rng, SONG_STYLES), rng.uniform(-6, 2))
-    return Scene(take, 0.0, Line.resting(stage.frames), Line.of(take), backing)
+    return Scene(take, 0.0, LineLabels.resting(stage.frames), LineLabels.of(take), backing)
 
 
 def extreme(stage: Stage) -> Scene:
@@ -107,7 +107,7 @@ def tutti(stage: Stage) -> Scene:
         part = Part(notes, pick(rng, pick(rng, _SECTIONS).programs))
         company += stage.render(part) * gain(rng.uniform(-10, -2))
     backing = band(stage, sheet, "orchestral", rng.uniform(-5, 2))
-    return Scene(take, company, Line.resting(stage.frames), Line.of(take), backing)
+    return Scene(take, company, LineLabels.resting(stage.frames), LineLabels.of(take), backing)
 
 
 def tones(stage: Stage) -> Scene:
@@ -123,7 +123,7 @@ def tones(stage: Stage) -> Scene:
     level_db = rng.uniform(-14, -4) if rng.random() < 0.4 else -np.inf
     scene = _accompanied(stage, sheet, take, level_db)
     # A hummed note is such a tone too.
-    voice = Line.unknown(stage.frames) if 40 < centre_midi < 84 else scene.voice
+    voice = LineLabels.unknown(stage.frames) if 40 < centre_midi < 84 else scene.voice
     return replace(scene, voice=voice, swappable=False)
 
 
@@ -139,7 +139,7 @@ def no_melody(stage: Stage) -> Scene:
         lambda: noises.hum(stage.samples, rng),
     ]
     backing = Backing.unpitched(at_unit_level(pick(rng, sounds)().astype(np.float32)))
-    rest = Line.resting(stage.frames)
+    rest = LineLabels.resting(stage.frames)
     return Scene(Take(stage.silence(), *rest), 0.0, rest, rest, backing, swappable=False)
 
 
@@ -173,11 +173,11 @@ def _accompanied(
     lowest_midi: float = _LOWEST_ACCOMPANIED_MIDI,
 ) -> Scene:
     """The take over a band, unless it lies below `lowest_midi` or `level_db` is minus infinity."""
-    rest, line = Line.resting(stage.frames), Line.of(take)
+    rest, line = LineLabels.resting(stage.frames), LineLabels.of(take)
     alone = Backing.unpitched(stage.silence())
     if np.median([note.midi for note in sheet.melody]) < lowest_midi:
         return Scene(take, 0.0, rest, line, replace(alone, bass=line), swappable=False)
     if level_db == -np.inf:
-        return Scene(take, 0.0, rest, line, replace(alone, bass=Line.unknown(stage.frames)))
+        return Scene(take, 0.0, rest, line, replace(alone, bass=LineLabels.unknown(stage.frames)))
     backing = band(stage, sheet, pick_weighted(stage.rng, PLAYED_STYLES), level_db)
     return Scene(take, 0.0, rest, line, backing)

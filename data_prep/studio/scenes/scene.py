@@ -16,28 +16,28 @@ from topline.midi.song import SongNote
 _PEAK = 0.9
 
 
-class Line(NamedTuple):
+class LineLabels(NamedTuple):
     """Labels as in `Clip`: Hz, 0 for a rest and NaN for unknown; `onsets_s` None if unknown."""
 
     f0_hz: np.ndarray
     onsets_s: np.ndarray | None
 
     @classmethod
-    def of(cls, take: Take) -> "Line":
+    def of(cls, take: Take) -> "LineLabels":
         """A take's labels."""
         return cls(take.f0_hz, take.onsets_s)
 
     @classmethod
-    def resting(cls, frames: int) -> "Line":
+    def resting(cls, frames: int) -> "LineLabels":
         """A line that never sounds."""
         return cls(np.zeros(frames), np.zeros(0))
 
     @classmethod
-    def unknown(cls, frames: int) -> "Line":
+    def unknown(cls, frames: int) -> "LineLabels":
         """A line of which nothing is known."""
         return cls(np.full(frames, np.nan), None)
 
-    def only_where(self, known: np.ndarray) -> "Line":
+    def only_where(self, known: np.ndarray) -> "LineLabels":
         """The same line, unknown in the other frames."""
         return self._replace(f0_hz=np.where(known, self.f0_hz, np.nan))
 
@@ -52,7 +52,7 @@ class Backing:
     """
 
     audio: np.ndarray
-    bass: Line
+    bass: LineLabels
     ceiling_midi: np.ndarray
     may_lead: bool = False
 
@@ -60,7 +60,7 @@ class Backing:
     def unpitched(cls, audio: np.ndarray) -> "Backing":
         """Silence, drums or noise."""
         frames = len(audio) // HOP_SAMPLES + 1
-        return cls(audio, Line.resting(frames), np.zeros(frames))
+        return cls(audio, LineLabels.resting(frames), np.zeros(frames))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +77,8 @@ class Scene:
 
     melody: Take
     company: np.ndarray | float
-    voice: Line
-    top: Line
+    voice: LineLabels
+    top: LineLabels
     backing: Backing
     swappable: bool = True
 
@@ -121,8 +121,8 @@ def ceiling_midi(notes: Sequence[SongNote], frames: int) -> np.ndarray:
     return ceiling
 
 
-def highest_line(takes: Sequence[Take]) -> Line:
+def highest_line(takes: Sequence[Take]) -> LineLabels:
     """The take that mostly lies on top; unknown wherever another rises above it."""
     top = max(takes, key=lambda take: np.median(np.append(take.f0_hz[take.f0_hz > 0], 0)))
     highest_hz = np.max([np.nan_to_num(take.f0_hz) for take in takes], axis=0)
-    return Line.of(top).only_where(highest_hz <= 1.03 * top.f0_hz)
+    return LineLabels.of(top).only_where(highest_hz <= 1.03 * top.f0_hz)

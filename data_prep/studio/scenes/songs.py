@@ -8,7 +8,7 @@ from topline.data_prep.corpus import LABEL_HOP_S
 from topline.data_prep.studio.contour import Manner
 from topline.data_prep.studio.instruments import player
 from topline.data_prep.studio.scenes.band import SONG_STYLES, band
-from topline.data_prep.studio.scenes.scene import Backing, Line, Scene, highest_line
+from topline.data_prep.studio.scenes.scene import Backing, LineLabels, Scene, highest_line
 from topline.data_prep.studio.scenes.stage import Stage
 from topline.data_prep.studio.sheet import Sheet, phrased, transposed
 from topline.data_prep.studio.signals import (
@@ -64,7 +64,7 @@ def sung(stage: Stage) -> Scene:
         doubling = transposed(sheet.melody, pick(rng, (0, 0, 12, 12, -12)))
         part = Part(doubling, pick(rng, (48, 48, 40, 73, 71, 0, 0, 4, 11, 27)))
         company += stage.render(part) * gain(rng.uniform(-14, -4))
-        top = Line.unknown(stage.frames)
+        top = LineLabels.unknown(stage.frames)
     else:
         top = highest_line([lead, *others])
     band_style = pick(rng, ("orchestral", "orchestral", "recital")) if operatic else None
@@ -84,8 +84,8 @@ def sight_sung(stage: Stage) -> Scene:
     style = Style(Manner.of_amateur(rng), int(rng.integers(2**31)), "solfege")
     voice = stage.materials.voice_near(centre_midi, rng)
     lead = sing(with_breaths(sheet, rng).melody, voice, style, frames=stage.frames, rng=rng)
-    alone = replace(Backing.unpitched(stage.silence()), bass=Line.unknown(stage.frames))
-    return Scene(lead, 0.0, Line.of(lead), Line.of(lead), alone, swappable=False)
+    alone = replace(Backing.unpitched(stage.silence()), bass=LineLabels.unknown(stage.frames))
+    return Scene(lead, 0.0, LineLabels.of(lead), LineLabels.of(lead), alone, swappable=False)
 
 
 def revoiced(stage: Stage) -> Scene:
@@ -104,7 +104,7 @@ def revoiced(stage: Stage) -> Scene:
     double = vocode(replace(performance, midi=performance.midi + apart), voice, rng).audio
     level = gain(rng.uniform(-12, -4) if interval else rng.uniform(-7, 0))
     company = scene.company + level * np.roll(double, rng.integers(50, 400))
-    return replace(scene, company=company, top=Line.unknown(stage.frames))
+    return replace(scene, company=company, top=LineLabels.unknown(stage.frames))
 
 
 def recorded(stage: Stage) -> Scene:
@@ -170,9 +170,9 @@ def _song(stage: Stage, lead: Take, sheet: Sheet, style: str | None) -> Scene:
     rng = stage.rng
     backing = band(stage, sheet, style or pick_weighted(rng, SONG_STYLES), rng.uniform(-6, 3))
     if rng.random() > 0.4:
-        return Scene(lead, 0.0, Line.of(lead), Line.of(lead), backing)
+        return Scene(lead, 0.0, LineLabels.of(lead), LineLabels.of(lead), backing)
     fills = _fills(stage, sheet, lead)
-    return Scene(lead, fills, Line.of(lead), Line.unknown(stage.frames), backing)
+    return Scene(lead, fills, LineLabels.of(lead), LineLabels.unknown(stage.frames), backing)
 
 
 def _with_passage(sheet: Sheet, rng: np.random.Generator) -> tuple[Sheet, list[SongNote]]:

@@ -21,7 +21,7 @@ from topline.data_prep.studio.signals import (
 )
 from topline.data_prep.studio.take import Take
 from topline.data_prep.studio.voices.recordings import (
-    Recording,
+    TrackedSolo,
     Voice,
     analyse_voice,
     read_recording,
@@ -128,7 +128,7 @@ def _lay_out(
         first += len(source) + 1 + to_frame(pick(rng, (0.3, 0.3, 1, 1, 2.5, 6)) * rng.random())
 
 
-def _phrase(recording: Recording, rng: np.random.Generator) -> tuple[int, int]:
+def _phrase(recording: TrackedSolo, rng: np.random.Generator) -> tuple[int, int]:
     """Some seconds of a recording, from one quiet moment to another."""
     level_db = gaussian_filter1d(recording.level_db, 3)
     start = int(rng.integers(-_PHRASE_FRAMES // 2, max(len(level_db) - _PHRASE_FRAMES, 1)))

@@ -41,7 +41,7 @@ def world() -> ModuleType:
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class TrackedSolo:
     """One voice or instrument. Levels are relative to its loud frames; labels are as in `Clip`."""
 
     audio: np.ndarray
@@ -68,7 +68,7 @@ class Voice:
     typical_midi: float
 
 
-class Analysis(NamedTuple):
+class WorldAnalysis(NamedTuple):
     """A voice as the vocoder sees it, frame by frame. `midi` runs on through unvoiced frames."""
 
     midi: np.ndarray
@@ -77,7 +77,7 @@ class Analysis(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def read_recording(path: Path, *, is_voice: bool = True) -> Recording:
+def read_recording(path: Path, *, is_voice: bool = True) -> TrackedSolo:
     """Label with YIN. Frames that are neither clearly pitched nor clearly not stay unknown."""
     audio, _ = read_audio(path, sample_rate=STUDIO_RATE_HZ)
     fmin_hz, fmax_hz = (65, 1200) if is_voice else (60, 2400)
@@ -96,11 +96,11 @@ def read_recording(path: Path, *, is_voice: bool = True) -> Recording:
         pitched[pitched] = np.abs(midi[pitched] - around) < 10
     unpitched = (level_db < -34) | (is_voice & (periodicity < 0.45))
     labels = np.where(pitched, f0_hz, np.where(unpitched, 0.0, np.nan))
-    return Recording(audio, labels, level_db, periodicity)
+    return TrackedSolo(audio, labels, level_db, periodicity)
 
 
 @lru_cache(maxsize=4096)
-def analyse_voice(path: Path) -> Analysis:
+def analyse_voice(path: Path) -> WorldAnalysis:
     """The pitch and spectral envelope of a recording of one voice."""
     recording = read_recording(path)
     frames, known = np.arange(len(recording.f0_hz)), recording.f0_hz > 0
@@ -115,7 +115,7 @@ def analyse_voice(path: Path) -> Analysis:
         STUDIO_RATE_HZ,
         fft_size=_ANALYSIS_FFT_LENGTH,
     )
-    return Analysis(midi, voiced, np.log(envelope[:, ::2] + 1e-16).astype(np.float16))
+    return WorldAnalysis(midi, voiced, np.log(envelope[:, ::2] + 1e-16).astype(np.float16))
 
 
 @lru_cache(maxsize=4096)

@@ -1,12 +1,13 @@
 """Find the recordings, and give each one output names that nothing else has."""
 
 import os
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
-from pathlib import Path
+from itertools import count, takewhile
+from pathlib import Path, PurePath
 
 from topline.export import FORMAT_SUFFIXES
 from topline.files.folders import AUDIO_SUFFIXES, find_files
@@ -61,9 +62,9 @@ def plan_tasks(
         return []
     inputs = [*recordings, *other_inputs]
     protected = {_key(form) for path in inputs for form in (_entry(path), _real(path))}
-    root = Path(os.path.commonpath([_entry(source).parent for source in recordings]))
+    full_names = dict(zip(recordings, below_common_folder([*map(_entry, recordings)]), strict=True))
     choices = {
-        source: _stems(relative, _entry(source).relative_to(root), rank)
+        source: _stems(relative, Path(full_names[source]), rank)
         for rank, (source, relative) in enumerate(sorted(recordings.items()), start=1)
     }
 
@@ -82,6 +83,19 @@ def plan_tasks(
         if not clashing:
             return [Task(source, outputs(stem)) for source, stem in stems.items()]
         stems.update({source: next(choices[source]) for source in clashing})
+
+
+def below_common_folder(paths: Sequence[PurePath]) -> list[str]:
+    """Each absolute path less the folders that all share. A drive of its own becomes a folder.
+
+    >>> from pathlib import PureWindowsPath
+    >>> below_common_folder([PureWindowsPath("C:/a/x.wav"), PureWindowsPath("D:/a/x.wav")])
+    ['C/a/x.wav', 'D/a/x.wav']
+    """
+    parts = [(re.sub(r"\W", "", path.anchor), *path.parts[1:]) for path in paths]
+    levels = zip(*(each[:-1] for each in parts), strict=False)
+    shared = len([*takewhile(lambda names: len(set(names)) == 1, levels)])
+    return ["/".join(filter(None, each[shared:])) for each in parts]
 
 
 def _stems(relative: Path, from_root: Path, rank: int) -> Iterator[Path]:

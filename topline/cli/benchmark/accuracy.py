@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from topline.cli.benchmark.bench import CONTEST_SET, YARDSTICK, Bench, Figures, Findings
 from topline.errors import ToplineError
 from topline.files.tables import Table, decimal, percent
-from topline.lab.configs import compose
-from topline.lab.corpora import corpus_for
+from topline.lab.configs import compose, corpus_for
 from topline.lab.evaluation import Evaluation
 from topline.lab.evaluation.leaderboard import chosen_table, leaderboard_table, speed_text
 from topline.metrics.display import GUESS_CONVENTION

@@ -14,8 +14,7 @@ from topline.cli.benchmark.usage import run_topline
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError
 from topline.files.tables import Table, decimal, percent
-from topline.lab.configs import compose
-from topline.lab.corpora import corpus_for
+from topline.lab.configs import compose, corpus_for
 from topline.models.svm.fitting import Method, fit_classifier
 from topline.models.svm.frame_store import FrameStore
 from topline.models.svm.trainer import SvmTrainer

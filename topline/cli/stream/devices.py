@@ -156,7 +156,7 @@ class MidiPort:
     """
 
     def __init__(self, name: str) -> None:
-        import_extra("rtmidi", extra="live")
+        import_extra("rtmidi", extra="ports")
         self._mido = import_extra("mido", extra="live")
         self._sounding: set[int] = set()
         try:

@@ -19,8 +19,8 @@ from topline.audio.resampling import resample_blocks
 from topline.editor.analysis import stores
 from topline.editor.notices import collected_warnings
 from topline.errors import ToplineError
-from topline.files.cache_folder import cache_root
 from topline.files.digests import file_sha256
+from topline.files.folders import cache_root
 from topline.files.model_file import SUFFIX, shipped_model_path
 from topline.melody import Melody
 from topline.models.neural.system import HOP_S, SILENT_PEAK, Activations, NetworkSystem

@@ -9,8 +9,7 @@ from typing import Any
 from topline.data_prep.corpus import Corpus
 from topline.errors import UsageError
 from topline.files.digests import stable_digest
-from topline.lab.configs import Config
-from topline.lab.corpora import corpus_for
+from topline.lab.configs import Config, corpus_for
 from topline.lab.evaluation import Evaluation, evaluate
 from topline.lab.evaluation.by_clip import by_clip_table, write_by_clip_plot
 from topline.lab.evaluation.clip_scoring import Failure

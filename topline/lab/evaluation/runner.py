@@ -7,7 +7,7 @@ from typing import Any
 
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, ToplineWarning, UsageError
-from topline.files.cache_folder import cache_root
+from topline.files.folders import cache_root
 from topline.lab.evaluation.clip_scoring import ClipJob, ClipResult
 from topline.lab.evaluation.clips import (
     EvaluationClip,

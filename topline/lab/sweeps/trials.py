@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from topline.errors import ToplineError, ToplineWarning
-from topline.lab.configs import Config
-from topline.lab.corpora import corpus_for
+from topline.lab.configs import Config, corpus_for
 from topline.lab.notices import each_warning_once
 from topline.lab.sweeps import describe_failure, essentials
 from topline.lab.sweeps.journal import Journal

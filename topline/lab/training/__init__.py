@@ -1,5 +1,6 @@
 """Tracked training runs."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -32,3 +33,13 @@ def system_block(model: Mapping[str, Any], model_path: str | Path) -> dict[str, 
     """Return the `_target_` and the settings that build a `model` block's trained system."""
     block = {key: value for key, value in model.items() if key not in ("name", "train", "finds")}
     return {**block, "model_file": str(model_path)}
+
+
+def is_distributed() -> bool:
+    """Return whether `torchrun` started this process as one of several."""
+    return "RANK" in os.environ and int(os.environ.get("WORLD_SIZE") or 1) > 1
+
+
+def is_main_process() -> bool:
+    """Return whether this process logs the run: it has rank 0, or it runs alone."""
+    return not is_distributed() or int(os.environ["RANK"]) == 0

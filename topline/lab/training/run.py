@@ -9,15 +9,13 @@ from topline.data_prep.checking.report import warn_of_doubtful_clips
 from topline.data_prep.corpus import Corpus
 from topline.errors import ToplineError, UsageError
 from topline.files.model_file import SUFFIX, ModelFile
-from topline.lab.configs import Config
-from topline.lab.corpora import corpus_for
+from topline.lab.configs import Config, corpus_for
 from topline.lab.notices import holding
 from topline.lab.tracking import MODEL_ARTIFACT_DIR, Run, log_model, model_dir, start_run
-from topline.lab.training import Seed, finds_melody, model_label, system_block
+from topline.lab.training import Seed, finds_melody, is_distributed, model_label, system_block
 from topline.lab.training.curves import CurveLog
 from topline.lab.training.held_out import held_out_scores
 from topline.lab.training.provenance import changed_settings, provenance_of, stamp
-from topline.lab.training.ranks import is_distributed
 from topline.lab.training.work_folder import open_work_folder, work_folder
 from topline.models.live_curve import listening_to_curve
 from topline.models.training import Trainer

@@ -10,8 +10,7 @@ from topline.lab.named_files import content_digests, files_in, named_files
 from topline.lab.notices import announce
 from topline.lab.source_code import source_sha256
 from topline.lab.tracking import Run
-from topline.lab.training import WORK_DIR, trainer_settings
-from topline.lab.training.ranks import is_distributed
+from topline.lab.training import WORK_DIR, is_distributed, trainer_settings
 
 _LATER_SETTINGS = (
     *("probe", "encoder", "wideband", "cpu_minutes", "hold", "keep_best", "envelope_channels"),

@@ -1,1 +1,0 @@
-"""Former homes of three systems, kept because configs name them in `_target_`."""
