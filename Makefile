@@ -8,11 +8,11 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 PINS := $(if $(filter Darwin-x86_64,$(shell uname -s)-$(shell uname -m)),,--constraint constraints.txt)
 
 comma := ,
-BIN := .venv/bin
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 WANTED := dev,dask,slurm,svg,mirdata,peers$(if $(EXTRAS),$(comma)$(EXTRAS))
 INSTALLED := .venv/installed-$(subst $(comma),-,$(WANTED))
 
-.PHONY: install experiment test test-lowest lint ui
+.PHONY: install experiment test test-lowest lint lint-js docs ui
 
 install: $(INSTALLED)
 	@sh scripts/install-fluidsynth.sh $(BIN)/python
@@ -36,15 +36,27 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
+lint-js: node_modules/.package-lock.json
+	npx --no-install eslint --max-warnings 0 topline
+
+docs: docs/tutorial.ipynb $(INSTALLED)
+	$(BIN)/mkdocs build --strict
+
+docs/tutorial.ipynb: docs/tutorial.md | $(INSTALLED)
+	$(BIN)/jupytext --quiet --update --to notebook --output $@ $<
+
 ui: $(INSTALLED)
 	MLFLOW_DISABLE_TELEMETRY=true $(BIN)/mlflow ui --host 127.0.0.1 \
 		--backend-store-uri "$$($(BIN)/python -m topline.lab.tracking)"
 
-$(BIN)/pip:
+node_modules/.package-lock.json: package-lock.json
+	npm ci --silent --no-audit --no-fund
+
+.venv/pyvenv.cfg:
 	@test -n "$(PYTHON)" || { echo "Topline needs Python 3.11 to 3.13; install one, or set PYTHON" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
-$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+$(INSTALLED): pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	@echo "Installing Topline and its pinned dependencies into .venv"
 	$(BIN)/pip install --quiet $(PINS) --editable '.[$(WANTED)]'
 	@touch $@

@@ -44,13 +44,14 @@ def test_the_hcqt_stacks_each_harmonic_under_the_fundamental():
 
 
 @pytest.mark.parametrize("hz", [110, 330])
-def test_the_cfp_finds_a_missing_fundamental(hz):
+def test_the_cfps_planes_agree_on_a_weak_fundamental(hz):
     front_end = front_end_of({"kind": "cfp"})
     noise = 0.02 * np.random.default_rng(0).standard_normal(32000)
-    spectrum, cepstrum, its_spectrum = front_end.spectra(tone(hz, range(2, 9)) + noise, frames=100)
-    combined = front_end.bin_midi[(cepstrum * its_spectrum).mean(axis=0).argmax()]
+    audio = 0.3 * tone(hz, [1]) + tone(hz, range(2, 20)) + noise
+    spectrum, cepstrum, its_spectrum = front_end.spectra(audio, frames=100).mean(axis=1)
+    combined = front_end.bin_midi[(spectrum * cepstrum * its_spectrum).argmax()]
     assert combined == pytest.approx(hz_to_midi(hz), abs=0.3)
-    assert front_end.bin_midi[spectrum[50].argmax()] > hz_to_midi(hz) + 11
+    assert front_end.bin_midi[spectrum.argmax()] > hz_to_midi(hz) + 11
 
 
 @pytest.mark.parametrize(

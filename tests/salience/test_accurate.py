@@ -39,7 +39,8 @@ def test_a_frame_of_the_encoder_lies_at_its_time_in_any_window():
     loud[round(17.3 * 16000)] += 0.2
     change = np.abs(encoder.features(loud) - encoder.features(quiet)).sum(axis=1)
     assert len(change) == 1250
-    assert encoder.first_frame_s + change.argmax() * encoder.hop_s == pytest.approx(17.3, abs=0.011)
+    centre = np.flatnonzero(change > change.max() / 2).mean()
+    assert encoder.first_frame_s + centre * encoder.hop_s == pytest.approx(17.3, abs=0.011)
 
 
 def test_the_probe_tells_a_singer_from_a_saxophone_at_any_level(data_root):

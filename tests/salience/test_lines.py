@@ -114,7 +114,7 @@ def test_a_trill_keeps_its_notes(program):
 
 
 def test_a_released_model_names_the_line_that_it_lacks():
-    (path,) = (Path(__file__).parents[1] / "released").rglob("salience.topline")
+    path = Path(__file__).parents[1] / "released/0.1.0/models/salience.topline"
     with pytest.raises(topline.UsageError, match="cannot follow the line 'bass'; give lead=any"):
         load_system(path, lead="bass")
 
