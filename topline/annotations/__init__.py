@@ -42,12 +42,12 @@ def read_annotation(
         columns: The columns of a table whose header does not name them, such as
             "onset,duration,midi". An underscore skips one.
         duration_s: The length of the audio, if it is known. A warning is given if the file's
-            length does not fit it, and it settles the hop of a `.pv` file.
+            length does not fit it, and it determines the hop of a `.pv` file.
         audio: The recording's path. An UltraStar chart is then moved by the lag that fits it best;
             otherwise it is read as written. Other annotations are never moved.
 
     Returns:
-        The contour in seconds and Hz. For a note list, a MIDI file or a chart it is drawn on a
+        The contour in seconds and Hz. For a note list, a MIDI file or a chart it is sampled on a
         10 ms grid, and `own_notes` holds the notes.
 
     Raises:
@@ -81,7 +81,7 @@ def read_annotation(
 
 
 def aligned_chart(path: Path, audio: str | Path | None) -> Chart:
-    """A chart moved to fit the audio; as written without audio, or with a warning if it misfits."""
+    """A chart aligned to the audio; as written without audio, or with a warning on a bad fit."""
     chart = read_chart(path)
     if audio is None:
         return chart

@@ -11,20 +11,20 @@ from topline.files.text import is_comment, numbered_rows
 
 _BEAT_RANGE_S = (0.1, 6.0)
 _MAX_BEATS_PER_BAR = 16
-# What a header may call the time's column, surest first.
+# What a header may call the time's column, most specific first.
 _TIME_NAMES = (r"time|times|timestamp|seconds|secs?|ms|t", r"onsets?|start|s")
 _LAYOUT = "give a row for each beat: its time in seconds, and optionally its place in the bar"
 
 
 def read_beats(path: str | Path) -> tuple[np.ndarray, np.ndarray | None]:
-    r"""Read rows of a time in seconds and, optionally, a place in the bar counted from 1.
+    r"""Read rows of a time in seconds and, optionally, a position in the bar counted from 1.
 
     Sonic Visualiser's labels (`3.1` is the first beat of bar 3) and Audacity's label tracks are
-    understood. Labels that only count the beats, or that are words, give no places. A header may
+    understood. Labels that only count the beats, or that are words, give no positions. A header may
     put the time in any column, and state that it is in ms.
 
     Returns:
-        The times, and the places or None; each of shape (beats,).
+        The times in seconds, and the positions or None; each of shape (beats,).
 
     >>> _ = Path("song.beats.txt").write_text("0.5\t3\n1.0\t1\n1.5\t2\n")
     >>> read_beats("song.beats.txt")
@@ -74,7 +74,7 @@ def _time_column(rows: list[list[str]]) -> tuple[int, float]:
             for column, words in enumerate(names):
                 if any(re.fullmatch(pattern, word) for word in words) and "signature" not in words:
                     return column, 0.001 if {"ms", "milliseconds"} & {*words} else 1.0
-    # With no header, counts before rising fractions are no times either.
+    # With no header, integers before a column of rising decimals are beat numbers, not times.
     if all(len(row) > 1 and row[0].isdecimal() for row in data):
         second = [row[1] for row in data]
         values = np.array([_number(cell) for cell in second])
@@ -103,7 +103,7 @@ def _number(cell: str) -> float:
 
 
 def _places(labels: list[str]) -> np.ndarray | None:
-    """The labels as places in the bar, if they count up and go back to 1."""
+    """The labels as positions in the bar, if they count up and go back to 1."""
     for readings in (labels, [label.rpartition(".")[2] for label in labels]):
         places = np.array([_number(label) for label in readings])
         counts_on = (np.diff(places) == 1) | (places[1:] == 1)

@@ -42,7 +42,13 @@ class Cells:
 
 
 def read_cells(path: Path, *, is_pv: bool, min_width: int) -> Cells:
-    """Read a table, past any titles and comments."""
+    """Read a table, skipping any titles and comments.
+
+    Args:
+        path: The text file.
+        is_pv: Whether it is a `.pv` pitch vector, which may have a single column or row.
+        min_width: Pad the values with NaN to at least this many columns.
+    """
     long_rows = range(1 if is_pv else 2, _MOST_LONG_ROWS + 1)
     table = TextTable(path, delimiter=" " if is_pv else None, long_rows=long_rows)
     rows = table.rows()
@@ -145,7 +151,7 @@ def _transposed(rows: list[_Row], path: Path, width: int) -> Cells:
 
 
 def _plain_numbers(table: TextTable, opening: list[_Row], width: int) -> Cells | None:
-    """The usual table, read ten times as fast as `_numbers` reads it; None for any other."""
+    """A fast path for all-numeric tables, ten times as fast as `_numbers`; None for any other."""
     if not opening or (values := table.plain_numbers(first_line=opening[0][0])) is None:
         return None
     padded = np.full((len(values), width), nan)

@@ -31,7 +31,7 @@ _LOWEST_PITCH = 20  # as Hz or as a MIDI number; no note lasts this many seconds
 
 
 class Column(NamedTuple):
-    """A role from the table above, "" for none, and the unit if the name states one."""
+    """A role from `_ROLE_WORDS`, "" for none, and the unit if the name states one."""
 
     role: str
     unit: str | None = None
@@ -55,7 +55,7 @@ def header_columns(cells: list[str]) -> list[Column] | None:
 
 
 def named_columns(names: str) -> list[Column]:
-    """The columns as the user lists them."""
+    """Parse the user's comma-separated column names, such as "onset,duration,midi"."""
     cells = [name.strip() for name in names.split(",")]
     columns = header_columns(cells)
     if columns is None or any(name != "_" and not _column(name).role for name in cells):

@@ -7,13 +7,15 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """One value a row in each array; NaN where a cell is empty.
+    """An annotation's columns, each of shape (rows,), with NaN where a cell is empty.
 
     Attributes:
-        times: Frame centres, or note onsets.
-        pitches: Negative for an unvoiced guess; 0 or NaN for none.
-        offsets: Note ends. None for a contour.
+        times: Frame centres or note onsets, in `time_unit`.
+        pitches: In `pitch_unit`. Negative for an unvoiced guess; 0 or NaN for none.
+        offsets: Note ends, in `time_unit`. None for a contour.
         midi: The note numbers, where a note list has them as well as frequencies.
+        confidence: Used only if all of it lies from 0 to 1.
+        voiced: 0.5 or more where a frame is voiced.
         time_unit: "s" or "ms", where the file or its format states it.
         pitch_unit: "hz", "midi" or "cents", likewise.
     """

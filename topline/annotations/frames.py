@@ -59,7 +59,7 @@ def _contour_melody(fields: Fields, path: Path) -> Melody:
 
 
 def _notes_melody(fields: Fields, path: Path) -> Melody:
-    """Keep the notes, and draw them on a grid. Where they overlap, the later and higher wins."""
+    """Keep the notes, and sample them on a grid. Where they overlap, the later and higher wins."""
     assert fields.offsets is not None
     if not (fields.offsets >= fields.times).all():
         onset = fields.times[~(fields.offsets >= fields.times)][0]
@@ -86,7 +86,7 @@ def _notes_melody(fields: Fields, path: Path) -> Melody:
 
 
 def grid_past(end_s: float) -> np.ndarray:
-    """Frame times from 0 to the first that is not before `end_s`, so that the last note ends."""
+    """Times in seconds, 10 ms apart, from 0 to the first at or after `end_s`; shape (frames,)."""
     return np.arange(int(np.ceil(end_s / NOTE_HOP_S - 1e-6)) + 1) * NOTE_HOP_S
 
 

@@ -11,7 +11,7 @@ from topline.annotations.fields import Fields
 from topline.errors import ToplineError, ToplineWarning
 from topline.files.text import read_text
 
-# Best first: a contour says more than its notes.
+# By priority: a contour holds more detail than its notes.
 _NAMESPACES = ("pitch_contour", "pitch_hz", "pitch_midi", "note_hz", "note_midi")
 
 

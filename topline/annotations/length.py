@@ -1,4 +1,4 @@
-"""Check a reference against its audio. A misfit usually means a wrong hop, unit or pairing."""
+"""Check a reference's length against its audio, to catch a wrong hop, unit or pairing."""
 
 import warnings
 from pathlib import Path
@@ -14,7 +14,7 @@ _SHORTEST_SHARE, _LONGEST_ENDING_S = 0.5, 5.0
 def check_length(path: Path, end_s: float, duration_s: float | None, *, lists_rests: bool) -> None:
     """Warn if a reference that ends at `end_s` does not fit audio of `duration_s`, if given.
 
-    One that `lists_rests` should reach the audio's end. Others stop with their last note.
+    With `lists_rests` it has unvoiced rows, so should reach the end; others stop at the last note.
     """
     if duration_s is None:
         return

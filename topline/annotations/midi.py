@@ -18,7 +18,7 @@ _BEND_SAMPLES = 15
 
 
 def read_midi_melody(path: Path) -> Melody:
-    """The top line of the only pitched part, or else of the lead, following its pitch bends."""
+    """The highest voice of the only pitched part, or else of the lead, with its pitch bends."""
     line = _lead(read_midi(path), path)
     times = grid_past(max((note.offset_s for note in line.notes), default=0.0))
     f0_hz = line_f0_hz(line, times)
@@ -40,7 +40,7 @@ def _lead(song: Song, path: Path) -> Part:
 
 
 def _notes(line: Part) -> tuple[Note, ...]:
-    """Each note at the pitch that is heard: its key plus its median bend."""
+    """Each note at the pitch that is heard: its MIDI number plus its median bend."""
     spans = np.array([note[:2] for note in line.notes]).reshape(-1, 2)
     moments = np.linspace(spans[:, 0], spans[:, 1], _BEND_SAMPLES + 2)[1:-1]
     heard = np.median(bend_semitones(line, moments), axis=0) + [note.midi for note in line.notes]

@@ -67,7 +67,7 @@ def load_fields(track: Any, attribute: str, path: Path) -> Fields:
     """Load one reference with mirdata's own loader, which knows the file's columns and units."""
     try:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            loaded = getattr(copy.copy(track), attribute)  # a track keeps all that it has loaded
+            loaded = getattr(copy.copy(track), attribute)  # a track caches what it loads
         if hasattr(loaded, "intervals"):
             onsets, offsets = np.asarray(loaded.intervals, dtype=float).T
             pitches = np.asarray(loaded.pitches, dtype=float)
@@ -80,7 +80,7 @@ def load_fields(track: Any, attribute: str, path: Path) -> Fields:
             time_unit=loaded.time_unit,
             pitch_unit=loaded.frequency_unit,
         )
-    except Exception as error:  # the loaders let through whatever a bad file causes
+    except Exception as error:  # the loaders may raise anything for a bad file
         raise ToplineError(
             f"{path}: mirdata cannot load it as a melody ({error!r}); check the file"
         ) from error

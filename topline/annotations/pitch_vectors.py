@@ -20,7 +20,13 @@ _FIT_S = 0.1
 
 
 def pitch_vector_fields(pitches: np.ndarray, path: Path, duration_s: float | None) -> Fields:
-    """Take the grid that fits the audio's length, or else the one that the file's name suggests."""
+    """Put pitches on MIR-1K's 20 ms grid or iKala's 32 ms grid.
+
+    Args:
+        pitches: Shape (frames,). They are Hz if any reaches 128, and otherwise MIDI numbers.
+        path: Its name or folder chooses the grid if the duration does not.
+        duration_s: The audio's length, if it is known. The grid that fits it is chosen.
+    """
     is_ikala = re.match(_IKALA_NAME, path.name) or "ikala" in (
         folder.name.lower() for folder in path.absolute().parents[:2]
     )

@@ -16,7 +16,13 @@ _YEARS = range(1900, 2100)
 
 
 def read_table(path: Path, *, columns: str | None, duration_s: float | None) -> Fields:
-    """Read a contour or a note list. Its header names the columns, or else `columns` may."""
+    """Read a contour or a note list.
+
+    Args:
+        path: The text file.
+        columns: Comma-separated column names, used if there is no header. None guesses them.
+        duration_s: The audio's length, if it is known. It determines the hop of a `.pv` file.
+    """
     given = named_columns(columns) if columns else None
     is_pv = path.suffix.lower() == ".pv"
     cells = read_cells(path, is_pv=is_pv, min_width=len(given or ()))

@@ -23,7 +23,7 @@ _LONGEST_NOTE_S = 20
 def in_seconds_and_hz(
     fields: Fields, path: Path, *, pitch_unit: str | None, time_unit: str | None
 ) -> Fields:
-    """Convert the fields. A unit comes from the file, or else its values, or else the arguments."""
+    """Convert the fields. The unit arguments apply only where the file leaves a unit in doubt."""
     per_second = 1000 if (fields.time_unit or _time_unit(fields, path, time_unit)) == "ms" else 1
     times = fields.times / per_second
     offsets = None if fields.offsets is None else fields.offsets / per_second

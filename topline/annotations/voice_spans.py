@@ -1,4 +1,4 @@
-"""Read when the lead singer sings: a table of start and end times."""
+"""Read the lead singer's vocal activity: a table of start and end times."""
 
 import math
 import re
@@ -14,7 +14,7 @@ _COLUMN_WORDS = {
     **dict.fromkeys(["end", "offset", "stop"], "end"),
     **dict.fromkeys(["duration", "length"], "duration"),
 }
-# Labels may overrun the audio a little, but not as times in another unit would.
+# Spans that run to this multiple of the audio's length are probably in another unit.
 _MAX_OVERRUN = 2
 
 

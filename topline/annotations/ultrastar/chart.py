@@ -18,8 +18,8 @@ class Chart:
     Attributes:
         notes: Shape (notes, 3): onset in s, offset in s and MIDI number, in order and not
             overlapping. The number is NaN for a rap or freestyle note.
-        unlabelled_spans_s: Shape (spans, 2): where `notes` may not be what is heard, because the
-            singers of a duet differ or the game leaves that part of the recording out.
+        unlabelled_spans_s: Starts and ends in s, shape (spans, 2), where `notes` is unreliable:
+            the singers of a duet differ, the game skips that part, or the alignment failed there.
     """
 
     path: Path
@@ -28,7 +28,7 @@ class Chart:
 
     @property
     def pitched_notes(self) -> np.ndarray:
-        """The rows of `notes` that have a MIDI number."""
+        """The rows of `notes` that have a MIDI number, shape (pitched notes, 3)."""
         return self.notes[~np.isnan(self.notes[:, 2])]
 
     def shifted(self, lag_s: float, *, duration_s: float = np.inf) -> "Chart":

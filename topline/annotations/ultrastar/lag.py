@@ -27,9 +27,9 @@ _HARMONICS, _HARMONIC_DECAY, _LOWEST_PARTIAL_HZ = 10, 0.85, 180.0
 _ENVELOPE_BINS, _ENVELOPE_FLOOR, _SUSTAIN_FRAMES = 25, 0.05, 101
 
 _SECTION_NOTES = 30
-# A section misfits if it matches this much worse than the good ones do,
+# A section does not fit if its correlation is under this share of the sections' upper quartile,
 _WEAK_SECTION = 0.25
-# or this much worse than it would if it were moved by between these times.
+# or under this share of its own best correlation at a lag that differs by between these times.
 _DISPLACED_SECTION, _DISPLACEMENT_S = 0.7, (0.08, 0.5)
 _MIN_FITTING_SHARE = 0.7
 
@@ -53,7 +53,7 @@ class ChartFit:
     fitting_share: float = 0.0
 
     def misfit(self, min_score: float = MIN_SCORE) -> str:
-        """Why the chart should not be used with this recording, and the remedy; else nothing."""
+        """Why the chart should not be used with this recording, and the remedy; "" if it fits."""
         if not len(self.chart.pitched_notes):
             return "the chart has no pitched note within its audio; check #GAP, or leave it out"
         if self.score < min_score:
@@ -99,7 +99,7 @@ def fit_chart(chart: Chart, audio: np.ndarray, sample_rate: int) -> ChartFit:
         return ChartFit(chart.shifted(0, duration_s=duration_s))
     lag, shift = map(int, np.unravel_index(total.argmax(), total.shape))
     fits = _fitting_sections(by_section[:, :, shift], lag)
-    # A misfitting section may be sung anywhere between its neighbours.
+    # A section that does not fit may be sung anywhere between its neighbours.
     after_s = [-np.inf, *(section[-1, 1] for section in sections[:-1])]
     before_s = [*(section[0, 0] for section in sections[1:]), np.inf]
     misfits_s = np.column_stack([after_s, before_s])[~fits]
@@ -114,10 +114,14 @@ def fit_chart(chart: Chart, audio: np.ndarray, sample_rate: int) -> ChartFit:
 
 
 def pitch_class_salience(audio: np.ndarray, sample_rate: int) -> np.ndarray:
-    """Harmonic sums of the whitened spectrum, folded into one octave.
+    """Harmonic summation of the whitened spectrum, folded into a chromagram.
 
-    Each second's mean is subtracted, so that the starts and ends of notes count and held chords
+    A 1 s moving mean is subtracted, so that the starts and ends of notes count and held chords
     do not.
+
+    Args:
+        audio: Mono, shape (samples,).
+        sample_rate: In Hz.
 
     Returns:
         Shape (frames, 36), with frames 10 ms apart and bins a third of a semitone apart, from E.

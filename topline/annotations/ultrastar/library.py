@@ -18,11 +18,11 @@ _WITHOUT_SINGER = re.compile(r"(?i)\[(instr\w*|karaoke)\]")
 
 
 class KaraokeSong(NamedTuple):
-    """A chart and what its headers lead to.
+    """A chart and the files that its headers name.
 
     Attributes:
         audio_path: The recording with the singer; None if it is missing.
-        media_paths: All the audio and video that the chart names and that is there.
+        media_paths: All the audio and video that the chart names and that exists.
         song: The artist and title, the same for all versions of a song.
     """
 
@@ -33,9 +33,9 @@ class KaraokeSong(NamedTuple):
 
 
 def karaoke_song(chart_path: Path) -> KaraokeSong:
-    """Follow a chart's headers.
+    """Find the recording and the other media of a chart.
 
-    The recording is the first that is there of `#AUDIO`, `#MP3`, a file with the chart's own name,
+    The recording is the first that exists of `#AUDIO`, `#MP3`, a file with the chart's own name,
     `#VIDEO`, and the only recording in a folder that has no other song.
     """
     headers = _readable_headers(chart_path)
@@ -85,7 +85,7 @@ def _folded(name: str) -> str:
 
 
 def _ascii_outline(name: str) -> str:
-    """What survives of a name when it is decoded with the wrong code page."""
+    """The name with each non-ASCII run as `?`, to match names decoded with the wrong code page."""
     return re.sub(r"(?:[^ -~]|\?)+", "?", unicodedata.normalize("NFC", name)).lower()
 
 

@@ -37,7 +37,7 @@ _MAX_BACKWARD_SHARE = 0.05
 def is_chart(path: Path) -> bool:
     """Whether a file starts as an UltraStar chart does: with its headers and some notes."""
     try:
-        if not path.is_file():  # reading from a pipe would use it up
+        if not path.is_file():  # reading from a pipe would consume it
             return False
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES).replace(b"\0", b"")  # UTF-16 and UTF-32 become ASCII

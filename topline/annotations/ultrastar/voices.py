@@ -2,19 +2,19 @@
 
 import numpy as np
 
-# Onsets this close are simultaneous, and an overlap this short is only loose charting.
+# Onsets this close are simultaneous, and an overlap this short is only imprecise timing.
 _SLACK_S = 0.07
 
 
 def merge_voices(voices: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Keep each note that no earlier voice sings over.
+    """Merge the voices in order, keeping each note that overlaps no note of an earlier voice.
 
     Args:
         voices: For each singer, shape (notes, 3): onset in s, offset in s, and MIDI number or NaN.
 
     Returns:
-        The notes in order, each cut off at the next onset; and the spans, shape (spans, 2), in
-        which singers overlap on different notes. Unison and octaves are no difference.
+        The notes in order, shape (notes, 3), each cut off at the next onset; and the spans in s,
+        shape (spans, 2), in which singers overlap on notes of different pitch class or onset.
 
     >>> first, second = np.array([[0, 1, 60.0]]), np.array([[0, 2, 64.0], [2, 3, 65.0]])
     >>> [rows.tolist() for rows in merge_voices([first, second])]
