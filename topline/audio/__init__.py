@@ -1,7 +1,7 @@
 """Read any audio file, pipe or array as mono float32 samples.
 
 `decoding` yields blocks of channels. `recording` passes them through `downmix`, `resampling` and
-`offset`. `live` does the same for sound that is still being played.
+`offset`. `live` does the same for streaming input.
 """
 
 from topline.audio.pipes import rereadable, saved_pipe

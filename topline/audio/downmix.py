@@ -11,9 +11,9 @@ Signs = tuple[int, ...]
 _LARGEST_SAMPLE = 1e12  # beyond it, squares overflow float32
 _OPPOSED_CORRELATION = -0.1
 _SILENT_CHANNEL_POWER = 1e-6  # of the loudest channel's
-# Every eleventh frame tells how the channels are related as well as all of them do.
+# Every eleventh sample is enough to estimate the channels' covariance.
 _COVARIANCE_STRIDE = 11
-# To find one source in opposite polarity, spectra are taken now and then, above the bass.
+# To find one source in opposite polarity, mid and side spectra are sampled above the bass.
 _WINDOW = np.hanning(2048).astype(np.float32)
 _WINDOW_STRIDE, _MIN_WINDOWS = 1 << 14, 8
 _BINS = slice(8, 256)
@@ -25,10 +25,10 @@ _CANCELLED_SHARES = (0.45, 0.04)
 
 
 class Downmix:
-    """Mixes blocks with a fixed number of channels, and learns which signs suit them best.
+    """Mixes blocks with a fixed number of channels, and estimates each channel's polarity.
 
     Attributes:
-        signs: Those in use.
+        signs: For each channel, 1 to add it, -1 to invert it or 0 to leave it out.
         broken_samples: How many were NaN or infinite, and so were read as 0.
         lowest, highest: The extremes of the mix so far.
     """
@@ -42,7 +42,7 @@ class Downmix:
         self._powers = np.zeros(3)  # in the bins that cancel, in the difference, and in all
 
     def mix(self, block: np.ndarray) -> np.ndarray:
-        """The mono form of a float32 block of shape (channels, frames), which is not empty."""
+        """Mix a non-empty float32 block of shape (channels, frames) down to shape (frames,)."""
         mono = signed_mean(block, self.signs)
         lowest, highest = float(mono.min()), float(mono.max())
         # A broken sample in any channel shows in the mix, which is quicker to check.
@@ -56,10 +56,10 @@ class Downmix:
         return mono
 
     def learn(self, block: np.ndarray) -> None:
-        """Add a block without broken samples to the evidence for `best_signs`."""
+        """Add a finite block of shape (channels, frames) to the statistics for `best_signs`."""
         if len(block) > 1:
             sample = np.array(block[:, ::_COVARIANCE_STRIDE], dtype=np.float64, order="C")
-            # Block by block, so that an offset which changes does not pass for a shared sound.
+            # Block by block, so that a drifting DC offset does not count as correlation.
             sample -= sample.mean(axis=1, keepdims=True)
             self._covariance += np.vecdot(sample[:, None], sample)
         if len(block) == 2 and block.shape[1] >= len(_WINDOW):
@@ -75,15 +75,15 @@ class Downmix:
 
     @property
     def has_opposed_source(self) -> bool:
-        """Whether two channels agree on the whole, but hold one sound in opposite polarity."""
+        """Whether two channels are in phase overall, but hold one source in opposite polarity."""
         cancelled, *wholes = self._powers
         is_lost = (cancelled > np.multiply(_CANCELLED_SHARES, wholes)).all()
         return self._windows >= _MIN_WINDOWS and bool(is_lost) and self._polarities() == (1, 1)
 
     def best_signs(self) -> Signs:
-        """Invert the channels that oppose the loudest, and leave out the silent ones.
+        """Signs that invert the channels anticorrelated with the loudest, and drop silent ones.
 
-        Where the sum would lose one sound and the difference the others, only the left is used.
+        Where the sum would cancel one source and the difference the others, only the left is used.
         """
         return (1, 0) if self.has_opposed_source else self._polarities()
 
@@ -97,7 +97,7 @@ class Downmix:
 
 
 def signed_mean(block: np.ndarray, signs: Signs) -> np.ndarray:
-    """The mean of the channels that are used, each times its sign."""
+    """The signed mean of the channels in use, from shape (channels, frames) to (frames,)."""
     with np.errstate(invalid="ignore", over="ignore"):
         signed = (c if s == 1 else c * np.float32(s) for c, s in zip(block, signs, strict=True))
         mono = reduce(np.add, signed) if len(block) > 1 else block[0].copy()
@@ -107,6 +107,6 @@ def signed_mean(block: np.ndarray, signs: Signs) -> np.ndarray:
 
 
 def without_broken_samples(block: np.ndarray) -> tuple[np.ndarray, int]:
-    """The block with 0 for each sample that is NaN or absurdly large, and their number."""
+    """The block with 0 for each sample that is NaN or beyond ±1e12, and their number."""
     is_sound = np.abs(block) < _LARGEST_SAMPLE
     return np.where(is_sound, block, np.float32(0)), block.size - int(np.count_nonzero(is_sound))

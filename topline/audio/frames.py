@@ -13,7 +13,10 @@ _CHUNK_SAMPLES = 1 << 16
 
 
 def standardise(audio: np.ndarray, sample_rate: float, *, to_rate: int) -> np.ndarray:
-    """Return float32 audio at `to_rate` Hz with no DC offset and an RMS of 1; silence stays 0."""
+    """Resample to `to_rate` Hz, remove the DC offset and scale to an RMS of 1.
+
+    Takes shape (samples,) at `sample_rate` Hz, and returns float32. Silence stays 0.
+    """
     audio = np.asarray(audio, dtype=np.float32)
     if len(audio) == 0:
         return audio
@@ -39,7 +42,7 @@ def count_frames(samples: int, hop: int) -> int:
 
 
 def excerpt(audio: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """`audio[start:stop]`, with zeros wherever that lies outside the audio."""
+    """`audio[start:stop]` of mono audio, zero-padded outside it; shape (stop - start,)."""
     samples = np.zeros(stop - start, dtype=audio.dtype)
     inside = audio[max(start, 0) : max(stop, 0)]
     samples[max(-start, 0) :][: len(inside)] = inside
@@ -65,13 +68,15 @@ def block_ranges(total: int, size: int = 256) -> Iterator[range]:
 
 
 def frame_blocks(audio: np.ndarray, *, length: int, hop: int) -> Iterator[np.ndarray]:
-    """Every frame of the audio, in blocks of shape (frames, length)."""
+    """All frames of mono audio as in `frame_range`, in blocks of shape (frames, length)."""
     for frames in block_ranges(count_frames(len(audio), hop)):
         yield frame_range(audio, frames, length=length, hop=hop)
 
 
 def frames_at(audio: np.ndarray, centres: np.ndarray, *, length: int) -> np.ndarray:
-    """Frames centred on any samples, shape (centres, length). The end samples are held outside.
+    """Frames of mono audio centred on any samples, with edge padding; shape (centres, length).
+
+    `centres` holds sample indices, shape (centres,), and `length` is in samples.
 
     >>> frames_at(np.arange(10), np.array([0, 5]), length=4)
     array([[0, 0, 0, 1],

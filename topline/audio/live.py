@@ -1,7 +1,7 @@
-"""Mix down and resample sound that arrives as it is played.
+"""Downmix and resample streaming audio causally.
 
-The result is the same, bit for bit, however the input is cut into blocks. Each repair depends only
-on sound that has already passed.
+The result is the same, bit for bit, however the input is cut into blocks. Polarity and DC offset
+are estimated from past samples only.
 """
 
 import math
@@ -17,9 +17,9 @@ from topline.audio.downmix import Downmix, signed_mean, without_broken_samples
 from topline.audio.offset import OffsetMeter
 from topline.errors import ToplineWarning, UsageError
 
-# Polarity and offset are decided anew after each period, and fade in over the next.
+# Polarity and DC offset are re-estimated after each period, and cross-faded over the next.
 _PERIOD_S = 0.25
-# The filter passes what soxr's does for files: up to this share of the lower Nyquist frequency.
+# The passband edge as a share of the lower Nyquist frequency; the same as soxr's for files.
 _PASSBAND = 0.913
 _STOPBAND_DB = 80
 _MAX_PHASES = 1024
@@ -32,7 +32,7 @@ class LiveInput:
     Output sample n belongs to the time n / `to_rate_hz`, so there is no shift and no drift.
 
     Attributes:
-        delay_s: How much further input a sample waits for.
+        delay_s: The resampler's look-ahead, in seconds.
 
     Example:
         >>> live = LiveInput(44100, 8000)
@@ -47,7 +47,7 @@ class LiveInput:
         self.delay_s = self._resampler.reach / rate_hz
 
     def push(self, samples: ArrayLike) -> np.ndarray:
-        """Take the next block, and return the float32 samples that it completes.
+        """Take the next block, and return the float32 output now available, shape (samples,).
 
         Args:
             samples: Shape (frames,) or (frames, channels). Floats have full scale at ±1, and
@@ -60,12 +60,12 @@ class LiveInput:
         return self._resampler.push(self._downmix.push(block.reshape(len(array), -1).T))
 
     def finish(self) -> np.ndarray:
-        """Return the last samples, as if silence followed."""
+        """Return the last samples, shape (samples,), as if silence followed."""
         return self._resampler.finish()
 
 
 class LiveDownmix:
-    """Mixes channels as the file reader does, judging by the periods that are complete."""
+    """Mixes channels as the file reader does, with estimates from the completed periods."""
 
     def __init__(self, rate_hz: float) -> None:
         self._fade = np.linspace(0, 1, math.ceil(_PERIOD_S * rate_hz), dtype=np.float32)
@@ -74,7 +74,7 @@ class LiveDownmix:
         self._has_warned = False
 
     def push(self, block: np.ndarray) -> np.ndarray:
-        """The mono form of a float32 block of shape (channels, frames), which is not empty."""
+        """Mix a non-empty float32 block of shape (channels, frames) down to shape (frames,)."""
         if not len(self._period) and len(block) <= MAX_CHANNELS:
             self._start(len(block))
         if len(block) != len(self._period):
@@ -122,7 +122,7 @@ class LiveDownmix:
 class LiveResampler:
     """A polyphase windowed-sinc resampler.
 
-    soxr is quicker, but works on whole FFT blocks and so holds sound back for much longer.
+    soxr is quicker, but works on whole FFT blocks and so has a much higher latency.
 
     Attributes:
         reach: How many input samples the filter spans on each side of an output sample.
@@ -157,7 +157,7 @@ class LiveResampler:
         return self._first + len(self._pending)
 
     def _make(self, total: int) -> np.ndarray:
-        """The outputs up to number `total`. Positions are whole numbers, so they never drift."""
+        """The outputs up to number `total`. Positions are integers, so they never drift."""
         if total <= self._made:
             return np.zeros(0, np.float32)
         numerator, denominator = self._step.as_integer_ratio()

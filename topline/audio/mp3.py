@@ -1,4 +1,4 @@
-"""What MP3 coding does to a sound, for degrading test clips and augmenting training data."""
+"""An MP3 encoding round trip, for degrading test clips and augmenting training data."""
 
 from typing import cast
 
@@ -34,7 +34,7 @@ def mp3_round_trip(audio: np.ndarray, sample_rate: int, *, bitrate_kbps: int = 6
         return np.zeros(len(audio), dtype=np.float32)
     rate_hz = next((rate for rate in _RATES_HZ if rate >= sample_rate), _RATES_HZ[-1])
     scale = max(peak, np.float32(1))
-    # The silence lets the last samples out of the codec's delay.
+    # The padding flushes the last samples through the codec's delay.
     samples = np.pad(resample(audio / scale, sample_rate, rate_hz), (0, _DELAY_SAMPLES))
     frame = av.AudioFrame.from_ndarray(samples[None], format="fltp", layout="mono")
     frame.sample_rate = rate_hz

@@ -7,7 +7,7 @@ import numpy as np
 
 # Removing a smaller offset would gain nothing, and would spoil digital silence.
 _NEGLIGIBLE_SHARE_OF_RMS = 0.01
-# Some synthesizers' offset drifts. No constant fits that, so a second reading would gain little.
+# Some synthesisers' offset drifts. No constant fits that, so a second reading would gain little.
 _DRIFT_SHARE_OF_RMS = 0.3
 
 
@@ -19,13 +19,13 @@ class OffsetMeter:
         self._sum = self._energy = 0.0
 
     def add(self, block: np.ndarray) -> None:
-        """Count a block in."""
+        """Add a block of shape (samples,) to the running sums."""
         self.samples += len(block)
         self._sum += float(block.sum())
         self._energy += float(np.einsum("i,i", block, block))
 
     def offset(self, *, removed: float = 0.0, share: float = _NEGLIGIBLE_SHARE_OF_RMS) -> float:
-        """The mean so far; or `removed`, if that is within a `share` of the RMS level of it."""
+        """The mean so far, or `removed` if the two differ by at most `share` times the RMS."""
         mean, power = self._sum / max(self.samples, 1), self._energy / max(self.samples, 1)
         return mean if (mean - removed) ** 2 > share**2 * power else removed
 
@@ -38,7 +38,10 @@ class OffsetRemover:
         self._meter = OffsetMeter()
 
     def centre(self, blocks: Iterable[np.ndarray], *, opening_samples: int) -> Iterator[np.ndarray]:
-        """Change each block in place and pass it on. Only the opening is held back."""
+        """Subtract the offset in place from blocks of shape (samples,), and yield them.
+
+        The first `opening_samples` are buffered, to estimate the offset if none was given.
+        """
         measured = self._measured(blocks)
         opening = []
         for block in measured:
@@ -53,7 +56,7 @@ class OffsetRemover:
             yield block
 
     def best_offset(self) -> float:
-        """The constant that was subtracted, unless all the blocks together call for another."""
+        """The offset that was subtracted, or the mean of all blocks if that is far from it."""
         return self._meter.offset(removed=self.offset or 0.0, share=_DRIFT_SHARE_OF_RMS)
 
     def _measured(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

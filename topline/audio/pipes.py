@@ -35,7 +35,7 @@ class SavedPipe(os.PathLike[str]):
 
 @contextmanager
 def saved_pipe(pipe: BinaryIO, *, name: str) -> Iterator[SavedPipe]:
-    """Copy the rest of an open binary file. The copy is removed when the block ends."""
+    """Copy the rest of an open binary file. The copy is removed when the context exits."""
     if pipe.isatty():
         raise ToplineError(f"{name}: is a terminal; pipe a recording in, or give a file's name")
     with ExitStack() as stack:

@@ -57,7 +57,17 @@ def read_audio(
 def audio_from_array(
     samples: ArrayLike, array_rate: float, *, sample_rate: int | None = None
 ) -> tuple[np.ndarray, int]:
-    """Like `read_audio`, for integers or floats in memory. The shorter axis is the channels."""
+    """Like `read_audio`, for samples in memory.
+
+    Args:
+        samples: Integers or floats, of shape (samples,), (samples, channels) or (channels,
+            samples). The shorter axis is taken for the channels.
+        array_rate: Their rate in Hz.
+        sample_rate: The rate in Hz to resample to. By default `array_rate` is kept.
+
+    Returns:
+        Float32 samples of shape (samples,), and their rate in Hz.
+    """
     return array_recording(samples, array_rate).read(sample_rate)
 
 

@@ -46,7 +46,7 @@ class Recording:
             return round(next(decoded).rate_hz), findings.declared_s or None
 
     def read(self, sample_rate: int | None) -> tuple[np.ndarray, int]:
-        """All the mono float32 samples, and their rate: `sample_rate`, or else its own."""
+        """Mono float32 audio, shape (samples,), and its rate in Hz: `sample_rate`, or its own."""
         return self._process(_join, sample_rate)
 
     def feed(self, consume: Callable[[Iterator[np.ndarray]], Result], sample_rate: int) -> Result:
@@ -67,7 +67,7 @@ class Recording:
             attempt = _Pass(self, sample_rate, repairs)
             with closing(attempt.blocks()) as blocks:
                 result = consume(blocks)
-                deque(blocks, maxlen=0)  # what `consume` left may hold a fault
+                deque(blocks, maxlen=0)  # read to the end, to find any remaining fault
             if (better := attempt.better_repairs()) is None:
                 for remark in attempt.remarks():
                     warnings.warn(f"{self.name}: {remark}", ToplineWarning, stacklevel=4)

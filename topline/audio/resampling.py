@@ -20,7 +20,7 @@ def resample(audio: np.ndarray, from_rate: float, to_rate: float) -> np.ndarray:
 def resample_blocks(
     blocks: Iterable[np.ndarray], from_rate: float, to_rate: float
 ) -> Iterator[np.ndarray]:
-    """Like `resample`, for consecutive float32 blocks. Some of those yielded may be empty."""
+    """Like `resample`, for a stream of float32 blocks, shape (samples,). Some outputs are empty."""
     if from_rate == to_rate:
         yield from blocks
         return

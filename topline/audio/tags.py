@@ -11,7 +11,7 @@ import av
 from topline.audio.decoding.compressed import _OPTIONS
 
 _MAX_CHARACTERS = 200
-# What rippers and recorders write when they know nothing.
+# Placeholder tags written by CD rippers and recorders.
 _PLACEHOLDER = re.compile(
     r"<?(unknown|untitled|no|various)( (title|artists?))?>?|(audio ?)?track ?\d*", re.IGNORECASE
 )
@@ -25,7 +25,7 @@ _LOST_APOSTROPHE = re.compile(r"(?<=[A-Za-z]n)_(?=t(_|$))|(?<=[A-Za-z])_(?=(s|ll
 
 
 class Heading(NamedTuple):
-    """What stands at the head of a score. Either may be empty."""
+    """The title and artist of a score. Either may be empty."""
 
     title: str
     artist: str
@@ -62,7 +62,7 @@ def heading_from_name(stem: str) -> Heading:
 
 
 def _read_tags(path: str | os.PathLike[str]) -> dict[str, str]:
-    """The tags that say something, with their names in lower case."""
+    """The tags that are not placeholders, with their names in lower case."""
     try:
         if not Path(path).is_file():  # a pipe would block
             return {}

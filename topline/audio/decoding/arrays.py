@@ -41,7 +41,7 @@ def channels_first(samples: ArrayLike) -> np.ndarray:
 
 
 def decode_array(channels: np.ndarray, rate_hz: float) -> Blocks:
-    """Blocks of an array of shape (channels, frames)."""
+    """Yield blocks of an integer or float array of shape (channels, frames)."""
     bits = None
     if channels.dtype.kind == "i" and channels.itemsize > 2:
         # Wide integers often hold narrower samples: a list of 16-bit values becomes int64.
@@ -54,7 +54,13 @@ def decode_array(channels: np.ndarray, rate_hz: float) -> Blocks:
 def as_float32(
     samples: np.ndarray, *, bits: int | None = None, out: np.ndarray | None = None
 ) -> np.ndarray:
-    """A copy, or `out`, with full scale at ±1. Integers use all their bits unless told `bits`."""
+    """Convert samples of any shape to float32, with full scale at ±1.
+
+    Args:
+        samples: Integers or floats. Floats are not rescaled.
+        bits: The bit depth of integers. By default, that of their type.
+        out: An array of the same shape to write to. By default a new one is made.
+    """
     scale = 1.0 if samples.dtype.kind == "f" else 2.0 ** (1 - (bits or 8 * samples.itemsize))
     with np.errstate(over="ignore", invalid="ignore"):  # broken samples are reported later
         scaled = np.multiply(samples, scale, out=out, dtype=np.float32, casting="unsafe")

@@ -35,7 +35,7 @@ Blocks = Generator[Block, None, None]
 
 @dataclass
 class Findings:
-    """What a decoder noticed. It is complete once the last block has been read.
+    """The faults and the stated length that a decoder reports, complete after the last block.
 
     Attributes:
         declared_s: The length that the headers read so far state, or 0 where they state none.

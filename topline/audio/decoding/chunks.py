@@ -28,7 +28,7 @@ class _Format(NamedTuple):
 
 
 class _Samples(NamedTuple):
-    """Where the samples start, their stated size, and the place and code of that size field."""
+    """The samples' byte offset and stated size, and the offset and `struct` code of that size."""
 
     start: int
     stated_bytes: int
@@ -65,7 +65,7 @@ _MAX_CHUNKS = 1000
 
 
 def chunk_sections(file: BinaryIO, findings: Findings) -> list[Section]:
-    """One section for each of the files that were joined, with its header corrected."""
+    """One section for each concatenated file, with its header corrected."""
     sections = [_section(file, 0, findings)]
     while read_at(file, sections[-1].stop, 4) in _FORMATS:
         sections.append(_section(file, sections[-1].stop, findings))

@@ -16,7 +16,7 @@ from topline.audio.decoding.sections import Section
 from topline.audio.decoding.timestamps import TOLERANCE_S, Piece, follow_timestamps
 from topline.audio.decoding.tracks import check_track, choose_track
 
-# Left to itself, FFmpeg follows playlists to other files and to the network.
+# By default, FFmpeg follows playlists to other files and to the network.
 _OPTIONS = {
     "protocol_whitelist": "file",
     "format_whitelist": "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,"
@@ -25,7 +25,7 @@ _OPTIONS = {
 # These state no length, so FFmpeg's figure is a guess from the bit rate.
 _BARE_STREAMS = ("aac", "ac3", "amr", "eac3", "mp3", "mpeg", "mpegts")
 _TIMESTAMPED = ("asf", "avi", "flac", "flv", "matroska", "mov", "mpeg", "mpegts", "ogg")
-# Samples that the usual encoder puts first, for files that have no field to say so.
+# The usual encoder delay (priming samples) of each codec, for files that do not state it.
 _UNDECLARED_DELAY = {"aac": 1024, "ac3": 256, "amr_nb": 40, "eac3": 256, "mp2": 481, "mp3": 1105}
 _OPUS_DELAY = 312
 # The codec settings that FFmpeg's WMA encoder writes, and Microsoft's does not.
@@ -64,7 +64,7 @@ def decode_compressed(
         for block in gather(_pieces(container, stream, section, findings), before=empty):
             read_s += block.duration_s
             yield block
-        # FFmpeg trims too much from a Vorbis link of one page, which would move the next link.
+        # FFmpeg trims too much from a one-page link of chained Vorbis, shifting later links.
         is_link = container.format.name == "ogg" and stream.codec_context.name == "vorbis"
         lost_s = declared_s - read_s if is_link else 0.0
         yield from gather([lost_s] if lost_s < _LENGTH_TOLERANCE_S else [], before=empty)
@@ -140,7 +140,7 @@ def _pieces(
 
 
 def _flac_frames(pieces: Iterable[Piece], rate_hz: int, findings: Findings) -> Iterator[Piece]:
-    """After a change of rate, FFmpeg stamps FLAC frames wrongly and may repeat some."""
+    """After a change of rate, FFmpeg gives FLAC frames wrong timestamps and may repeat some."""
     has_changed = False
     for piece in pieces:
         if not isinstance(piece, float) and (has_changed or piece.sample_rate != rate_hz):
@@ -162,11 +162,11 @@ def _late_s(container: InputContainer, stream: av.AudioStream) -> float:
 
 
 def _unstretch(head: list[Piece], first: av.Packet) -> float:
-    """How late a track starts whose first packet was stretched back to the start of the file.
+    """The start delay in seconds of a track whose first packet's duration was padded to hide it.
 
-    An MP4 without an edit list, such as a fragmented one, says so in no other way. With H.264 it
-    is the rule, since B-frames delay the picture and the sound is delayed to match. The first of
-    the two frames in `head` loses its false timestamp.
+    An MP4 without an edit list, such as a fragmented one, records the delay only in this way. It is
+    usual with H.264, where B-frames delay the video and the audio is delayed to match. The wrong
+    timestamp of the first frame in `head` is cleared.
     """
     frames = [piece for piece in head if isinstance(piece, av.AudioFrame)]
     if len(frames) < 2 or frames[0].time is None or frames[1].time is None or first.pts is None:

@@ -14,7 +14,12 @@ _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4",
 
 
 def gather(pieces: Iterable[Piece], *, before: Block) -> Iterator[Block]:
-    """Blocks with each jump carried out. Silence at the very start is shaped like `before`."""
+    """Join frames into blocks, inserting silence or dropping samples for each jump.
+
+    Args:
+        pieces: Decoded frames and jumps in seconds; see `Piece`.
+        before: Gives the rate and the channel count of any silence before the first frame.
+    """
     to_drop_s = 0.0
     for item in _joined(pieces):
         if isinstance(item, Block):
@@ -37,7 +42,7 @@ def _joined(pieces: Iterable[Piece]) -> Iterator[Block | float]:
             yield from buffer.drain(queue)
             yield piece
             continue
-        piece.pts = None  # or the queue objects to gaps
+        piece.pts = None  # or the FIFO rejects gaps in the timestamps
         try:
             queue.write(piece)
         except ValueError:  # the rate, the channels or the sample type changed
@@ -50,7 +55,7 @@ def _joined(pieces: Iterable[Piece]) -> Iterator[Block | float]:
 
 
 class _Buffer:
-    """The memory that all blocks share. Fresh memory for each would cost more than filling it."""
+    """One buffer reused for all blocks, since allocating each would cost more than filling it."""
 
     def __init__(self) -> None:
         self._samples = np.empty((0, 0), np.float32)

@@ -75,7 +75,7 @@ def _end_of_stream(file: BinaryIO, start: int) -> tuple[int, int | None]:
 
 
 def _skip_frames(file: BinaryIO, position: int) -> int:
-    """Pass quickly over some frames, up to one that may be a Xing header or no frame at all."""
+    """Skip frames quickly, up to one that may be a Xing header or is not a frame."""
     content, index = read_at(file, position, 1 << 14), 0
     while (size := _frame_size(content[index : index + 3])) and index + 13 < len(content):
         if content[index + 6 : index + 13] == _EMPTY_SIDE_INFO:

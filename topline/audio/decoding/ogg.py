@@ -16,7 +16,7 @@ _FIRST_PAGE, _LAST_PAGE = 2, 4
 
 
 def ogg_sections(file: BinaryIO, findings: Findings) -> list[Section]:
-    """One section for each link. Ogg states no length, so only its pages show a cut."""
+    """One section for each link. Ogg states no length, so truncation shows only in pages."""
     size = file_size(file)
     starts = [0]
     position: int | None = 0
@@ -24,7 +24,7 @@ def ogg_sections(file: BinaryIO, findings: Findings) -> list[Section]:
     while position is not None:
         header = read_at(file, position, _HEADER_BYTES + 255).ljust(_HEADER_BYTES, b"\0")
         flags, segments = header[5], header[_HEADER_BYTES - 1]
-        # Streams that play together put all their first pages in a row.
+        # Multiplexed streams have consecutive first pages, and belong to one link.
         if flags & _FIRST_PAGE and not previous_flags & _FIRST_PAGE:
             starts.append(position)
         previous_flags = flags

@@ -13,7 +13,7 @@ class Section:
 
     Attributes:
         patches: Bytes to read in place of a wrong header's, by their position in the section.
-        continues: Whether it carries on the section before, and so starts with no codec delay.
+        continues: Whether it continues the previous section's stream, and so has no codec delay.
     """
 
     start: int

@@ -28,7 +28,7 @@ _NOTICEABLE_S = 0.1
 def follow_timestamps(
     pieces: Iterable[Piece], findings: Findings, *, tolerance_s: float = TOLERANCE_S
 ) -> Iterator[Piece]:
-    """Pass the pieces on, with a jump before each frame that its timestamp puts elsewhere."""
+    """Yield the pieces, with a jump wherever the timestamps show a gap or an overlap."""
     line = _TimeLine(tolerance_s)
     played_s = lag_s = 0.0
     origin_s = None
@@ -52,7 +52,7 @@ def follow_timestamps(
 
 
 class _Held(NamedTuple):
-    """A piece, the seconds of sound before it, and how much later than that it is stamped."""
+    """A piece, the seconds of audio before it, and its timestamp's excess over that time."""
 
     piece: Piece
     played_s: float
@@ -60,7 +60,7 @@ class _Held(NamedTuple):
 
 
 class _TimeLine:
-    """Holds back the pieces that seem out of place, until those that follow confirm it or not."""
+    """Buffers pieces with unexpected timestamps until later ones confirm or refute a jump."""
 
     def __init__(self, tolerance_s: float) -> None:
         self.held: deque[_Held] = deque()
@@ -72,7 +72,7 @@ class _TimeLine:
     def release(self, *, witnesses: int) -> Iterator[Piece]:
         while self.held:
             lags_s = [held.lag_s - self.corrected_s for held in self.held]
-            # The smallest of them, if all point the same way.
+            # The lag of least magnitude if all have one sign, and otherwise 0.
             jump_s = max(min(lags_s), 0.0) + min(max(lags_s), 0.0)
             if abs(jump_s) > self._tolerance_s:
                 if len(self.held) < witnesses:

@@ -21,12 +21,13 @@ def check_track(track: int | None, count: int) -> None:
 def choose_track(
     labels: Sequence[str], main: int, decode: Callable[[int], Blocks], findings: Findings
 ) -> int:
-    """The main track if it sounds, or else the first that does, or else the loudest.
+    """The main track unless it is silent, or else the first that is not, or else the loudest.
 
     Args:
         labels: Each track's title and language, for the remark that names the choice.
         main: The track that a player would choose.
         decode: Gives a track's blocks.
+        findings: Receives that remark.
     """
     energies = {}
     for track in sorted(range(1, len(labels) + 1), key=lambda track: track != main):
@@ -44,7 +45,7 @@ def choose_track(
 
 
 def _energy_if_quiet(blocks: Blocks) -> float:
-    """The energy of a whole track, or infinity as soon as it is clear that the track sounds."""
+    """The energy of a whole track, or infinity as soon as it is clearly not silent."""
     energy = sounding_s = 0.0
     with closing(blocks), suppress(DecodeError), np.errstate(all="ignore"):
         for block in blocks:
