@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Atomic file writes, through a temporary file and a rename."""
 
 import os
 import uuid

@@ -1,4 +1,4 @@
-"""Where configs from outside Topline lie: in the user's folders, and in installed packages.
+"""Find configs from outside Topline: in the user's folders, and in installed packages.
 
 Each such folder is laid out like `conf/`, with `model/NAME.yaml`, `experiment/NAME.yaml` and so on.
 """
@@ -20,7 +20,7 @@ ENTRY_POINT_GROUP = "topline.systems"
 
 
 class Installed(NamedTuple):
-    """What packages register: config folders, and the `_target_` of each lone class by name."""
+    """What packages register: config folders, and the `_target_` of each bare class by name."""
 
     folders: list[Path]
     classes: dict[str, str]
@@ -29,7 +29,7 @@ class Installed(NamedTuple):
 def own_config_folders() -> list[Path]:
     """Return the user's folders, and then those of installed packages.
 
-    Modules in the user's folders or in the working folder become importable, as a last resort.
+    Modules in the user's folders or in the working folder become importable, last on `sys.path`.
     """
     names = filter(None, os.environ.get(PATH_VARIABLE, "").split(os.pathsep))
     folders = [_checked(name) for name in names]
@@ -57,7 +57,7 @@ def using_config_folders(folders: Iterable[str | Path]) -> Iterator[None]:
 
 @cache
 def installed() -> Installed:
-    """Read the entry points. That takes tens of milliseconds, so built-in systems do without."""
+    """Read the entry points. That takes tens of milliseconds, so built-in systems skip it."""
     from importlib import metadata
 
     found = Installed([], {})

@@ -23,5 +23,5 @@ def stable_digest(*values: Any) -> str:
 
 
 def stable_fraction(*values: Any) -> float:
-    """A number from [0, 1), uniform over different values."""
+    """Hash JSON values to a uniform number in [0, 1), the same on every run and machine."""
     return int(stable_digest(*values)[:13], 16) / 16**13

@@ -22,7 +22,7 @@ _HEADER = "model.json"
 
 
 class _StoredArrays(dict[str, np.ndarray]):
-    """Damage to a zip's index can hide a member, and no checksum notices."""
+    """Reports a missing array as damage: a corrupt zip index can hide one without a CRC error."""
 
     path: str | Path = ""
 
@@ -51,7 +51,11 @@ class ModelFile:
     provenance: dict[str, Any] = field(default_factory=dict)
 
     def save(self, path: str | Path) -> None:
-        """Write the file to `path`, whole or not at all. The same model gives the same bytes."""
+        """Write the file atomically. The same model gives the same bytes.
+
+        Args:
+            path: By convention it ends in `.topline`. Missing folders are made.
+        """
         header = {
             "format": FORMAT_NAME,
             "version": FORMAT_VERSION,
@@ -71,7 +75,11 @@ class ModelFile:
 
     @classmethod
     def load(cls, path: str | Path, *, system: str | None = None) -> "ModelFile":
-        """Read the model file at `path`. Loading runs no code from the file.
+        """Read a model file. Loading runs no code from the file.
+
+        Args:
+            path: A `.topline` file.
+            system: If given, the system that the model must be for.
 
         Raises:
             ToplineError: The file is damaged, not a Topline model, from a newer release, or for

@@ -50,7 +50,7 @@ def decimal(value: float | None, places: int = 2) -> str:
 
 
 def percent(share: float | None) -> str:
-    """A share from 0 to 1 as a percentage with one decimal and no sign."""
+    """A share from 0 to 1 as a percentage with one decimal and no % sign."""
     return MISSING if share is None else decimal(100 * share, 1)
 
 

@@ -66,7 +66,7 @@ def read_text(path: str | Path) -> str:
 def read_rows(path: str | Path) -> list[list[str]]:
     r"""Return a table's rows of trimmed cells, including any title and header.
 
-    Cells may be split by tabs, semicolons, bars, commas or spaces. Numbers are respelled so that
+    Cells may be split by tabs, semicolons, bars, commas or spaces. Numbers are normalised so that
     `float` reads them. Empty rows and `#` comments are left out.
 
     Example:
@@ -93,9 +93,10 @@ class TextTable:
     """The lines of a table, and the delimiter and decimal mark that fit them.
 
     Args:
+        path: The text file.
         delimiter: The character between cells, if it is known.
-        long_rows: How many very long lines the file may have. Splitting them is slow, so any
-            other number is refused first.
+        long_rows: The allowed counts of lines over 100,000 characters. Splitting such lines is
+            slow, so a file with any other count above 0 is refused first.
     """
 
     def __init__(
@@ -181,7 +182,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The delimiter under which the most lines fall apart into numbers."""
+    """The delimiter that splits the most lines into numbers."""
 
     def count_rows(delimiter: str) -> int:
         rows = (_split(line, delimiter) for line in lines)
