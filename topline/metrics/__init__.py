@@ -6,7 +6,7 @@ Conventions, for every function here:
 - Scores run from 0 to 1 (the contest's papers print them times 100).
 - Raw pitch, raw chroma and semitone accuracy credit an unvoiced frame's pitch guess. The contest's
   metrics and the note measures do not.
-- A ratio with nothing to count is NaN, except in MIREX's five and note F1, which follow mir_eval.
+- A ratio of 0 / 0 is NaN, except in the five MIREX measures and note F1, which follow mir_eval.
 """
 
 from topline.metrics.agreement import agreement_scores, fleiss_kappa, kappa_label

@@ -115,7 +115,10 @@ def fleiss_kappa(voiced: np.ndarray) -> float:
 
 
 def kappa_label(kappa: float) -> str:
-    """Name a κ, rounded to two decimals, on Landis and Koch's scale (table 5).
+    """Name a κ on Landis and Koch's scale (table 5).
+
+    Args:
+        kappa: At most 1. Below 0 it is `poor`; otherwise it is rounded to two decimals first.
 
     Example:
         >>> kappa_label(0.71)
@@ -146,7 +149,7 @@ def _kappas(pool: np.ndarray, estimates: np.ndarray) -> dict[str, Any]:
 def _note_agreement(
     references: Sequence[Melody], estimates: Sequence[Melody], times_s: np.ndarray
 ) -> dict[str, Any]:
-    """An estimate's notes may be cut from its contour; an annotator's must be their own."""
+    """Note-level κ and F1. Estimates may be segmented into notes; references need `own_notes`."""
     lists = [*(each.own_notes for each in references), *(each.notes() for each in estimates)]
     present = {index: notes for index, notes in enumerate(lists) if notes is not None}
     labels = np.array([_note_labels(notes, times_s) for notes in present.values()])
@@ -169,10 +172,10 @@ def _note_labels(notes: Sequence[Note], times_s: np.ndarray) -> np.ndarray:
 
 
 def _note_and_onset_f1(first: Sequence[Note], second: Sequence[Note]) -> tuple[float, float]:
-    """Two pitches match if they have one MIDI number, or are within 50 cents of each other.
+    """Note F1 and onset F1. Pitches match if they share a MIDI number or are within 50 cents.
 
-    Note lists may state names, measured frequencies, or both. Where a note's name lies over half a
-    semitone from its frequency, the name counts.
+    Note lists may state MIDI numbers, measured frequencies, or both. Where the two are over half a
+    semitone apart, the MIDI number is used.
     """
     if not first and not second:
         return math.nan, math.nan

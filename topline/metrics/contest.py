@@ -15,7 +15,7 @@ WRONG_TIME_COST = 0.5
 
 
 def contest_scores(reference: Melody, estimate: Melody) -> dict[str, float]:
-    """Metrics 1 and 2, and how well frames without melody are found.
+    """The contest's metrics 1 and 2, and the recall and precision of unvoiced frames.
 
     A frame's error is min(|cents apart|, 100), and 100 where only one side is voiced. Metric 1 is
     1 − mean error / 100. Metric 2 takes whole octaves out of the distance first.
@@ -57,10 +57,10 @@ def contest_of_frames(frames: Frames) -> dict[str, float]:
 
 
 def melodic_edit_distance(reference: Sequence[Note], estimate: Sequence[Note]) -> float:
-    """Metric 3: the least cost of turning the estimated notes into the reference's. 0 is best.
+    """Metric 3: the weighted edit distance between two note sequences. 0 is best.
 
     Inserting or deleting a note costs 1, and so does replacing it by another MIDI number. Keeping
-    it costs 0.5 × (1 − time in common / time that the two span).
+    it costs 0.5 × (1 − the intersection over union of the two notes in time).
 
     Args:
         reference: The notes taken as true, in any order.
@@ -80,7 +80,7 @@ def melodic_edit_distance(reference: Sequence[Note], estimate: Sequence[Note]) -
     estimated = _in_order(estimate)
     places = {pitch: np.flatnonzero(pitches == pitch) for pitch in np.unique(estimated[2])}
     # savings[j] is how much cheaper the best edit into the first j reference notes is than deleting
-    # and inserting every note. Insertions and deletions save nothing, so a row takes few passes.
+    # and inserting every note. Insertions and deletions save nothing, so a row is a running max.
     savings = np.zeros(len(pitches) + 1)
     for onset_s, offset_s, pitch in estimated.T.tolist():
         replacing = savings[:-1] + (INSERTION_COST + DELETION_COST - WRONG_PITCH_COST)

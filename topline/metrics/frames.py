@@ -20,7 +20,10 @@ MIDI_AT_ZERO_CENTS = 69.0 + 12.0 * math.log2(_ZERO_CENTS_HZ / 440.0)
 
 @dataclass(frozen=True)
 class Frames:
-    """Two melodies on the same frames. Each array has shape (frames,); 0 cents is no pitch."""
+    """Two melodies on the same frames, each array of shape (frames,).
+
+    Cents count from 10 Hz, and 0 means no pitch.
+    """
 
     reference_voiced: np.ndarray
     reference_cents: np.ndarray
@@ -29,7 +32,7 @@ class Frames:
 
     @cached_property
     def distance_cents(self) -> np.ndarray:
-        """How far apart the pitches are; infinite where either has none."""
+        """The absolute pitch difference, shape (frames,); infinite where either has no pitch."""
         pitched = (self.reference_cents != 0) & (self.estimate_cents != 0)
         return np.where(pitched, np.abs(self.reference_cents - self.estimate_cents), np.inf)
 
@@ -45,7 +48,7 @@ def align(reference: Melody, estimate: Melody) -> Frames:
     """Resample the estimate to the reference's frames.
 
     The result is that of mir_eval's `to_cent_voicing`, which loops over the frames in Python and
-    takes a second to import. Pitch is interpolated in cents, and voicing holds from frame to frame.
+    takes a second to import. Pitch is interpolated in cents, and voicing by zero-order hold.
     """
     if not len(reference.times):
         raise ToplineError("the reference has no frames; give one with at least one row")

@@ -1,4 +1,4 @@
-"""Frame measures in which a pitch is right or wrong: MIREX's five, and Poliner and Ellis's."""
+"""Frame-level accuracy: the five MIREX measures, and Poliner and Ellis's semitone accuracy."""
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def semitone_scores(reference: Melody, estimate: Melody) -> dict[str, float]:
         estimate: The melody to score, on any time grid.
 
     Returns:
-        `semitone_accuracy`, and `semitone_chroma_accuracy`, which forgives octaves; each 0 to 1.
+        `semitone_accuracy`, and `semitone_chroma_accuracy`, which ignores the octave; each 0 to 1.
 
     Example:
         >>> reference = Melody.from_signed([0.0, 0.01], [220, 220])
@@ -86,7 +86,7 @@ def mirex_of_frames(frames: Frames, tolerance_cents: float) -> dict[str, float]:
     melodic, voiced = frames.reference_voiced, frames.estimate_voiced
     right_pitch = frames.distance_cents < tolerance_cents
     right_chroma = frames.chroma_distance_cents < tolerance_cents
-    # With nothing to count, the values are mir_eval's.
+    # The values for 0 / 0 are mir_eval's.
     return {
         "voicing_recall": mean_where(voiced, melodic, empty=1.0),
         "voicing_false_alarm": mean_where(voiced, ~melodic, empty=0.0),

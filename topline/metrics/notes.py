@@ -1,4 +1,4 @@
-"""Measures of notes."""
+"""Note-level precision, recall and F1, and frame-level note accuracy."""
 
 from collections.abc import Callable, Sequence
 
@@ -29,7 +29,7 @@ def note_scores(
         reference: The notes taken as true. Offsets are ignored.
         estimate: The notes to score.
         tolerance_cents: How far apart the frequencies of two matched notes may be.
-        onset_tolerance_s: How far apart their onsets may be.
+        onset_tolerance_s: How far apart their onsets may be, in seconds.
 
     Returns:
         `note_precision`, `note_recall` and `note_f1`, each 0 to 1; 0 if either side has no notes.
@@ -88,7 +88,7 @@ def matching_scores(
     same_pitch: PitchTest,
     onset_tolerance_s: float,
 ) -> dict[str, float]:
-    """Precision, recall and F1 of the largest one-to-one matching of notes."""
+    """Precision, recall and F1 of a maximum bipartite matching of notes."""
     matches = int(matched_notes(reference, estimate, same_pitch, onset_tolerance_s).sum())
     if not matches:
         return {"note_precision": 0.0, "note_recall": 0.0, "note_f1": 0.0}
@@ -103,7 +103,7 @@ def matched_notes(
     same_pitch: PitchTest,
     onset_tolerance_s: float,
 ) -> np.ndarray:
-    """Whether each note of the estimate has a partner in that matching, shape (notes,)."""
+    """Whether each estimated note is in a maximum bipartite matching, shape (notes,)."""
     check_tolerance(onset_tolerance_s, "onset_tolerance_s")
     rows, columns = _close_onsets(reference, estimate, onset_tolerance_s)
     hits = same_pitch(rows, columns)
@@ -125,7 +125,7 @@ def _close_onsets(
 
 
 def _largest_matching(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The columns that have a partner."""
+    """The matched columns of a maximum bipartite matching with these edges."""
     if len(np.unique(rows)) == len(np.unique(columns)) == len(rows):
         return columns  # no note has two partners, so SciPy need not be imported
     from scipy.sparse import csgraph, csr_matrix

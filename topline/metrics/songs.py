@@ -1,4 +1,4 @@
-"""Measures for whole songs, whose labels are loose: when the singer sings, and karaoke notes."""
+"""Measures for whole songs with imprecise labels: singing voice detection and karaoke notes."""
 
 from collections.abc import Sequence
 
@@ -63,7 +63,7 @@ def song_note_scores(
     Args:
         reference: The notes taken as true. Only `onset` and `midi` count.
         estimate: The notes to score.
-        onset_tolerance_s: How far apart the onsets of two matched notes may be.
+        onset_tolerance_s: How far apart the onsets of two matched notes may be, in seconds.
 
     Returns:
         `song_note_precision`, `song_note_recall` and `song_note_f1`, each 0 to 1; 0 if either side
@@ -94,7 +94,16 @@ def _same_class(reference: Sequence[Note], estimate: Sequence[Note]) -> PitchTes
 
 
 def within_spans(times_s: np.ndarray, spans_s: np.ndarray, *, margin_s: float = 0) -> np.ndarray:
-    """Whether each time lies in any of the spans, shape (spans, 2), once they are widened."""
+    """Whether each time lies in any span. Starts are included, and ends are not.
+
+    Args:
+        times_s: Seconds, shape (times,).
+        spans_s: Starts and ends in seconds, shape (spans, 2), in any order.
+        margin_s: Widen each span by this much on both sides.
+
+    Returns:
+        Booleans, shape (times,).
+    """
     begun = np.searchsorted(np.sort(spans_s[:, 0]) - margin_s, times_s, side="right")
     ended = np.searchsorted(np.sort(spans_s[:, 1]) + margin_s, times_s, side="right")
     return begun > ended

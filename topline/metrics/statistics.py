@@ -31,7 +31,7 @@ class PairedTest(NamedTuple):
 
 
 def bootstrap_interval(scores: ArrayLike, *, seed: int = 0) -> Interval:
-    """The mean of one score a clip, with a percentile bootstrap interval.
+    """The mean of per-clip scores, with a percentile bootstrap interval.
 
     Args:
         scores: Shape (clips,). NaN scores are left out.
@@ -57,7 +57,7 @@ def bootstrap_interval(scores: ArrayLike, *, seed: int = 0) -> Interval:
 
 
 def paired_test(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> PairedTest:
-    """Test `first` − `second`, clip by clip, by flipping the signs of the differences.
+    """A paired permutation (sign-flip) test of the mean of `first` − `second` over clips.
 
     If the systems are alike, each difference is as likely to have the other sign. Up to 13 clips,
     every pattern of signs is tried; beyond, a random sample.
@@ -85,7 +85,7 @@ def paired_test(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> Paired
 
 
 def holm_adjusted(p_values: ArrayLike) -> np.ndarray:
-    """Correct p-values, shape (tests,), for the number of tests, by Holm's method."""
+    """Correct p-values, shape (tests,), for the number of tests, by the Holm-Bonferroni method."""
     p_values = np.asarray(p_values, dtype=float)
     order = np.argsort(p_values)
     adjusted = np.empty_like(p_values)
