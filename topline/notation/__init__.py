@@ -1,1 +1,1 @@
-"""From a pitch contour to notes, and from notes to a score."""
+"""From notes to a score: keys, rhythm quantisation, bars, note values and dynamics."""

@@ -1,4 +1,4 @@
-"""Musical keys: their names, how well notes fit each, and how each spells a note."""
+"""Musical keys: their names, key finding by key profiles, and pitch spelling."""
 
 import re
 from dataclasses import dataclass
@@ -16,8 +16,8 @@ _MAX_ACCIDENTALS = 7
 _NAME = re.compile(
     r"([a-g])[ -]?(#|♯|sharp|b|♭|flat|)[ :_-]*(major|maj|minor|min|m|)", re.IGNORECASE
 )
-# How often each degree sounds in the major and minor folk songs of the Essen collection, in
-# percent (Aarden, 2003).
+# The Aarden-Essen key profiles, major and minor: the percentage of each scale degree in the Essen
+# folk song collection (Aarden, 2003).
 _DEGREE_SHARES = np.array(
     [
         [17.8, 0.1, 14.9, 0.2, 19.8, 11.4, 0.3, 22.1, 0.1, 8.2, 0.2, 5.0],
@@ -37,7 +37,11 @@ class Spelling(NamedTuple):
 
 @dataclass(frozen=True)
 class Key:
-    """A major or minor key. `fifths` counts the signature's sharps, or, below 0, its flats.
+    """A major or minor key.
+
+    Attributes:
+        fifths: The signature's number of sharps, or, below 0, of flats.
+        minor: Whether the mode is minor.
 
     >>> key = Key.parse("Bb minor")
     >>> key.fifths, key.tonic, str(key)
@@ -49,7 +53,11 @@ class Key:
 
     @classmethod
     def parse(cls, name: str) -> "Key":
-        """Read a name such as `F major`, `c# minor`, `Bb` or `Am`."""
+        """Read a key's name.
+
+        Args:
+            name: Such as `F major`, `c# minor`, `Bb` or `Am`.
+        """
         match = _NAME.fullmatch(name.strip())
         if not match:
             raise UsageError(f"the key is {name!r}; give one such as 'F major' or 'C# minor'")
@@ -64,7 +72,11 @@ class Key:
 
     @classmethod
     def from_index(cls, index: int) -> "Key":
-        """The key numbered as in `index`, spelled with at most 6 flats or 5 sharps."""
+        """The key with this index, spelled with at most 6 flats or 5 sharps.
+
+        Args:
+            index: 0 to 11 for C major to B major, and 12 to 23 for the minor keys.
+        """
         minor, tonic = divmod(int(index), 12)
         return cls((7 * tonic - _RELATIVE_MINOR_FIFTHS * minor + 6) % 12 - 6, bool(minor))
 
@@ -94,7 +106,10 @@ class Key:
         return self.fifths + _RELATIVE_MINOR_FIFTHS * self.minor
 
     def transposed(self, semitones: int) -> "Key":
-        """The key that lies so much higher.
+        """The transposed key, in the same mode.
+
+        Args:
+            semitones: Upwards; negative for downwards.
 
         >>> str(Key.parse("A minor").transposed(-2))
         'G minor'
@@ -104,17 +119,25 @@ class Key:
         return Key.from_index(12 * self.minor + (self.tonic + semitones) % 12)
 
     def holds(self, midi: int) -> bool:
-        """Whether the note is in the scale that the signature gives."""
+        """Whether a note is diatonic to the key signature.
+
+        Args:
+            midi: Its MIDI number.
+        """
         return (7 * midi - self.fifths + 1) % 12 < 7
 
     def __str__(self) -> str:
         return f"{self.tonic_name} {self.mode}"
 
     def spell(self, midi: int, *, next_midi: int | None = None) -> Spelling:
-        """Write a MIDI note in this key.
+        """Choose a note's enharmonic spelling in this key.
 
-        A note outside the key is raised if it leads up a semitone to `next_midi`, and lowered if
-        it leads down. Otherwise it takes the spelling that lies nearest to the key.
+        A chromatic note is raised if it leads up a semitone, and in a major key lowered if it leads
+        down. Otherwise it takes the spelling nearest to the key on the line of fifths.
+
+        Args:
+            midi: Its MIDI number.
+            next_midi: That of the note to which it leads, if any.
 
         >>> Key.parse("D major").spell(66), Key.parse("Db major").spell(66)
         (Spelling(letter='F', sharps=1, octave=4), Spelling(letter='G', sharps=-1, octave=4))
@@ -150,7 +173,7 @@ def key_fits(midi: ArrayLike, weights: ArrayLike) -> np.ndarray:
 
     Args:
         midi: Whole MIDI numbers, shape (notes,).
-        weights: How much each counts, such as its length in seconds.
+        weights: How much each counts, such as its length in seconds; shape (notes,).
 
     Returns:
         The mean log probability of a note in each key, shape (24,), ordered as `Key.index`.
@@ -166,5 +189,5 @@ def key_fits(midi: ArrayLike, weights: ArrayLike) -> np.ndarray:
 
 
 def in_every_key(modes: np.ndarray) -> np.ndarray:
-    """From shape (2, 12), by degree in major and minor, to (24, 12), by pitch class in each key."""
+    """Rotate major and minor profiles, shape (2, 12), to all keys: (24, 12), as in `Key.index`."""
     return np.array([np.roll(mode, tonic) for mode in modes for tonic in range(12)])

@@ -37,9 +37,16 @@ def velocities(melody: Melody, notes: Sequence[Note]) -> list[int]:
 
 
 def measure_loudness_db(melody: Melody, audio: np.ndarray, sample_rate: int) -> np.ndarray:
-    """The level of the melody's first four harmonics in mono `audio`, shape (frames,).
+    """Measure the melody's first four harmonics, for systems that give no `Melody.loudness_db`.
 
-    This is for systems that do not report `Melody.loudness_db` themselves.
+    Args:
+        melody: Gives the times and the F0.
+        audio: The recording in mono, shape (samples,).
+        sample_rate: In Hz.
+
+    Returns:
+        Their summed power in dB from an arbitrary reference, shape (frames,). It is measured every
+        40 ms in voiced frames, and interpolated elsewhere.
     """
     voiced = np.flatnonzero(melody.voiced)
     if not len(voiced) or not len(audio):

@@ -21,14 +21,14 @@ _MIN_OCTAVE_EXCESS, _MIN_SUBOCTAVE_PEAK = 0.3, 0.15
 _MIN_SUBOCTAVE_SHARE = 0.15
 _SHIFTS = np.array([0, 12, -12])
 _SHIFT_COST, _REGISTER_COST, _REGISTER_SEMITONES = 0.5, 0.3, 7
-# For a leap of each number of semitones. Between phrases it counts this much.
+# Piecewise-linear leap cost, as (semitones, costs), and its weight between phrases.
 _LEAP_COSTS, _BETWEEN_PHRASES = ((7, 9, 10, 24), (0, 1.5, 4, 10)), 0.25
 
 
 def is_doubled(notes: Sequence[Note], spectra: np.ndarray) -> bool:
     """Whether a melody's large leaps come from a second voice an octave away.
 
-    They must be frequent. The notes below them must have more sound an octave up than is usual in
+    They must be frequent. The notes below them must have more power an octave up than is usual in
     this melody, and many notes must have the odd harmonics of a voice an octave down.
 
     Args:
@@ -54,7 +54,7 @@ def is_doubled(notes: Sequence[Note], spectra: np.ndarray) -> bool:
 def in_one_octave(notes: Sequence[Note]) -> list[Note]:
     """Move notes by an octave where that removes leaps within a phrase, by Viterbi decoding.
 
-    Notes whose frequency is exactly tempered were set by a person, and stay. So do all frequencies.
+    Only `midi` changes. A note at an exactly equal-tempered frequency was set by hand, and stays.
 
     >>> sung = [Note(i / 2, i / 2 + 0.4, m, 0.0) for i, m in enumerate([65, 67, 55, 57, 69, 67])]
     >>> [note.midi for note in in_one_octave(sung)]

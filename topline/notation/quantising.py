@@ -1,8 +1,9 @@
-"""Choose the simplest written rhythm that fits the notes as they were played.
+"""Rhythm quantisation: choose the simplest written rhythm that fits the performed onsets.
 
-Each beat is divided into 2, 3, 4, 6 or 8. Viterbi's algorithm picks the divisions, and a place for
-every note, over the whole tune: finer divisions have a higher prior cost, so does switching
-between triplets and duplets, and the timing errors of neighbouring notes are correlated.
+Each beat is divided into 2, 3, 4, 6 or 8, or in compound time into 3, 6 or 12. Viterbi decoding
+over the whole tune picks the divisions, and a grid position for every note. Finer divisions have a
+higher prior cost, as does switching between triplets and duplets, and the timing errors of
+neighbouring notes are correlated.
 """
 
 from collections.abc import Sequence
@@ -17,9 +18,9 @@ from topline.notation.rhythm import Rhythm
 
 TICKS_PER_BEAT = 24
 SHORTEST_VALUES = ("1/4", "1/8", "1/16", "1/32")
-# How far notes stray from their places is measured, and held within this range.
+# The standard deviation of the onset timing is estimated, and clipped to this range.
 TIMING_SPREAD_RANGE_S = (0.02, 0.045)
-# The share of one note's lateness that is expected of the next.
+# The AR(1) coefficient of the timing errors of consecutive notes.
 CARRIED_LATENESS = 0.3
 # All costs are in nats. These are for dividing a beat into so many, in simple and compound time.
 DIVISION_COSTS = {False: {2: 0.0, 4: 1.5, 3: 2.6, 6: 8.0, 8: 8.5}, True: {3: 0.0, 6: 2.5, 12: 9.0}}
@@ -28,7 +29,7 @@ QUICK_STEP_S, QUICK_STEP_COST = 0.14, 4.0
 FINEST_PLACE_COST = 0.8  # for each note that is on neither a half nor a third of its beat
 TRIPLET_RUN_GAIN = 1.2  # taken off for triplets straight after triplets
 TRIPLET_CHANGE_COST = 0.7
-# Loose singing fits a triplet by chance, so at these spreads a triplet costs this much more.
+# Imprecise timing fits triplets by chance, so they cost more: (standard deviations in s, costs).
 LOOSE_TRIPLET_COSTS = ((0.025, 0.04), (0.0, 2.0))
 DROPPED_NOTE_COST = 9.0
 SWING_COST = 4.0
@@ -55,11 +56,15 @@ class Quantised(NamedTuple):
 
 
 def quantise(notes: Sequence[Note], rhythm: Rhythm, *, shortest: str | None = None) -> Quantised:
-    """Place notes on a steady rhythm's beats. Those too quick to be written are left out.
+    """Quantise notes to the beat grid. Of notes that fall on one tick, only the longest is kept.
 
     Args:
+        notes: In any order.
+        rhythm: It must be steady.
         shortest: One of `SHORTEST_VALUES`. No beat is divided into finer values, triplets included.
-            Of the notes that then fall together, the longest is kept.
+
+    Returns:
+        The notes in ticks, 24 to a beat, and whether they are swung.
 
     >>> from topline.notation.rhythm import Metre
     >>> rhythm = Rhythm(np.arange(4) / 2, np.arange(1, 5), Metre(), None)
@@ -132,7 +137,7 @@ def _spread_s(onsets: np.ndarray, beat_s: np.ndarray) -> float:
     """The standard deviation of the timing, in seconds, of the notes that are near a beat."""
     late = onsets - np.round(onsets)
     near_s = (late * beat_s)[np.abs(late) < 0.15]
-    spread_s = np.sqrt((np.sum(near_s**2) + 2 * 0.03**2) / (len(near_s) + 2))  # 30 ms if few are
+    spread_s = np.sqrt((np.sum(near_s**2) + 2 * 0.03**2) / (len(near_s) + 2))  # a 30 ms prior
     return float(np.clip(spread_s, *TIMING_SPREAD_RANGE_S))
 
 
@@ -143,12 +148,12 @@ def _best_starts(
     compound: bool,
     offbeat: float,
 ) -> tuple[float, np.ndarray]:
-    """The least cost, and each note's tick. A state is a division and a place on it.
+    """The least cost, and each note's tick. A Viterbi state is a division and a grid position.
 
     `onsets` are in beats, and `precision` is each one's beat period over the timing's standard
     deviation; both have shape (notes,). `offbeat` is the phase of a beat's second quaver.
     """
-    # The places on either side of each onset, on every division: shape (notes, states).
+    # The grid positions on either side of each onset, on every division: shape (notes, states).
     divisions, division_costs = np.repeat(list(costs), 2), np.repeat(list(costs.values()), 2)
     triplet = (divisions % 3 == 0) & (not compound)
     unswung = onsets // 1 + np.interp(onsets % 1, (0, offbeat, 1), (0, 0.5, 1))
@@ -193,9 +198,9 @@ def _misfit(spreads: np.ndarray) -> np.ndarray:
 
 
 def _stops(starts: list[int], heard_stops: list[float], plainest: int) -> list[int]:
-    """End each note at the next, or at a plain place that leaves a rest of a quaver or more.
+    """Quantise offsets: to the next onset, or to a coarse grid position that leaves a rest.
 
-    `plainest` is the least number of steps into which a beat may be divided.
+    All times are in ticks. `plainest` is the least number of steps into which a beat is divided.
     """
     third, half = TICKS_PER_BEAT // 3, TICKS_PER_BEAT // 2
     in_three = {tick // TICKS_PER_BEAT for tick in starts if tick % 3}
@@ -214,7 +219,7 @@ def _stops(starts: list[int], heard_stops: list[float], plainest: int) -> list[i
                 choices = [*choices, following]
             else:
                 choices = [following]
-        # Notes are let go early, and an end on a beat or at the next note reads best.
+        # Notes are released early, and an end on a beat or at the next note reads best.
         stops.append(
             min(
                 choices,

@@ -15,7 +15,11 @@ _MAX_COUNT = 12
 
 @dataclass(frozen=True)
 class Metre:
-    """A time signature, `count` over `unit`. In 6/8, 9/8 and 12/8 a beat is a dotted crotchet.
+    """A time signature. In 6/8, 9/8 and 12/8 a beat is a dotted crotchet.
+
+    Attributes:
+        count: The upper number.
+        unit: The lower number.
 
     >>> metre = Metre.parse("6/8")
     >>> metre.beats, metre.crotchets_per_beat
@@ -27,7 +31,11 @@ class Metre:
 
     @classmethod
     def parse(cls, text: str) -> "Metre":
-        """Read a time signature such as `3/4`."""
+        """Read a time signature.
+
+        Args:
+            text: Such as `3/4`: 2 to 12 over 2, 4 or 8.
+        """
         match = re.fullmatch(r"\s*(\d{1,2})\s*/\s*([248])\s*", text)
         if not match or not 2 <= int(match[1]) <= _MAX_COUNT:
             raise UsageError(
@@ -51,7 +59,11 @@ class Metre:
         return Fraction(12 if self.compound else 4, self.unit)
 
     def signature(self, beats: int) -> tuple[int, int]:
-        """The two numbers for a bar of `beats` such beats."""
+        """The upper and lower numbers of the time signature for a bar of another length.
+
+        Args:
+            beats: The number of this metre's beats in that bar.
+        """
         return beats * (3 if self.compound else 1), self.unit
 
     def __str__(self) -> str:
@@ -63,9 +75,9 @@ class Rhythm:
     """A recording's beats, bars and key.
 
     Attributes:
-        beats_s: The time of each beat, rising, shape (beats,). Empty if there is no steady beat.
-        places: Each beat's place in its bar; 1 is the downbeat. A bar may be shorter or longer
-            than `metre` says.
+        beats_s: Rising beat times in seconds, shape (beats,). Empty if there is no steady beat.
+        places: Each beat's position in its bar, shape (beats,); 1 is the downbeat. A bar may be
+            shorter or longer than `metre` says.
         metre: That of most bars.
         key: The main key. None if nothing sounds.
         key_sections: If the signature changes, each key with the time at which it begins, from 0.
@@ -98,7 +110,7 @@ class Rhythm:
 
     @property
     def downbeats_s(self) -> np.ndarray:
-        """When each bar begins."""
+        """When each bar begins, in seconds; shape (bars,)."""
         return self.beats_s[self.places == 1]
 
     @property
@@ -107,11 +119,20 @@ class Rhythm:
         return 60 / float(np.median(np.diff(self.beats_s))) if self.steady else np.nan
 
     def to_beats(self, times_s: ArrayLike) -> np.ndarray:
-        """Convert seconds to beats after the first beat. Beyond the ends, the tempo holds."""
+        """Convert times to fractional beats after the first beat. The rhythm must be steady.
+
+        Args:
+            times_s: Seconds, of any shape, which the result keeps. Beyond the first and last beats,
+                the nearest beat period is extrapolated.
+        """
         return _interpolate(times_s, self.beats_s, np.arange(len(self.beats_s)))
 
     def to_seconds(self, beats: ArrayLike) -> np.ndarray:
-        """The inverse of `to_beats`."""
+        """The inverse of `to_beats`.
+
+        Args:
+            beats: Fractional beats after the first beat, of any shape, which the result keeps.
+        """
         return _interpolate(beats, np.arange(len(self.beats_s)), self.beats_s)
 
 

@@ -23,7 +23,7 @@ MIN_LEAN_SEMITONES = 0.2
 _MIN_AMBIGUOUS_SEMITONES = 0.2
 _EARLY_NOTE_S = 0.1
 _MIN_KEY_NOTES = 3
-# With no beat, the usual note is written as about a quaver at a tempo within this range.
+# With no beat, the tempo is chosen in this range so that the median note is about a quaver.
 _FREE_TEMPO_RANGE_BPM = (60, 160)
 
 
@@ -45,7 +45,7 @@ class Score:
     """Notes and bars, in ticks from the first beat of `rhythm`.
 
     Attributes:
-        rhythm: Always steady. If `free`, the recording has no beat and this one only marks time.
+        rhythm: Always steady. If `free`, the recording has no beat and this is a nominal grid.
         swing: Whether pairs of quavers are played long-short.
         keys: Each key as written, with the tick of the bar in which it begins.
     """
@@ -73,7 +73,7 @@ class Score:
 
     def tempo_marks(self) -> dict[int, int]:
         """The metronome marks in BPM, by the index of the bar in which each stands."""
-        # The beats are only guessed while the last note dies away.
+        # Beats after the last onset are unreliable, so later bars are left out.
         last_start = self.notes[-1].start if self.notes else self.bars[-1].start
         bars = [bar for bar in self.bars if bar.start <= last_start] or self.bars
         edges = np.array([(bar.start, bar.stop) for bar in bars]) / TICKS_PER_BEAT
@@ -120,6 +120,8 @@ def notate(
     with the last note's bar. With no notes, it has a rest for each bar of the recording.
 
     Args:
+        melody: Its `notes()` are written.
+        rhythm: Without a steady beat, a constant tempo is chosen from the notes.
         transpose: Semitones by which to raise the notes and the keys. Frequencies stay as heard.
         shortest: The finest note value, such as `1/8`; see `quantise`.
 
@@ -146,7 +148,7 @@ def notate(
 
 
 def _in_their_keys(notes: list[Note], rhythm: Rhythm) -> list[Note]:
-    """Name each note in the key of its section, and in one octave if the voice is doubled."""
+    """Correct each MIDI number for its section's key, and for octave doubling."""
     if not notes:
         return []
     named = notes
@@ -178,7 +180,11 @@ def _written_keys(rhythm: Rhythm, bars: list[Bar], notes: list[Placed]) -> list[
 
 
 def named_in_key(notes: list[Note], keys: list[Key]) -> list[Note]:
-    """Give a note that is sung between its key's scale and an accidental the scale's name.
+    """Move a chromatic note to the neighbouring scale note if its pitch deviates towards it.
+
+    Args:
+        notes: One or more, in order of time.
+        keys: The key at each note.
 
     >>> from topline.pitch import midi_to_hz
     >>> sung = [Note(i, i + 1, round(m), midi_to_hz(m)) for i, m in enumerate([60, 63.4, 66, 67])]
@@ -188,7 +194,7 @@ def named_in_key(notes: list[Note], keys: list[Key]) -> list[Note]:
     sharp = sharpness_semitones(notes)
     spans_s = np.array([(note.onset, note.offset) for note in notes])
     leans = np.nan_to_num(sharp - tuning_curve(np.nan_to_num(sharp), *spans_s.T))
-    # A pitch that is exactly tempered, or far from its name, was chosen by a person.
+    # A pitch that is exactly equal-tempered, or far from its MIDI number, was set by hand.
     leans[(np.abs(sharp) < 0.002) | (np.abs(leans) > 0.51)] = 0
     return [
         replace(note, midi=min(max(note.midi + int(np.sign(lean)), 0), 127))
@@ -219,6 +225,7 @@ def _nearer_the_key(notes: list[Note], keys: list[Key]) -> list[Note]:
 
 
 def _marking_time(notes: list[Note], duration_s: float, rhythm: Rhythm) -> Rhythm:
+    """A constant-tempo grid from the first onset, for a recording with no steady beat."""
     usual_s = np.median(np.diff([note.onset for note in notes])) if len(notes) > 1 else 0.5
     beat_s = 60 / round(np.clip(30 / max(usual_s, 0.01), *_FREE_TEMPO_RANGE_BPM))
     first_s = notes[0].onset if notes else 0.0

@@ -1,4 +1,4 @@
-"""Describe a train of beats by few tempi: exactly enough for playback, or roughly for a reader."""
+"""Reduce beat times to a few tempi: a tempo map for playback, or metronome marks for a score."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,12 @@ MAX_BEAT_ERROR_S = 0.028
 MARKED_CHANGE, MARKED_CHANGE_BARS = 0.06, 3
 _OFFSETS = np.linspace(-1, 1, 9)
 _FRONTIER_BEATS = 12
-# Tie-breakers, beside a cost of 1 for each tempo: a change off a bar line, and one that is late.
+# Tie-breakers, beside a cost of 1 for each tempo: a change off a bar line, or off the beat time.
 _OFF_BAR_COST, _OFFSET_COST = 1e-5, 4e-5
 
 
 class TempoMap(NamedTuple):
-    """The tempo is constant between these beats, which fall at these times. Shapes (tempi + 1,)."""
+    """The beat indices that bound each tempo, and their times in s; shapes (tempi + 1,)."""
 
     beats: np.ndarray
     times_s: np.ndarray
@@ -27,7 +27,7 @@ def fit_tempo_map(beats_s: np.ndarray, is_downbeat: np.ndarray) -> TempoMap:
     corners lie on beats, at one of nine offsets.
 
     Args:
-        beats_s: Two or more rising times, shape (beats,). The first is kept exactly.
+        beats_s: Two or more rising times in seconds, shape (beats,). The first is kept exactly.
         is_downbeat: Shape (beats,). Where it makes no difference, the tempo changes on these.
 
     >>> fit_tempo_map(np.array([0, 0.51, 0.99, 1.5, 1.9, 2.3, 2.7]), np.arange(7) % 3 == 0)
@@ -62,7 +62,7 @@ def _in_sight(times_s: np.ndarray) -> np.ndarray:
     """Whether a line from each offset of the first beat to each of a later one fits all between.
 
     `times_s` has shape (beats, offsets). The result has shape (offsets, later beats, offsets), and
-    ends soon after the last beat in sight.
+    ends soon after the last beat that a line can reach.
     """
     horizon = 16
     while True:
@@ -77,6 +77,12 @@ def _in_sight(times_s: np.ndarray) -> np.ndarray:
 
 def tempo_marks(bar_tempi_bpm: np.ndarray) -> dict[int, int]:
     """The metronome mark, in BPM, for the first bar and for each bar that starts a lasting change.
+
+    Args:
+        bar_tempi_bpm: Each bar's mean tempo in BPM, shape (bars,).
+
+    Returns:
+        The marks by bar index.
 
     >>> tempo_marks(np.array([89, 90, 91, 70, 90, 90, 120, 121, 119]))
     {0: 90, 6: 120}

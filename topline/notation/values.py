@@ -1,4 +1,4 @@
-"""Cut notes and rests into the values that are printed, tied so that the beats can be seen."""
+"""Split notes and rests into printable note values, tied so as to show the beats."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -25,7 +25,7 @@ class Value(NamedTuple):
 
 
 def bar_values(score: Score, bar: Bar) -> list[Value]:
-    """What is printed in a bar. Ticks count from its downbeat, even in a pickup, which lacks it."""
+    """A bar's printed notes and rests. Ticks count from the downbeat, even in a pickup."""
     origin, length = bar.start - bar.missing, bar.beats * BEAT
     indices = score.notes_in(bar)
     stops = [min(score.notes[i].stop, bar.stop) - origin for i in indices]
