@@ -18,7 +18,7 @@ class Folder:
     Attributes:
         path: Below the data root.
         holds: Recordings with references (`clips`), bare recordings, or MIDI files.
-        count: How many of those it has when it is whole; None if that may vary.
+        count: How many of those it has when it is complete; None if that may vary.
         take: Glob patterns for the files of the source that belong here. A pattern matches the end
             of a path, and that end is kept. Without any, the folder is laid out by hand.
     """
@@ -52,11 +52,11 @@ class PublicSet:
 
     @property
     def source(self) -> str:
-        """Where it is fetched from; nothing if it must be laid out by hand."""
+        """Where it is fetched from; empty if it must be laid out by hand."""
         return self.archive or self.git or (self.mirdata and f"mirdata:{self.mirdata}")
 
     def description(self) -> str:
-        """All that a user should know before fetching it, a line a fact."""
+        """Its makers, terms, citation, source and layout, one to a line."""
         facts = {
             "By": self.makers,
             "Terms": self.terms,

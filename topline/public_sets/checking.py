@@ -1,4 +1,4 @@
-"""Tell whether a data set's folder is whole, by reading every file in it."""
+"""Tell whether a data set's folder is complete, by reading every file in it."""
 
 import warnings
 from collections.abc import Callable
@@ -25,7 +25,7 @@ class Inspection(NamedTuple):
     Attributes:
         readable: How many of its clips or files can be read.
         faults: One line for each that cannot.
-        shortfall: Why the folder is not whole, if it has too few of them or none.
+        shortfall: A message if it has too few of them or none; otherwise empty.
     """
 
     readable: int

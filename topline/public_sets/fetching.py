@@ -1,4 +1,4 @@
-"""Fetch a data set and lay it out below the data root, whole or not at all."""
+"""Download a data set and install it atomically below the data root."""
 
 import shutil
 import tarfile
@@ -30,10 +30,12 @@ def missing_folders(dataset: PublicSet, root: Path) -> list[Folder]:
 def fetch(dataset: PublicSet, root: Path, *, copy: str | None = None) -> dict[Path, int]:
     """Make the set's missing folders, and return how many clips or files each holds.
 
-    They are put together in a hidden folder of `root`, read in full, and only then moved into
+    They are staged in a hidden folder of `root`, read in full, and only then moved into
     place.
 
     Args:
+        dataset: Its catalogue entry.
+        root: The data root.
         copy: Where to take the set from instead of its own source; see `opened_source`.
 
     Raises:
@@ -102,7 +104,7 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
             destination.parent.mkdir(parents=True, exist_ok=True)
             if destination.is_dir():
                 destination.rmdir()  # it is empty, or this fails
-            # A folder below the root may be a link to another disk, where renaming cannot reach.
+            # A folder below the root may be a link to another disk, where a rename would fail.
             beside = Path(tempfile.mkdtemp(dir=destination.parent, prefix=".", suffix=".part"))
             try:
                 shutil.move(staged, beside / "set")

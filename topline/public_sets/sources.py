@@ -1,4 +1,4 @@
-"""Bring a data set's files to this machine: by HTTP, by git or through mirdata."""
+"""Download a data set's files: by HTTP, by git or through mirdata."""
 
 import http.client
 import os
@@ -34,11 +34,13 @@ class Contents(NamedTuple):
 
 @contextmanager
 def opened_source(dataset: PublicSet, copy: str | None, scratch: Path) -> Iterator[Contents]:
-    """Fetch a set into the folder `scratch`, and list its files.
+    """Download or open a data set's source, and list its files.
 
     Args:
+        dataset: Its catalogue entry.
         copy: Where to take it from instead of its own source: the URL or path of an archive or of
             a git repository, or a folder.
+        scratch: A temporary folder for downloads.
     """
     source = copy or dataset.source
     local = Path(source).expanduser()
