@@ -1,6 +1,6 @@
-"""One function for each output format. Each takes a `Melody` and a path.
+"""One function for each output format. Each takes a `Melody` (or a `Rhythm`) and a path.
 
-A file is written whole or not at all. A path that cannot be written raises `ToplineError`.
+Files are written atomically. A path that cannot be written raises `ToplineError`.
 """
 
 from topline.writers.jams import write_jams

@@ -18,8 +18,10 @@ def write_jams(
     """Write the contour as `pitch_contour` and the notes as `note_midi`.
 
     Args:
+        melody: Gives the contour and, by `notes()`, the notes.
+        path: The JAMS file to write.
         title: The recording's name, for the file's metadata.
-        rhythm: Adds its beats as `beat`, valued by their places in the bar, and each key
+        rhythm: Adds its beats as `beat`, valued by their positions in the bar, and each key
             as `key_mode`.
 
     >>> write_jams(Melody.silent(1), "song.jams")

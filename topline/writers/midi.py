@@ -1,4 +1,4 @@
-"""The melody as a standard MIDI file, as it was played or as it is written."""
+"""The melody as a standard MIDI file, with performed or quantised timing."""
 
 import struct
 from dataclasses import replace
@@ -26,9 +26,9 @@ TICKS_PER_CROTCHET = 960
 BEND_RANGE_SEMITONES = 2
 
 _SLOWEST_BPM, _FASTEST_BPM = 10, 1000
-# Selecting no registered parameter keeps later data entry from changing the wheel's range.
+# The null RPN keeps later data entry from changing the pitch bend range.
 _NO_PARAMETER = (bytes([CONTROL, 101, 127]), bytes([CONTROL, 100, 127]))
-# A shorter wait for the first bar is not worth a bar of its own. The first beat takes it up.
+# A shorter lead-in gets no bar of its own; the first beat is lengthened instead.
 _MIN_LEAD_IN_S = 0.03
 
 
@@ -62,8 +62,10 @@ def write_midi(
     """Write the notes on one track, with velocities from the melody's loudness where it is known.
 
     Args:
+        melody: Gives the notes, by `notes()`, and the contour for pitch bends.
+        path: The MIDI file to write.
         tempo_bpm: The file's tempo. The notes' times in seconds are the same at any.
-        pitch_bends: Let the wheel follow the contour through each note, and centre it at the end.
+        pitch_bends: Follow the contour with bends of up to 2 semitones, reset after each note.
         instrument: A name such as `flute`, or a General MIDI number from 1. None sets none.
         rhythm: If it is steady, quantise the notes to it, and write its metre, keys and tempo map
             in place of `tempo_bpm`. Each beat still plays within 30 ms of the recording's.
@@ -120,7 +122,7 @@ def _as_written(score: Score) -> _Timing:
     beat_ticks = int(metre.crotchets_per_beat * TICKS_PER_CROTCHET)
     first, last = score.bars[0].start // per_beat, score.bars[-1].stop // per_beat
     beats_s = score.rhythm.to_seconds(np.arange(first, last + 1))
-    # Beats of the first bar that lie before the recording's start pass as quickly as may be.
+    # Beats of the first bar that lie before the recording's start get the fastest tempo.
     beats_s = np.maximum(beats_s, np.arange(len(beats_s)) * 60 / _FASTEST_BPM)
     lead_in = 0
     if beats_s[0] < _MIN_LEAD_IN_S:

@@ -59,10 +59,14 @@ def write_musicxml(
     """Write the melody as a score of one part.
 
     Args:
+        melody: Its `notes()` are quantised and written.
+        path: The MusicXML file to write.
         rhythm: The beats, bars and keys, as from `topline.rhythm.find_rhythm`.
-        title, artist: The heading.
-        instrument: What plays it back; see `write_midi`. A bass instrument gets the bass clef.
-        clef: A name in `CLEFS`. By default it is treble, and for a man's range `treble-8vb`.
+        title: The score's title.
+        artist: The name in the composer's place.
+        instrument: The playback instrument, as for `write_midi`; by default a piano.
+        clef: `treble`, `treble-8vb`, `treble-8va`, `alto`, `tenor`, `bass` or `bass-8vb`. By
+            default it is chosen from the median pitch and the instrument.
         transpose: Semitones by which to raise the notes and the keys.
         shortest: The finest note value: `1/4`, `1/8`, `1/16` or `1/32`, which is the default.
 
@@ -92,7 +96,16 @@ def write_svg(
 ) -> None:
     """Engrave the score of `write_musicxml` as one tall page. This needs the `svg` extra.
 
-    The arguments are those of `write_musicxml`.
+    Args:
+        melody: Its `notes()` are quantised and written.
+        path: The SVG file to write.
+        rhythm: The beats, bars and keys, as from `topline.rhythm.find_rhythm`.
+        title: The score's title.
+        artist: The name in the composer's place.
+        instrument: As for `write_midi`. Here it only helps to choose the clef.
+        clef: As for `write_musicxml`.
+        transpose: Semitones by which to raise the notes and the keys.
+        shortest: The finest note value, as for `write_musicxml`.
 
     >>> from topline.notation.rhythm import Metre
     >>> waltz = Rhythm(np.arange(3) / 2, np.array([1, 2, 3]), Metre(3, 4), None)
@@ -119,7 +132,16 @@ def write_pdf(
 ) -> None:
     """Engrave the score of `write_musicxml` on A4 pages, for printing. This needs the `svg` extra.
 
-    The arguments are those of `write_musicxml`.
+    Args:
+        melody: Its `notes()` are quantised and written.
+        path: The PDF file to write.
+        rhythm: The beats, bars and keys, as from `topline.rhythm.find_rhythm`.
+        title: The score's title, also in the PDF's metadata.
+        artist: The name in the composer's place, and the PDF's author.
+        instrument: As for `write_midi`. Here it only helps to choose the clef.
+        clef: As for `write_musicxml`.
+        transpose: Semitones by which to raise the notes and the keys.
+        shortest: The finest note value, as for `write_musicxml`.
 
     >>> from topline.notation.rhythm import Metre
     >>> waltz = Rhythm(np.arange(3) / 2, np.array([1, 2, 3]), Metre(3, 4), None)
@@ -284,7 +306,7 @@ def _mark_tempi(score: Score, measures: list["music21.stream.Measure"]) -> None:
 
 
 def _finish(root: ElementTree.Element, title: str, artist: str) -> None:
-    """Replace music21's made-up heading and page, and join runs of empty bars."""
+    """Replace music21's default heading and page layout, and make multi-bar rests."""
     for tag in ("work", "movement-title", "identification", "defaults"):
         for element in root.findall(tag):
             root.remove(element)

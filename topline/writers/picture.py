@@ -22,6 +22,8 @@ def write_png(
     """Draw the contour and its notes over the song's spectrogram, on an axis of pitch.
 
     Args:
+        melody: Its voiced frames and its `notes()` are drawn.
+        path: The PNG file to write.
         audio: The song in mono, shape (samples,).
         sample_rate: Its rate in Hz.
         title: A heading for the picture.
@@ -77,7 +79,18 @@ def _pitch_range(contour: np.ndarray) -> tuple[int, int]:
 def spectrogram_db(
     audio: np.ndarray, sample_rate: int, low: int, high: int, *, most_columns: int = 3000
 ) -> np.ndarray:
-    """Decibels below the peak from MIDI number `low` to `high`, shape (pitches, columns)."""
+    """A log-frequency spectrogram for plotting.
+
+    Args:
+        audio: Mono, shape (samples,).
+        sample_rate: In Hz.
+        low: The bottom edge, as a MIDI number.
+        high: The top edge, as a MIDI number.
+        most_columns: Columns are 10 ms apart, or further if there would be more than this.
+
+    Returns:
+        dB relative to the peak, shape (5 × (high - low), columns), with the lowest pitch first.
+    """
     size = round(_WINDOW_S * sample_rate)
     if len(audio) == 0:
         audio = np.zeros(1, np.float32)

@@ -1,4 +1,4 @@
-"""The melody as a tone, to hear against the song."""
+"""Sonify the melody, to hear it against the song."""
 
 import errno
 from collections.abc import Iterator
@@ -16,10 +16,10 @@ _BLOCK_SAMPLES = 1 << 16
 
 
 def sonify(melody: Melody, *, n_samples: int, sample_rate: int) -> Iterator[np.ndarray]:
-    """Yield consecutive blocks of a tone that follows the voiced frames, without clicks."""
+    """Yield float32 blocks, shape (samples,), of a harmonic tone that follows the voiced frames."""
     sounding = melody.voiced & (melody.frequencies > 0)
     gains = sounding.astype(float)
-    # Through a rest the pitch glides on unheard, so the fades at its ends stay in tune.
+    # The F0 is interpolated across rests, so the fades at their ends stay in tune.
     known = (melody.times[sounding], melody.frequencies[sounding]) if sounding.any() else None
     cycles = 0.0
     for start in range(0, n_samples, _BLOCK_SAMPLES):
@@ -41,6 +41,8 @@ def write_wav(melody: Melody, path: str | Path, *, audio: np.ndarray, sample_rat
     """Write 16-bit stereo: the song on the left, and its melody as a tone on the right.
 
     Args:
+        melody: Its voiced frames are synthesised.
+        path: The WAV file to write.
         audio: The song in mono, shape (samples,).
         sample_rate: Of the song and of the file, in Hz.
 

@@ -16,6 +16,10 @@ _ROWS_AT_ONCE = 10_000
 def write_csv(melody: Melody, path: str | Path) -> None:
     """Write `time,frequency,confidence,voiced`. An unvoiced frame keeps its pitch guess.
 
+    Args:
+        melody: One row is written for each frame, in seconds and Hz.
+        path: The CSV file to write.
+
     >>> write_csv(Melody.from_signed(np.array([0, 0.01]), np.array([440, -220])), "song.f0.csv")
     >>> print(Path("song.f0.csv").read_text(), end="")
     time,frequency,confidence,voiced
@@ -34,6 +38,10 @@ def csv_rows(melody: Melody) -> Iterator[str]:
 def write_mirex(melody: Melody, path: str | Path) -> None:
     """Write seconds, a tab and Hz: negative for an unvoiced frame's guess, 0 for none.
 
+    Args:
+        melody: One row is written for each frame, with no header.
+        path: The text file to write.
+
     >>> write_mirex(Melody.from_signed(np.array([0, 0.01]), np.array([440, -220])), "song.f0.txt")
     >>> Path("song.f0.txt").read_text().split()
     ['0.000', '440.000', '0.010', '-220.000']
@@ -44,6 +52,10 @@ def write_mirex(melody: Melody, path: str | Path) -> None:
 
 def write_notes(melody: Melody, path: str | Path) -> None:
     """Write `onset,offset,midi,frequency,confidence`, one row a note, in seconds and Hz.
+
+    Args:
+        melody: Its `notes()` are written.
+        path: The CSV file to write.
 
     >>> write_notes(Melody.from_signed(np.arange(50) / 100, np.full(50, 440)), "song.notes.csv")
     >>> Path("song.notes.csv").read_text().split()[1]
@@ -59,7 +71,11 @@ def write_notes(melody: Melody, path: str | Path) -> None:
 
 
 def write_beats(rhythm: Rhythm, path: str | Path) -> None:
-    """Write each beat's seconds, a tab and its place in the bar. No steady beat gives no rows.
+    """Write each beat's time in seconds, a tab and its position in the bar.
+
+    Args:
+        rhythm: Without a steady beat, the file is empty.
+        path: The text file to write.
 
     >>> from topline.notation.rhythm import Metre
     >>> write_beats(Rhythm(np.array([0.5, 1]), np.array([4, 1]), Metre(), None), "song.beats.txt")
