@@ -14,15 +14,15 @@ from topline.pitch import hz_to_midi, midi_to_hz
 _HOP_S = 0.01
 _MIN_NOTE_FRAMES = 6
 _ONSET_THRESHOLD = 0.4
-# A note is named as soon as its pitch has been steady, or else after one cycle of a slow vibrato.
+# A note-on is sent once the pitch has been steady, or else after one cycle of a slow vibrato.
 _STEADY_FRAMES, _CYCLE_FRAMES = 9, 22
 _STEADY_SEMITONES = 0.2
 _ATTACK_FRAMES = 2
-# In one cycle, a vibrato spans at least this range, and travels this many times its range.
+# In one cycle, a vibrato spans at least this range, with a path length of this many ranges.
 _SWING_SEMITONES, _SWING_TRAVEL = 0.5, 1.45
 # A new note has begun when the pitch stays this far away for this long, clear of the vibrato.
 _MOVED_SEMITONES, _MOVED_FRAMES, _VIBRATO_MARGIN_SEMITONES = 0.7, 11, 0.2
-# How long after a step of a semitone the centre of a vibrato has moved that far.
+# The delay with which a semitone step is detected under vibrato.
 _STEP_FRAMES = 15
 _RECENT_FRAMES = 60
 # The tuning is a circular mean over the notes of about this long, with a prior at A = 440 Hz.
@@ -62,13 +62,13 @@ class LiveNotes:
     def __init__(self) -> None:
         self._sounding: NoteEvent | None = None
         self._start_s = self._end_s = 0.0
-        self._pitches: list[float] = []  # of the note under way, named or not
+        self._pitches: list[float] = []  # of the current note, even before its note-on
         self._away_frames = 0
         self._strengths = (0.0, 0.0)
         self._tuning = 0j
 
     def push(self, melody: PitchTrack) -> list[NoteEvent]:
-        """Take the next frames, and return the events that they settle."""
+        """Take the next frames, and return the events that are now final."""
         midi = np.where(melody.voiced, hz_to_midi(melody.frequencies), np.nan)
         strength = np.zeros(len(midi)) if melody.onset_strength is None else melody.onset_strength
         frames = zip(melody.times.tolist(), midi.tolist(), strength.tolist(), strict=True)
@@ -91,7 +91,7 @@ class LiveNotes:
             self._start_s = time_s
         self._pitches = [*self._pitches[-_RECENT_FRAMES:], midi]
         if self._sounding and (moved := self._moved_frames()):
-            # The time of a step under a vibrato is a guess, so only its later frames name the note.
+            # The time of a step under a vibrato is uncertain, so only later frames set the pitch.
             pitches = self._pitches[-(self._away_frames or moved // 2) :]
             since_s = self._end_s - moved * _HOP_S
             del self._pitches[-moved:]
@@ -163,7 +163,7 @@ def _is_vibrato(pitches: list[float]) -> bool:
 
 
 def _centre_and_extent(pitches: list[float]) -> tuple[float, float]:
-    """The middle of the pitches, and the amplitude of a sine with the same quartiles."""
+    """The midpoint of the quartiles, and the amplitude of a sine with the same quartiles."""
     ordered = sorted(pitches)
     low, high = ordered[len(ordered) // 4], ordered[-1 - len(ordered) // 4]
     return (low + high) / 2, (high - low) / math.sqrt(2)

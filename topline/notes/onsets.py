@@ -1,4 +1,4 @@
-"""Where notes start audibly, by a system's onset strength or else by dips in its confidence."""
+"""Onset detection by peak picking on a system's onset strength, or on dips in its confidence."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ ONSET_THRESHOLD = 0.35
 # In a run or a trill: it has such peaks on both sides, closer than those that vibrato causes.
 ORNAMENT_THRESHOLD = 0.1
 ORNAMENT_GAP_S = 0.125
-# Between repeated notes: it stands alone, where a clear pitch holds still on both sides.
+# Between repeated notes: it is an isolated peak, with a steady, confident pitch on both sides.
 REPEAT_THRESHOLD = 0.06
 REPEAT_REACH_S = 0.2
 REPEAT_RANGE_SEMITONES = 0.3
@@ -25,7 +25,17 @@ _PEAK_WIDTH_S = 0.06
 def find_onsets(
     melody: PitchTrack, midi: np.ndarray, hop_s: float, min_note_s: float
 ) -> np.ndarray:
-    """Whether a note starts on each frame, shape (frames,). `midi` is the melody's pitch."""
+    """Find the frames on which a note starts.
+
+    Args:
+        melody: Gives the onset strength, the confidence and the voicing.
+        midi: Its pitch as fractional MIDI numbers, shape (frames,).
+        hop_s: The time between frames, in seconds.
+        min_note_s: A peak must be the highest within this many seconds on each side.
+
+    Returns:
+        Booleans, shape (frames,).
+    """
 
     def frames(duration_s: float) -> int:
         return max(round(duration_s / hop_s), 1)
@@ -52,7 +62,7 @@ def find_onsets(
 
 
 def _each_side(values: np.ndarray, reach: int, skip: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """The maxima of the `reach` frames before and after each frame, but the `skip` nearest."""
+    """The maxima of the `reach` frames before and after each frame, except the `skip` nearest."""
     largest = window_maxima(np.pad(values, reach), max(reach - skip, 1))
     return largest[: len(values)], largest[-len(values) :]
 

@@ -1,7 +1,8 @@
-"""Notes by rules.
+"""Rule-based note segmentation.
 
-Each voiced stretch is cut where a note starts audibly, freed of vibrato, and then fitted with
-level steps. A step must improve the fit enough, so scoops and slides stay inside their note.
+Each voiced run is split at detected onsets into "syllables". Vibrato is removed, and each syllable
+is fitted with a piecewise-constant pitch. Each step has a penalty, so scoops and slides stay inside
+their note.
 """
 
 import numpy as np
@@ -15,8 +16,8 @@ from topline.notes.vibrato import without_vibrato
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.spans import true_runs
 
-# A new step must remove this much misfit, in semitone-seconds. It takes more where a system that
-# reports onsets heard none. For other systems, it takes less in a quick row of clean jumps.
+# The penalty for a step, in semitone-seconds of absolute error. It is higher if the system reports
+# onset strength, since no onset was found there. Otherwise it is lower in trills and fast runs.
 STEP_COST = 0.06
 UNHEARD_STEP_COST = 0.14
 JUMP_COST = 0.02
@@ -32,9 +33,11 @@ _COST_UNITS = 1000
 
 
 def segment_notes(melody: PitchTrack, *, min_note_s: float = MIN_NOTE_S) -> list[Note]:
-    """The melody's notes in order, named in the tuning that the melody has at the time.
+    """Segment a contour into notes, in order, with MIDI numbers that allow for the local tuning.
 
-    Whatever is shorter than `min_note_s` joins its neighbour, or is dropped if it has none.
+    Args:
+        melody: The contour, on a uniform grid.
+        min_note_s: A shorter segment joins its neighbour, or is dropped if it has none.
 
     >>> from topline import Melody
     >>> melody = Melody.from_signed(np.arange(60) / 100, np.repeat([440, 494, 0], 20))
@@ -94,11 +97,14 @@ def _is_jump(midi: np.ndarray, hop_s: float) -> np.ndarray:
 
 
 def _level_steps(midi: np.ndarray, syllables: np.ndarray, step_costs: np.ndarray) -> np.ndarray:
-    """The edges of the staircase of least misfit plus `step_costs` in each syllable, by Viterbi."""
+    """The step edges of each syllable's best piecewise-constant fit, by Viterbi decoding.
+
+    It minimises the truncated absolute error in semitones, plus `step_costs` at each step.
+    """
     starts, lengths, owner = syllables[:-1], np.diff(syllables), owners(syllables)
     misfit = np.minimum(np.abs(midi - medians(midi, syllables)[owner]), _MAX_MISFIT_SEMITONES)
     may_step = np.add.reduceat(misfit, starts) > np.minimum.reduceat(step_costs, starts)
-    # All syllables advance together. With the longest first, those still going are a prefix.
+    # Decode all syllables as one batch. Sorted longest first, the unfinished ones are a prefix.
     order = np.flatnonzero(may_step)[np.argsort(-lengths[may_step])]
     if not len(order):
         return syllables
@@ -111,8 +117,8 @@ def _level_steps(midi: np.ndarray, syllables: np.ndarray, step_costs: np.ndarray
     level_edges = np.searchsorted(level_owner, np.arange(len(order) + 1))
     level_starts = starts[level_owner]
 
-    # A state is its cost times `base`, plus the frame at which its step began: so one minimum
-    # finds both the best cost and the way back.
+    # Each state packs cost × `base` + the frame at which its step began, so one minimum gives both
+    # the best cost and the backpointer.
     base = int(lengths[0])
     new_step = np.round(step_costs * _COST_UNITS).astype(np.int64) * base
     states, best = np.zeros(len(levels), np.int64), np.zeros(len(order), np.int64)
@@ -139,7 +145,7 @@ def _level_steps(midi: np.ndarray, syllables: np.ndarray, step_costs: np.ndarray
 def _tidied(
     steps: np.ndarray, syllables: np.ndarray, midi: np.ndarray, hop_s: float, min_note_s: float
 ) -> np.ndarray:
-    """Share each slide between the notes around it, and join steps too small to be two notes."""
+    """Split each slide between the notes around it, and merge steps too small to be two notes."""
     starts, stops, lengths = steps[:-1], steps[1:], np.diff(steps)
     quarter = lengths // 4
     travelled = np.abs(midi[stops - 1 - quarter] - midi[starts + quarter])

@@ -1,4 +1,4 @@
-"""Work on many stretches of frames at once, laid end to end in one array.
+"""Vectorised operations on ragged arrays: stretches of frames concatenated into one array.
 
 `edges` always holds each stretch's first frame, and then the total: shape (stretches + 1,).
 """
@@ -7,7 +7,7 @@ import numpy as np
 
 
 def owners(edges: np.ndarray) -> np.ndarray:
-    """The stretch that each frame belongs to.
+    """The index of the stretch that each frame belongs to, shape (frames,).
 
     >>> owners(np.array([0, 2, 5]))
     array([0, 0, 1, 1, 1])
@@ -16,7 +16,14 @@ def owners(edges: np.ndarray) -> np.ndarray:
 
 
 def gather(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The frames of all these stretches in a row, and the edges between them there.
+    """Concatenate ranges of frames.
+
+    Args:
+        starts: Each range's first frame, shape (stretches,).
+        stops: The frame after its last, shape (stretches,).
+
+    Returns:
+        The frame indices, shape (frames,), and the `edges` of the ranges among them.
 
     >>> gather(np.array([1, 7]), np.array([3, 8]))
     (array([1, 2, 7]), array([0, 2, 3]))
@@ -26,7 +33,9 @@ def gather(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def medians(midi: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The median pitch of each stretch, by one sort. Of two middle frames it takes the higher.
+    """The median of each stretch, by one sort. Of two middle values it takes the higher.
+
+    Takes MIDI numbers of shape (frames,), and returns shape (stretches,).
 
     >>> medians(np.array([60.0, 62, 70, 50, 52]), np.array([0, 2, 5]))
     array([62., 52.])
@@ -37,7 +46,7 @@ def medians(midi: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def window_maxima(values: np.ndarray, length: int) -> np.ndarray:
-    """The largest of each `length` values in a row, shape (values - length + 1,).
+    """The sliding-window maximum, from shape (n,) to (n - length + 1,).
 
     >>> window_maxima(np.array([1, 5, 2, 0, 3]), 3)
     array([5, 5, 3])

@@ -14,11 +14,15 @@ _NOISE_SEMITONES_PER_S = 10
 
 
 def without_vibrato(midi: np.ndarray, edges: np.ndarray, hop_s: float) -> np.ndarray:
-    """Replace each run of regular, rounded swings by the line through their middles.
+    """Replace each run of near-sinusoidal half cycles by the line through their midpoints.
 
     Args:
-        midi: The pitches of voiced stretches laid end to end, shape (frames,).
-        edges: Where the stretches meet; see `stretches`.
+        midi: The fractional MIDI numbers of concatenated voiced stretches, shape (frames,).
+        edges: Each stretch's first frame, and then the total; shape (stretches + 1,).
+        hop_s: The time between frames, in seconds.
+
+    Returns:
+        Fractional MIDI numbers, shape (frames,).
 
     >>> sung = 64 + np.sin(2 * np.pi * 6 * np.arange(100) / 100)
     >>> bool(np.ptp(without_vibrato(sung, np.array([0, 100]), 0.01)[10:90]) < 0.1)
