@@ -18,7 +18,7 @@ from topline.systems import DEFAULT_SYSTEM, load_system
 
 AudioSource = str | os.PathLike[str] | BinaryIO | ArrayLike
 
-# Voiced shares of a recording.
+# Voiced fractions of a recording: up to the first counts as no melody, above the second as one.
 _NEXT_TO_NOTHING, _A_MELODY = 0.04, 0.2
 
 
@@ -66,11 +66,16 @@ def extract(
 def warn_if_played(
     melody: Melody, system: System, name: str, run: Callable[[System], Melody]
 ) -> bool:
-    """Warn if the line `voice` is all but empty while `any` is not, and return whether it was.
+    """Warn if the lead `voice` finds almost no melody where the lead `any` finds one.
 
     Args:
-        melody: What `system` found in the recording called `name`.
+        melody: What `system` found.
+        system: Only one that follows `voice`, and can also follow `any`, is checked.
+        name: The recording's name in the warning.
         run: Runs another system on the same recording. It is called only if nobody sings.
+
+    Returns:
+        Whether a warning was given.
     """
     following = getattr(system, "following", None)
     if (

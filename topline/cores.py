@@ -45,7 +45,7 @@ def granted_cores() -> int:
 
 
 def use_one_thread() -> None:
-    """Hold to one thread each library that is imported from now on, here or in a child process."""
+    """Limit numerical libraries imported from now on to one thread, in child processes too."""
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
 

@@ -41,9 +41,9 @@ ANNOTATION_SUFFIXES = MIDI_SUFFIXES | {
     ".jams",
 }
 
-# What may follow a recording's name in that of its contour, best first. Only the best kind found
-# counts: an estimate saved beside a reference is not a second annotator, and MedleyDB's three
-# melodies are three definitions, of which the second is the customary one.
+# Suffixes that a contour's file name may add to its recording's, by priority. Only the best one is
+# used: an estimate saved beside a reference is not a second annotator, and of MedleyDB's three
+# melody definitions the second is the customary one.
 _CONTOUR_TAGS = (
     r"[-_. ]?ref(erence)?([-_. ]?[a-z]?\d+|[-_. ]\w+)?",
     r"_melody2",
@@ -79,6 +79,7 @@ class ClipFiles:
 
     Attributes:
         name: Unique in its data set: the file's stem, with its folders where stems repeat.
+        audio_path: The recording.
         reference_paths: One contour for each annotator, or else the note lists. Never empty.
         note_paths: Note lists and MIDI files.
         category: Its top folder where clips lie in several, or else the first word of its name.
@@ -190,7 +191,7 @@ def find_clips(folder: Any, *, recursive: bool = True) -> Dataset:
 
 
 def _beside_charts(annotations: list[Path], songs: list[KaraokeSong]) -> list[Path]:
-    """Leave out the charts, and lyrics or estimates that bear the name of a charted recording."""
+    """Leave out the charts, and lyrics or estimates named after a chart's recording."""
     charts = {song.chart_path for song in songs}
     untagged = {
         (song.audio_path.parent, _key(song.audio_path) + tag)
@@ -316,14 +317,14 @@ def _pair(
                 ranked[audio][rank].append(annotation)
     for audio, kinds in ranked.items():
         if min(kinds) < len(_CONTOUR_TAGS) - 1:
-            # Beside a reference from elsewhere, these are most likely `topline extract`'s own.
+            # Beside another reference, these are most likely outputs of `topline extract`.
             estimates = (audio.with_suffix(".notes.csv"), audio.with_suffix(".mid"))
             notes[audio] = [path for path in notes[audio] if path not in estimates]
     return {audio: kinds[min(kinds)] for audio, kinds in ranked.items()}, notes
 
 
 def _match(annotation: Path, by_name: dict[str, list[Path]]) -> tuple[list[Path], int | None]:
-    """The recordings of the longest name that fits, and the tag's rank; None for a note list."""
+    """The recordings whose name is the longest that fits, and the tag's rank (None for notes)."""
     key = _key(annotation)
     if key != (mix := _synth_mix(annotation)) and mix in by_name:
         return by_name[mix] + by_name.get(key, []), _CONTOUR_TAGS.index("")
@@ -368,7 +369,7 @@ def _names(paths: list[Path]) -> list[str]:
 def _categories(paths: list[Path]) -> list[str]:
     depth = len(Path(commonpath([path.parent for path in paths])).parts) if paths else 0
     folders = [(*path.parent.parts[depth:], "")[0] for path in paths]
-    # A folder for each clip, as in MedleyDB, is a name and no grouping.
+    # A folder for each clip, as in MedleyDB, does not make a category.
     grouped = 1 < len(set(folders)) < len(paths)
     return [
         folder if folder and grouped else _first_word(folder or path.stem)

@@ -1,4 +1,4 @@
-"""Faults that the user can mend. Each message is one line: the file, the cause, the remedy."""
+"""User-facing errors and warnings. Each message is one line: file, cause and remedy."""
 
 import importlib
 from types import ModuleType

@@ -46,18 +46,18 @@ _LOUDNESS_RATE_HZ = 8000
 
 @dataclass(frozen=True, kw_only=True)
 class ExportOptions:
-    """The options of `topline extract` that shape its files. None leaves each to Topline.
+    """The output options of `topline extract`. None selects the default or automatic choice.
 
     Attributes:
         notes_model, min_note_s: The `model` and the `min_note_s` of `Melody.notes`.
-        quantise: Whether MIDI notes go on the beats.
+        quantise: Whether to quantise MIDI notes to the beat grid.
         pitch_bends, instrument: As for `write_midi`.
         tempo_bpm, metre, key, beats: As for `find_rhythm`. Unquantised MIDI only states the tempo.
         rhythm_model: The `model_file` of `find_rhythm`.
         track: The recording's audio track, from 1.
         title, artist: A score's heading. By default they come from the file's tags or its name.
         clef, transpose, shortest: As for `write_musicxml`. MIDI takes the last two.
-        lead: The line that was followed. `voice` and `bass` help to choose the clef.
+        lead: The system's `lead` setting. `voice` and `bass` help to choose the clef.
     """
 
     notes_model: str | Path | None = None
@@ -83,7 +83,7 @@ class ExportOptions:
         return not _RHYTHM_FORMATS.isdisjoint(formats) or (self.quantise and "midi" in formats)
 
     def check(self, formats: Collection[str]) -> None:
-        """Raise now for whatever would keep these formats from being written for any recording."""
+        """Validate the options and the optional dependencies of `formats` before any extraction."""
         finding.check_choices(self.notes_model, self.min_note_s)
         if self.tempo_bpm is not None:
             check_tempo(self.tempo_bpm)
@@ -115,14 +115,15 @@ def write_formats(
     rhythm: Rhythm | None = None,
     decoded: tuple[np.ndarray, int] | None = None,
 ) -> Iterator[Path]:
-    """Write each of `outputs`, and yield its path once it is whole.
+    """Write each of `outputs`, and yield its path once it is complete.
 
     Args:
         melody: To write edited notes, give them as its `own_notes`.
         outputs: A path for each name in `FORMAT_SUFFIXES` that is wanted.
-        source: The recording. It is read only if a format needs its sound.
+        source: The recording. It is read only if a format needs the audio.
+        options: By default, `ExportOptions()`.
         rhythm: The recording's. By default it is found when a format first needs it.
-        decoded: The recording's mono samples and their rate, if they are at hand.
+        decoded: The recording's mono samples, shape (samples,), and their rate in Hz, if known.
 
     >>> written = write_formats(Melody.silent(1), {"csv": Path("song.f0.csv")}, source="song.wav")
     >>> [path.name for path in written]

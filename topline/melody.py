@@ -18,11 +18,11 @@ class Melody:
     Attributes:
         times: Frame centres in seconds. Systems return a uniform grid from 0.
         frequencies: Hz, never negative. An unvoiced frame holds a pitch guess, or 0 for none.
-        voiced: Whether the melody sounds.
-        confidence: From 0 to 1, how sure the system is that it does.
-        own_notes: The notes, where the system or the file has its own.
+        voiced: Booleans, true where the melody is present.
+        confidence: The voicing confidence, from 0 to 1.
+        own_notes: Notes given by the system or the file; None if there is only a contour.
         onset_strength: From 0 to 1, the evidence that a note starts, where the system has any.
-        loudness_db: The melody's own level in dB, from any fixed reference, where the system
+        loudness_db: The level of the melody alone in dB, from any fixed reference, where the system
             measures it.
         notes_model: The `model` that `notes` uses by default.
 
@@ -53,8 +53,8 @@ class Melody:
 
         Args:
             times: Seconds, shape (frames,).
-            signed_hz: Shape (frames,). Positive where the melody sounds, negative for a guess at
-                the pitch where it does not, and 0 for no pitch.
+            signed_hz: Hz, shape (frames,). Positive if voiced, negative for an unvoiced frame's
+                pitch guess, and 0 for no pitch.
 
         >>> Melody.from_signed([0.0, 0.01], [220.0, -230.0]).frequencies
         array([220., 230.])
@@ -64,7 +64,11 @@ class Melody:
 
     @classmethod
     def silent(cls, duration_s: float, *, hop_s: float = 0.01) -> "Melody":
-        """An unvoiced melody with a frame every `hop_s` seconds, from 0 to `duration_s`.
+        """An unvoiced melody with no pitch guesses.
+
+        Args:
+            duration_s: Frames run from 0 to this time in seconds, inclusive.
+            hop_s: The time between frames, in seconds.
 
         >>> Melody.silent(0.02).times
         array([0.  , 0.01, 0.02])
@@ -74,7 +78,7 @@ class Melody:
 
     @property
     def signed_frequencies(self) -> np.ndarray:
-        """Hz in the MIREX convention, with unvoiced guesses negative."""
+        """Hz in the MIREX convention, with unvoiced guesses negative; shape (frames,)."""
         return np.where(self.voiced, self.frequencies, 0.0 - self.frequencies)
 
     def notes(
@@ -83,7 +87,7 @@ class Melody:
         """The notes in order of time.
 
         Args:
-            model: What cuts the contour into notes: `rules`, `notes` for the model that ships, or
+            model: The note segmentation: `rules`, `notes` for the model that ships, or
                 a file from `topline train model=notes`. By default the notes are `own_notes`, or
                 else those of `notes_model`.
             min_note_s: The shortest note, in seconds; by default 0.06. Shorter `own_notes` are

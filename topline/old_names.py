@@ -1,4 +1,4 @@
-"""Modules that have moved, under the names by which earlier releases knew them.
+"""Import aliases for modules that have moved since an earlier release.
 
 The policy: a name that a release made public, or that its configs or scripts spelled out, keeps
 working for good and without a warning. It is listed here, is left out of the manual, and is not
@@ -31,7 +31,7 @@ class Finder:
         return ModuleSpec(name, self, is_package=MOVED[name] is None)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
-        """Python's usual empty module will do."""
+        """Return None, so that Python creates the default module."""
 
     def exec_module(self, module: ModuleType) -> None:
         if new_name := MOVED[module.__name__]:

@@ -43,7 +43,8 @@ def map_jobs(
     errors.
 
     Args:
-        function: Must pickle, as must the items and results, unless everything runs here.
+        function: Must pickle, as must the items and results, unless all runs in this process.
+        items: The argument of each call.
         jobs: The number of local processes: 1 is this process; -1 is one for each core that it may
             use; None is the same, but no more than `OMP_NUM_THREADS`.
         cluster: The address of a Dask scheduler, to use instead. Its workers need Topline and the
@@ -65,6 +66,13 @@ def iter_jobs(
     description: str,
 ) -> Iterator[Result]:
     """Like `map_jobs`, but yield each result in order as it arrives.
+
+    Args:
+        function: Must pickle, as must the items and results, unless all runs in this process.
+        items: The argument of each call.
+        jobs: The number of local processes, as for `map_jobs`.
+        cluster: The address of a Dask scheduler, to use instead.
+        description: The label of the progress bar.
 
     >>> next(iter_jobs(len, ["do", "sol"], jobs=1, description="Counting"))
     2
@@ -124,7 +132,7 @@ def as_task(function: Callable[[Item], Result]) -> _Task:
 def _run_in_worker(
     function: Callable[[Item], Result], directory: Path, config_path: str, item: Item
 ) -> _Outcome:
-    os.environ[_CONFIG_PATH] = config_path  # a worker may be older than this command
+    os.environ[_CONFIG_PATH] = config_path  # a reused worker may hold a stale value
     with suppress(OSError):  # another machine may lack the folder; absolute paths still work
         os.chdir(directory)
     with warnings.catch_warnings(record=True) as caught:
@@ -134,7 +142,7 @@ def _run_in_worker(
 
 
 def replay_warnings(outcomes: Iterable[_Outcome]) -> Iterator[Any]:
-    """Yield the results of tasks from `as_task`, and give their warnings in this process."""
+    """Yield the results of tasks from `as_task`, and reissue their warnings in this process."""
     for result, caught in outcomes:
         for message, category in caught:
             warnings.warn(message, category, stacklevel=2)
@@ -159,7 +167,7 @@ def _in_processes(task: _Task, items: list[Any], processes: int) -> Iterator[_Ou
 
 
 def start_worker(parent_pid: int) -> None:
-    """Set up a local worker process, so that it lasts as long as its parent and no longer."""
+    """Set up a local worker process, so that it is never recycled and exits with its parent."""
     from joblib.externals.loky import process_executor
 
     # loky takes 300 MB of growth for a leak and restarts the worker; ours cache soundfonts.
@@ -168,14 +176,14 @@ def start_worker(parent_pid: int) -> None:
 
 
 def _die_with(parent_pid: int) -> None:
-    """A killed parent cannot stop its workers, and they would hold its output streams open."""
+    """Exit when the parent does, since orphaned workers would hold its output streams open."""
 
     def watch() -> None:
         while os.getppid() == parent_pid:
             time.sleep(_PARENT_CHECK_S)
         os._exit(1)
 
-    # Elsewhere, a launcher may stand between the two, and orphans keep their parent id.
+    # On Windows the parent may be a launcher, and an orphan keeps its parent id.
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
@@ -193,7 +201,7 @@ def _on_cluster(task: _Task, items: list[Any], address: str) -> Iterator[_Outcom
     with _quiet_dask_client(), client:
         try:
             _check_workers(client, address)
-            # Bound here, items stay whole: Dask would search lists and tuples for its own keys.
+            # `partial` hides the item from Dask, which searches lists and tuples for its own keys.
             futures = [client.submit(partial(task, item), pure=False) for item in items]
             futures.reverse()
             while futures:

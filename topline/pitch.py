@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-# G2 to E6, where nearly all melodies lie: what a plot shows when it has no pitch to go by.
+# G2 to E6, where nearly all melodies lie: a plot's range when no frame is voiced.
 USUAL_MIDI_RANGE = (43, 88)
 
 

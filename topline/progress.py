@@ -9,7 +9,7 @@ from typing import Any, TextIO, TypeVar
 
 Item = TypeVar("Item")
 
-# The wait between lines doubles, so a log shows life early and stays short over a day.
+# The wait between lines doubles, so progress shows early and a long run's log stays short.
 _FIRST_WAIT_S = 15.0
 _LONGEST_WAIT_S = 120.0
 

@@ -1,4 +1,4 @@
-"""Boxes in time and frequency that guide the tracker (Balke et al. 2016, section 2)."""
+"""Time-frequency regions that constrain the pitch tracker (Balke et al. 2016, section 2)."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ class Region:
 
     Attributes:
         start_s, end_s: Its edges in time, in seconds.
-        fmin_hz, fmax_hz: Its edges in frequency; by default, all frequencies.
+        fmin_hz, fmax_hz: Its edges in Hz; by default, all frequencies.
         kind: `melody` if the melody sounds throughout, inside the box. `range` if it lies inside
             the box wherever it sounds. `absent` if it is not inside the box; this wins where
             boxes disagree.
@@ -41,23 +41,23 @@ class Region:
         require(self, "fmin_hz", 0 <= self.fmin_hz < self.fmax_hz, below)
 
     def covers(self, times_s: np.ndarray) -> np.ndarray:
-        """Which times lie in the box, its edges included."""
+        """A mask of the times, in seconds and of any shape, that lie in the box or on its edges."""
         return (times_s >= self.start_s - _SLACK_S) & (times_s <= self.end_s + _SLACK_S)
 
     def admits(self, frequencies_hz: np.ndarray) -> np.ndarray:
-        """Which frequencies lie in the box, its edges included."""
+        """A mask of the frequencies, in Hz and of any shape, in the box or on its edges."""
         return (frequencies_hz >= self.fmin_hz) & (frequencies_hz <= self.fmax_hz)
 
 
 def allowed(
     regions: Sequence[Region], times_s: np.ndarray, frequencies_hz: np.ndarray
 ) -> np.ndarray:
-    """Which pitches the regions leave open to the melody at each time.
+    """Which pitches the regions allow the melody at each time.
 
     Args:
-        regions: The boxes. At a time that none covers, every pitch is open.
-        times_s: Shape (times,).
-        frequencies_hz: Shape (pitches,), or (times, pitches).
+        regions: At a time that none covers, every pitch is allowed.
+        times_s: Seconds, shape (times,).
+        frequencies_hz: Hz, shape (pitches,) or (times, pitches).
 
     Returns:
         Booleans, shape (times, pitches).
@@ -79,7 +79,7 @@ def allowed(
 
 
 def demanded(regions: Sequence[Region], times_s: np.ndarray) -> np.ndarray:
-    """Which of `times_s` lie in a region of the kind `melody`, so that they must be voiced."""
+    """A mask, shape (times,), of the times in seconds that a `melody` region makes voiced."""
     frames = np.zeros(len(times_s), dtype=bool)
     for region in regions:
         if region.kind == "melody":
@@ -88,7 +88,7 @@ def demanded(regions: Sequence[Region], times_s: np.ndarray) -> np.ndarray:
 
 
 def _during(regions: Sequence[Region], times_s: np.ndarray) -> list[Region]:
-    """The regions that may cover any of these times. Of a long list, that is a few."""
+    """The regions that overlap the range of these times, to skip most of a long list."""
     if not len(times_s):
         return []
     first_s, last_s = float(times_s.min()) - _SLACK_S, float(times_s.max()) + _SLACK_S

@@ -1,4 +1,4 @@
-"""From a recording and its melody to its beats, bars and key."""
+"""Beat tracking, downbeat tracking and key estimation for a recording and its melody."""
 
 import os
 import warnings
@@ -35,19 +35,24 @@ def find_rhythm(
     model_file: str | Path | None = None,
     name: str | None = None,
 ) -> Rhythm:
-    """Find a recording's beats, bars and key. What is given overrules what would be found.
-
-    If there is no steady beat, it warns, and the result has no beats.
+    """Estimate a recording's beats, bars and key. A value that is given replaces its estimate.
 
     Args:
-        source: The recording, as for `topline.extract`, with its `sample_rate` or `track`.
-        melody: Its melody, whose notes help with the key, and carry an unaccompanied tune's beat.
+        source: An audio or video file, or an array of shape (samples,), (samples, channels) or
+            (channels, samples).
+        melody: Its melody. The notes help to find the key, and the beats of an unaccompanied tune.
+        sample_rate: The array's rate in Hz.
+        track: Which of a file's audio tracks to read, counting from 1.
         tempo_bpm: Beats a minute; in 6/8, dotted crotchets.
         metre: Such as `3/4` or `6/8`.
         key: Such as `F major` or `C# minor`.
-        beats: A file of beats, one a row: seconds, and optionally the place in the bar from 1.
+        beats: A file of beats, one a row: seconds, and optionally the position in the bar from 1.
+            It cannot be combined with `tempo_bpm`.
         model_file: A rhythm model that you trained. None is the one that ships.
         name: What warnings call the recording. By default, its path.
+
+    Returns:
+        The rhythm. If there is no steady beat, it has no beats and a warning is given.
 
     >>> rhythm = find_rhythm(np.zeros(16000), Melody.silent(2), sample_rate=8000, tempo_bpm=90)
     >>> round(rhythm.tempo_bpm), str(rhythm.metre), rhythm.key
@@ -117,7 +122,7 @@ def _beats_of_file(path: str | Path, metre: Metre | None) -> tuple[np.ndarray, n
     if places is None or not metre or _usual_bar(places) == metre.beats:
         return beats_s, places
     counts = np.arange(len(places)) - np.argmax(places == 1)
-    if metre.compound and _usual_bar(places) == metre.count and len(places) >= 6:  # it has quavers
+    if metre.compound and _usual_bar(places) == metre.count and len(places) >= 6:  # quaver beats
         return beats_s[places % 3 == 1], places[places % 3 == 1] // 3 + 1
     return beats_s, counts % metre.beats + 1
 

@@ -1,4 +1,4 @@
-"""The one way to declare settings, to check them, and to find the class that a `_target_` names.
+"""Declare and validate settings, and import the class that a config's `_target_` names.
 
 A block of settings is a frozen dataclass. Each field's annotation gives its type and range, which
 msgspec checks. Every error reads "NAME is VALUE; give WHAT IS ALLOWED".
@@ -110,7 +110,7 @@ def parse_settings(block: type[Block], values: Any, *, name: str) -> Block:
     checked = {key: check_setting(f"{name}.{key}", values[key], hints[key]) for key in values}
     try:
         return block(**checked)
-    except UsageError as error:  # from `require`, which does not know where its block lies
+    except UsageError as error:  # from `require`, which does not know its block's name
         if str(error).partition(" is ")[0].partition(".")[0] in fields:
             raise UsageError(f"{name}.{error}") from None
         raise
@@ -171,7 +171,7 @@ def refuse_unknown(given: Collection[str], known: Collection[str], *, name: str)
 def merge_settings(
     base: Mapping[str, Any], changes: Mapping[str, Any], *, owner: str | None = None
 ) -> dict[str, Any]:
-    """Return `base` with `changes` laid over it. Nested blocks are merged key by key.
+    """Return `base` overridden by `changes`. Nested blocks are merged key by key.
 
     Args:
         base, changes: Nested mappings. Neither is changed.
@@ -192,7 +192,7 @@ def merge_settings(
 
 @contextmanager
 def advising_settings(prefix: str = "") -> Iterator[None]:
-    """Make a reader's errors and warnings name settings, for commands that have no such options.
+    """Reword errors and warnings to name config settings instead of command-line options.
 
     "--time-unit s or ms (time_unit= in Python)" becomes "PREFIXtime_unit=s or ms".
     """
@@ -261,7 +261,7 @@ def instantiate(block: Mapping[str, Any]) -> Any:
 
 
 def _import_parents(name: str) -> None:
-    """Let a module's missing dependency show, which `pkgutil` would report as a wrong name."""
+    """Raise for a module's missing dependency, which `pkgutil` would report as a wrong name."""
     try:
         importlib.import_module(name.rpartition(".")[0] or name)
     except ModuleNotFoundError as error:
@@ -283,7 +283,7 @@ def _fits(value: Any, hint: Any) -> bool:
         msgspec.convert(_plain(value), hint)
     except msgspec.ValidationError:
         return False
-    except TypeError:  # an annotation beyond msgspec is left to the class that declares it
+    except TypeError:  # a type that msgspec does not support is left to its class to check
         pass
     return True
 

@@ -1,4 +1,4 @@
-"""The melody of sound that arrives as it is played."""
+"""Online melody extraction from audio that arrives in blocks."""
 
 from collections import deque
 from pathlib import Path
@@ -17,12 +17,12 @@ from topline.systems import DEFAULT_SYSTEM, load_system
 
 DEFAULT_LATENCY_S = 0.25
 _Latency = Annotated[float, Range(ge=0.06, le=5)]
-# Events that nobody asks for are forgotten, so that memory stays constant.
+# The oldest unread events are dropped, so that memory stays constant.
 _KEPT_EVENTS = 10_000
 
 
 class Stream:
-    """Takes audio a block at a time, and returns the melody's frames as they settle.
+    """Takes audio a block at a time, and returns the melody's frames as they become final.
 
     A frame that was returned never changes, and the sizes of the blocks make no difference.
 
@@ -64,7 +64,7 @@ class Stream:
         self._is_finished = False
 
     def push(self, samples: ArrayLike) -> Melody:
-        """Take the next block, and return the frames that have now settled, perhaps none.
+        """Take the next block, and return the frames that are now final, perhaps none.
 
         Args:
             samples: Shape (samples,) or (samples, channels). Floats have full scale at ±1, and
@@ -73,7 +73,11 @@ class Stream:
         return self._take(samples, listen=True)
 
     def skip(self, samples: ArrayLike) -> Melody:
-        """Like `push`, but at almost no cost and with every frame a rest, in order to catch up."""
+        """Like `push`, but without running the network, to catch up. The frames are unvoiced.
+
+        Args:
+            samples: Shape (samples,) or (samples, channels), as for `push`.
+        """
         return self._take(samples, listen=False)
 
     def finish(self) -> Melody:
@@ -87,7 +91,7 @@ class Stream:
     def note_events(self) -> list[NoteEvent]:
         """The notes that have started or ended since the last call, in order.
 
-        A note starts at its own time, but is known 0.1 to 0.2 s after its first frame.
+        A note-on carries the onset time, but is reported 0.1 to 0.2 s after the note's first frame.
         """
         return [self._events.popleft() for _ in range(len(self._events))]
 

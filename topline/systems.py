@@ -20,7 +20,7 @@ from topline.models.system import System
 from topline.settings import merge_settings, refuse_unknown, resolve_target, suggest
 
 DEFAULT_SYSTEM = "salience"
-# It runs the files of any melody network, and has no weights of its own.
+# This system runs any melody network's model file, and ships no weights.
 _FILES_ONLY = "network"
 _NOT_SETTINGS = ("name", "finds", "train", "_target_")
 
@@ -57,7 +57,7 @@ def system_names() -> list[str]:
 
 @cache
 def built_in_names() -> tuple[str, ...]:
-    """Return the files in `conf/model`, less those that only vary how a system is trained."""
+    """Return the melody systems in `conf/model`, without configs that only vary the training."""
     return tuple(name for name in _built_in_files() if _is_system(name, _built_in_config(name)))
 
 
@@ -214,7 +214,7 @@ def _files_in(folder: Traversable) -> dict[str, Traversable]:
 
 
 def _with_defaults(name: str, files: Mapping[str, Traversable]) -> dict[str, Any]:
-    """A model's config, laid over the files that its `defaults` list names."""
+    """A model's config, merged over the files that its `defaults` list names."""
     file, others = files[name], {key: each for key, each in files.items() if key != name}
     try:
         own = dict(parse_yaml(file.read_text(encoding="utf-8-sig")))
