@@ -1,1 +1,1 @@
-"""Agreement among the annotators of a whole data set (Balke et al., ISMIR 2016, sections 3, 4)."""
+"""Inter-annotator agreement over a data set (Balke et al., ISMIR 2016, sections 3 and 4)."""

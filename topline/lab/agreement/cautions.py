@@ -21,10 +21,11 @@ _MAX_LISTED = 5
 
 
 def status_cautions(provenance: Provenances, *, counted: bool) -> list[str]:
-    """One sentence for each fault that some references have, which names them.
+    """One warning for each problem status, such as `stale`, naming the references that have it.
 
     Args:
-        counted: Whether the unfinished ones are scored all the same.
+        provenance: By recording, and then by annotator. A lone recording may be named "".
+        counted: Whether unfinished references are scored anyway.
     """
     cautions = []
     for status, fault in _FAULTS.items():
@@ -42,7 +43,7 @@ def status_cautions(provenance: Provenances, *, counted: bool) -> list[str]:
 
 
 def start_cautions(provenance: Provenances) -> list[str]:
-    """One sentence for each `start_name` that annotators were given to correct."""
+    """One warning for each initial melody that annotators corrected, which inflates agreement."""
     groups = defaultdict(list)
     for by_annotator in provenance.values():
         for annotator, each in by_annotator.items():
@@ -61,7 +62,7 @@ def start_cautions(provenance: Provenances) -> list[str]:
 
 
 def start_name(provenance: Provenance) -> str:
-    """The system that the work started from. Files differ by recording, so all get one name."""
+    """What the annotator started from: a system, any annotation file (one name), or nothing."""
     if provenance.started_from is None:
         return "nothing (blind)"
     is_file = Path(provenance.started_from).suffix.lower() in ANNOTATION_SUFFIXES

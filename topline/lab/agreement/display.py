@@ -1,4 +1,4 @@
-"""A study as the paper's tables and figures."""
+"""An agreement study as the tables and figures of Balke et al. (2016), numbered as there."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -41,7 +41,12 @@ def study_text(study: Study) -> str:
 
 
 def note_tables(names: Sequence[str], scores: Mapping[str, Any]) -> Iterator[Table]:
-    """The note matrices among `scores`, if it has any, for annotations called `names`."""
+    """The pairwise note F1 and onset F1 tables, for those of the two that `scores` has.
+
+    Args:
+        names: The annotations, in the order of the matrices' rows and columns.
+        scores: As from `agreement_scores`. Each matrix has shape (names, names), from 0 to 1.
+    """
     for key in filter(scores.__contains__, _NOTE_TITLES):
         rows = [
             [name, *(percent(None if column == row else f1) for column, f1 in enumerate(values))]

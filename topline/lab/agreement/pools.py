@@ -26,8 +26,8 @@ class Pool(NamedTuple):
 
     Attributes:
         audio: The recording, if it is in the folder.
-        annotations: By annotator, their contour, or else their note list.
-        note_lists: By annotator, their note list, if they have one.
+        annotations: Each annotator's contour, or else their note list.
+        note_lists: Each annotator's note list, for those who have one.
     """
 
     name: str
@@ -50,8 +50,9 @@ def find_pools(folder: Path, *, chosen: Sequence[str] = ()) -> list[Pool]:
     else by its folder (`ada/song.txt`).
 
     Args:
-        chosen: The annotators to keep, in this order. By default all count, except a contour that
-            names nobody and lies beside the note lists of several: the data set's own F0.
+        folder: The data set's root.
+        chosen: The annotators to keep, in this order. By default all are kept, except a lone
+            contour with no annotator's name beside several note lists: the data set's own F0.
 
     Example:
         >>> Path("set").mkdir()
@@ -85,14 +86,14 @@ def note_list_beside(contour: Path) -> Path | None:
 
 
 def with_note_list(contour: Melody, path: Path | None, **reading: Any) -> Melody:
-    """Give a contour the notes in a file, if any. `reading` is passed to `read_annotation`."""
+    """Attach the notes in `path`, if given, to a contour. `reading` goes to `read_annotation`."""
     if path is None:
         return contour
     return replace(contour, own_notes=tuple(read_annotation(path, **reading).notes()))
 
 
 def recording_name(annotation: Path) -> str:
-    """The name of an annotation file without its tag.
+    """The stem of an annotation file without its suffix for kind and annotator, as `_REF_ada`.
 
     Example:
         >>> recording_name(Path("Firefly_REF_ada.txt")), recording_name(Path("take_2.f0.csv"))
@@ -103,7 +104,7 @@ def recording_name(annotation: Path) -> str:
 
 
 def _with_audio(folder: Path) -> Iterator[tuple[str, Path | None, list[Path]]]:
-    """Annotators who each have a folder, with a link to the recording in it, form one pool."""
+    """Group annotations by audio file. Links to one file from several folders count as one."""
     same_audio = defaultdict(list)
     for clip in find_clips(folder).clips:
         same_audio[clip.audio_path.resolve()].append(clip)

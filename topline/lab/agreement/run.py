@@ -1,4 +1,4 @@
-"""One study of agreement as an MLflow run, with its files."""
+"""Run an agreement study as an MLflow run, and write or read its files."""
 
 import json
 import math
@@ -30,7 +30,14 @@ class Outcome(NamedTuple):
 def run_agreement(
     design: Design, tracking: Mapping[str, Any], *, output: Path | None = None, jobs: int | None = 1
 ) -> Outcome:
-    """Run a study, write `agreement.json`, `agreement.md` and the two figures, and log them."""
+    """Run a study, write `agreement.json`, `agreement.md` and the two figures, and log them.
+
+    Args:
+        design: The annotators and the systems to compare.
+        tracking: A block like `conf/tracking/default.yaml`; `{}` is the embedded store.
+        output: The folder to write to; by default `runs/agreement/RUN_ID`.
+        jobs: Local processes; None is one for each core.
+    """
     study = study_agreement(design, jobs=jobs)
     name = f"agreement {design.folder.resolve().name}"
     with start_run(tracking, name=name, kind="agreement") as run:
@@ -65,7 +72,7 @@ def read_study(path: Path) -> Study:
             raise ToplineError(f"{path}: written by a newer Topline; upgrade to open it")
         known = stored.keys() & {field.name for field in fields(Study)}
         study = Study(**{key: _with_nan(stored[key]) for key in known})
-        study_text(study)  # it reads every figure, and so fails on any that is missing
+        study_text(study)  # validation: it reads every score, so it fails if one is missing
     except OSError as error:
         raise ToplineError(f"{path}: cannot read ({error.strerror}); check the path") from error
     except (ValueError, LookupError, TypeError, AttributeError) as error:
@@ -77,7 +84,7 @@ def read_study(path: Path) -> Study:
 
 
 def _with_nan(value: Any) -> Any:
-    """JSON stores NaN as null. Only `provenance` has nulls that mean None."""
+    """Turn JSON's nulls back into NaN, except under `provenance`, where they mean None."""
     if isinstance(value, dict):
         return {k: each if k == "provenance" else _with_nan(each) for k, each in value.items()}
     if isinstance(value, list):

@@ -1,4 +1,4 @@
-"""Score every recording's pool of annotations, and average over the recordings."""
+"""Measure inter-annotator agreement on each recording, and average over the recordings."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -32,10 +32,12 @@ class Design:
     """The annotators and the systems to compare.
 
     Attributes:
-        annotators: Those of the folder's annotators who count; by default all.
+        folder: Holds the annotations and, if systems are to be run, the audio.
+        annotators: The annotators to include; by default all.
         stand_ins: Systems, by name or model file, that count as annotators too.
-        systems: Systems to judge against the annotators by ρ.
-        saved: A folder of saved estimates to judge likewise.
+        systems: Systems to compute ρ for: Fleiss' κ with the system added, over κ without it.
+        saved: A folder of saved estimates to compute ρ for.
+        tolerances_cents: The tolerances at which to compute raw pitch accuracy.
         reading: Keywords for `read_annotation`.
         unfinished: Whether the editor's references count even if stale or not marked as done.
     """
@@ -52,16 +54,22 @@ class Design:
 
 @dataclass(frozen=True)
 class Study:
-    """The results. Every matrix has the rows and columns `names`, and NaN for a missing pair.
+    """The results. Scores are from 0 to 1, apart from κ and ρ.
+
+    A matrix is nested lists of shape (names, names), or (tolerances, names, names) for pitch
+    accuracy. The row is the reference; the diagonal and any missing pair are NaN.
 
     Attributes:
         annotators: The people, and then the `stand_ins`.
+        stand_ins: The systems that count as annotators.
+        estimates: The systems, and the folder of saved estimates, that ρ is computed for.
         recordings: For each, its `annotators`, `kappa` and matrices, and by estimate its
-            `kappa_with` and `rho`. The same for notes, from `note_kappa` on, where two annotators
-            have them. `provenance` holds the fields of each `Provenance`, by annotator.
-        mean: The same figures, each averaged over the recordings that have it.
+            `kappa_with` and `rho`. Where two annotators have notes, also `note_kappa`,
+            `note_kappa_with`, `note_rho` and the note matrices. `provenance` holds the fields of
+            each `Provenance`, by annotator.
+        mean: The same scores, each averaged over the recordings that have it.
         failures: One line for each recording that could not be scored.
-        cautions: Sentences on what was left out, and on what may inflate the agreement.
+        cautions: Warnings of what was left out, and of what may inflate the agreement.
     """
 
     annotators: list[str]
@@ -84,7 +92,7 @@ def study_agreement(design: Design, *, jobs: int | None = 1) -> Study:
     for tolerance_cents in design.tolerances_cents:
         check_tolerance(tolerance_cents)
     for spec in (*design.stand_ins, *design.systems):
-        load_system(spec)  # a wrong name is refused once, not for each recording
+        load_system(spec)  # fail early on a wrong name, not once for each recording
     pools, provenance, cautions, failures = _usable_pools(design)
     present = {who for pool in pools for who in pool.annotations}
     people = [who for who in design.annotators or sorted(present) if who in present]
@@ -172,7 +180,7 @@ def _warned(design: Design, cautions: list[str]) -> list[str]:
 
 
 def _score(design: Design, names: list[str], pool: Pool) -> dict[str, Any] | str:
-    """A recording's figures, or the line that says why there are none."""
+    """A recording's agreement scores, or an error message if it cannot be scored."""
     try:
         length_s = _length_s(pool.audio) if pool.audio else None
         annotators = {
@@ -211,7 +219,7 @@ def _length_s(audio: Path) -> float:
 
 
 def _read(path: Path, note_list: Path | None, length_s: float | None, design: Design) -> Melody:
-    """Read an annotation. As in `topline evaluate`, a note list rests until the audio ends."""
+    """Read an annotation. As in `topline evaluate`, a note list is unvoiced to the audio's end."""
     melody = read_annotation(path, duration_s=length_s, **design.reading)
     if melody.own_notes is not None:
         return with_rest_until(melody, length_s or 0)
@@ -238,7 +246,7 @@ def _saved_estimate(folder: Path, pool: Pool) -> tuple[Path, Path | None]:
 
 
 def _without_guesses(melody: Melody) -> Melody:
-    """In the paper, an inactive frame has no pitch."""
+    """Set the pitch of unvoiced frames to 0, as in Balke et al. (2016)."""
     return replace(melody, frequencies=np.where(melody.voiced, melody.frequencies, 0))
 
 
