@@ -1,4 +1,4 @@
-"""Chosen measures clip by clip, as tables and as a picture."""
+"""Per-clip scores of chosen measures, as tables and as a plot."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,7 +24,7 @@ def by_clip_table(evaluation: Evaluation, key: str) -> Table:
 
 
 def write_by_clip_plot(evaluation: Evaluation, keys: Sequence[str], path: Path) -> None:
-    """Write a PNG with a pane for each measure, the clips along it, and a line for each system."""
+    """Write a PNG of score against clip: a subplot for each measure, a line for each system."""
     names = [result.clip.name for result in evaluation.clips]
     width = min(max(6, 0.25 * len(names)), 15)
     figure = Figure(figsize=(width, 1.5 + 2.5 * len(keys)), layout="constrained")
@@ -48,5 +48,5 @@ def write_by_clip_plot(evaluation: Evaluation, keys: Sequence[str], path: Path) 
 
 
 def _literal(name: str) -> str:
-    """Matplotlib would read the text between two dollar signs as a formula."""
+    """Escape dollar signs, which Matplotlib would read as mathtext."""
     return name.replace("$", r"\$")

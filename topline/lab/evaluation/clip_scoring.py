@@ -1,4 +1,4 @@
-"""The work on one clip: get each system's estimate, and score it against each reference."""
+"""Evaluate one clip: get each system's estimate, and score it against each reference."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -42,9 +42,12 @@ class SystemResult:
     """One system on one clip.
 
     Attributes:
-        scores: The mean of each measure over `by_reference`, and the measures of the whole clip.
-        cpu_s: The time for decoding and extraction; NaN if it was not measured on this processor.
-        contour: In the form of `compact_contour`.
+        scores: The mean of each measure over `by_reference`, plus the vocal activity measures and
+            `rho` where the clip allows them.
+        by_reference: The measures against each reference, by the reference's name.
+        agreement: `agreement_scores` of the annotators with this estimate; None without two.
+        cpu_s: CPU seconds for decoding and extraction; NaN if not measured on this CPU model.
+        contour: The estimate as from `compact_contour`: shape (frames,), MIDI × 100 every 10 ms.
         is_cached: Whether the estimate, and its time, come from an earlier run.
     """
 
@@ -58,7 +61,17 @@ class SystemResult:
 
 @dataclass
 class ClipResult:
-    """Every system on one clip, by label. `degraded` holds the same for each degradation."""
+    """Every system on one clip.
+
+    Attributes:
+        sha256: The recording's digest, for detecting overlap with a model's training data.
+        reference_contours: By name, as from `compact_contour`: shape (frames,), MIDI × 100 every
+            10 ms.
+        sung_spans_s: The start and end of each sung span in seconds, shape (spans, 2), if labelled.
+        agreement: `agreement_scores` among the annotators; None without two.
+        systems: By label, the systems that were scored.
+        degraded: The same as `systems`, for each degradation.
+    """
 
     clip: EvaluationClip
     duration_s: float = 0.0

@@ -1,4 +1,4 @@
-"""What is scored: the recordings in folders, or one split of a corpus."""
+"""The clips to evaluate on: the recordings in folders, or one split of a corpus."""
 
 import warnings
 from collections import Counter
@@ -27,7 +27,7 @@ from topline.settings import advising_settings
 
 
 class MirdataDataset(Protocol):
-    """A `mirdata.core.Dataset`, which is optional and so cannot be named here."""
+    """Stands in for `mirdata.core.Dataset`, since mirdata is an optional dependency."""
 
     def load_tracks(self) -> Any: ...
 
@@ -41,8 +41,8 @@ class References(NamedTuple):
     Attributes:
         contours: By file name. A clip that has only note lists has them here too.
         note_lists: By file name.
-        sung_spans_s: When the lead singer sings, shape (spans, 2), if that is labelled.
-        chart: The aligned karaoke chart, if the other fields are drawn from one.
+        sung_spans_s: The start and end of each sung span in seconds, shape (spans, 2), if labelled.
+        chart: The aligned karaoke chart, if the other fields are derived from one.
     """
 
     contours: dict[str, Melody]
@@ -52,13 +52,20 @@ class References(NamedTuple):
 
     @property
     def annotators(self) -> dict[str, Melody]:
-        """The annotations of one kind whose agreement can be measured; none without two."""
+        """The contours if there are two or more, else the note lists likewise, else nothing."""
         return next((kind for kind in (self.contours, self.note_lists) if len(kind) > 1), {})
 
 
 @dataclass(frozen=True)
 class FolderClip:
-    """A recording in a folder. `own_name` is its name there; `name` is unique among all folders."""
+    """A recording in a folder, with its annotation files.
+
+    Attributes:
+        name: Unique among all the folders evaluated.
+        own_name: Its name within its own folder.
+        annotation_options: Keywords for `read_annotation`.
+        voice_path: Its vocal activity labels, `NAME_voice.csv`, if it has them.
+    """
 
     name: str
     own_name: str
@@ -68,11 +75,11 @@ class FolderClip:
     voice_path: Path | None = None
 
     def audio(self, sample_rate: int | None) -> tuple[np.ndarray, int]:
-        """Mono samples and their rate, which is the recording's own unless given."""
+        """Mono float32 samples, shape (samples,), and their rate in Hz; by default the file's."""
         return read_audio(self.files.audio_path, sample_rate=sample_rate)
 
     def references(self, duration_s: float) -> References:
-        """Read every annotation. A note list rests from its last note to the recording's end."""
+        """Read every annotation. A note list is unvoiced from its last note to `duration_s`."""
         if isinstance(self.files, datasets.ChartFiles):
             return _chart_references(self.files, duration_s)
         contours = self._read(self.files.reference_paths, duration_s)
@@ -88,7 +95,7 @@ class FolderClip:
         return References(contours, note_lists, spans_s)
 
     def sha256(self) -> str:
-        """The digest by which a model's provenance would list this recording."""
+        """The audio file's digest, as a model's `training_sha256` would list it."""
         return file_sha256(self.files.audio_path)
 
     @advising_settings()
@@ -116,7 +123,7 @@ class CorpusClip:
     stored: corpus.Clip
 
     def audio(self, sample_rate: int | None) -> tuple[np.ndarray, int]:
-        """Mono samples and their rate, which is the corpus's unless given."""
+        """Mono float32 samples, shape (samples,), and their rate in Hz; by default the corpus's."""
         rate = sample_rate or corpus.SAMPLE_RATE_HZ
         return resample(self.stored.audio(), corpus.SAMPLE_RATE_HZ, rate), rate
 
@@ -132,7 +139,7 @@ class CorpusClip:
         return References(with_notes, with_notes)
 
     def sha256(self) -> str:
-        """The digest by which a model's provenance would list this recording."""
+        """The source file's digest, as a model's `training_sha256` would list it."""
         return self.stored.source_sha256
 
 
@@ -157,7 +164,7 @@ def source_name(source: Any) -> str:
 def folder_clips(
     sources: Sequence[Any], annotation_options: Mapping[str, Any]
 ) -> list[list[FolderClip]]:
-    """The clips of each source. Among several, each is a category and prefixes its names."""
+    """The clips of each source. With several, a source's name is its clips' category and prefix."""
     groups = []
     for source, prefix in zip(sources, distinct(map(source_name, sources)), strict=True):
         clips = [
@@ -171,7 +178,7 @@ def folder_clips(
 
 
 def corpus_clips(source: corpus.Corpus, split: str) -> list[CorpusClip]:
-    """The clips of one split, without resampled copies and clips that have no known pitch."""
+    """The clips of one split, without pitch-shifted copies and clips that have no known pitch."""
     if split not in corpus.SPLITS:
         raise UsageError(f"there is no split {split!r}; choose from {', '.join(corpus.SPLITS)}")
     originals = [clip for clip in source.clips if clip.split == split and not clip.shift_semitones]
@@ -188,7 +195,7 @@ def corpus_clips(source: corpus.Corpus, split: str) -> list[CorpusClip]:
 
 
 def distinct(names: Iterable[str]) -> list[str]:
-    """Number the repeats: a, a-2, a-3."""
+    """Make names unique by numbering the repeats: a, a-2, a-3."""
     taken: dict[str, None] = {}
     for name in names:
         candidate, count = name, 1
@@ -222,7 +229,7 @@ def _paired_files(source: Any) -> list[SongFiles]:
 
 
 def _notes_from(onsets_s: np.ndarray, labels: Melody) -> Iterator[Note]:
-    """A note for each onset, made of the voiced labels before the next; none if there are none."""
+    """A note for each onset, at the median F0 of the voiced frames before the next, if any."""
     times_s, f0_hz = labels.times[labels.voiced], labels.frequencies[labels.voiced]
     edges = np.searchsorted(times_s, [*onsets_s, np.inf])
     for onset_s, start, stop in zip(onsets_s, edges[:-1], edges[1:], strict=True):

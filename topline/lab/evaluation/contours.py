@@ -6,12 +6,17 @@ from topline.melody import Melody
 from topline.pitch import hz_to_midi
 
 CONTOUR_HOP_S = 0.01
-# A reference may leave out its unknown frames; nothing is drawn this far from the nearest row.
+# A reference may omit its unknown frames, so times further than this from any frame get no pitch.
 _MAX_REACH_S = 0.05
 
 
 def compact_contour(melody: Melody, duration_s: float) -> np.ndarray:
-    """Pitch every 10 ms as int16 MIDI numbers × 100: negative if unvoiced, 0 for none."""
+    """Resample a melody to a 10 ms grid by nearest neighbour, and quantise it to cents.
+
+    Returns:
+        Int16 MIDI numbers × 100, shape (frames,), from 0 s to `duration_s`: negative for the pitch
+        guess of an unvoiced frame, and 0 for no pitch.
+    """
     times_s = np.arange(int(duration_s / CONTOUR_HOP_S) + 1) * CONTOUR_HOP_S
     if len(melody.times) < 2:
         return np.zeros(len(times_s), dtype=np.int16)

@@ -25,11 +25,14 @@ class Degradation:
     """A change to the audio that leaves the melody as it is."""
 
     def apply(self, audio: np.ndarray, rate_hz: int, random: np.random.Generator) -> np.ndarray:
-        """Degrade mono samples, shape (samples,)."""
+        """Return degraded mono samples, shape (samples,), at the same rate and scale as `audio`.
+
+        Only `Detune` changes their number.
+        """
         raise NotImplementedError
 
     def restore(self, estimate: Melody) -> Melody:
-        """Move an estimate of the degraded audio to the times and pitches of the original."""
+        """Map an estimate of the degraded audio back to the times and pitches of the original."""
         return estimate
 
 
@@ -60,7 +63,12 @@ class Noise(Degradation):
 
 @dataclass(frozen=True)
 class Reverb(Degradation):
-    """Synthetic reverb: noise that decays by 60 dB in `rt60_s`, `direct_db` below the dry sound."""
+    """Convolution reverb with exponentially decaying noise as the impulse response.
+
+    Attributes:
+        rt60_s: The time in which it decays by 60 dB.
+        direct_db: The direct-to-reverberant energy ratio.
+    """
 
     rt60_s: Positive = 1.0
     direct_db: Decibels = 3
@@ -90,7 +98,7 @@ class Level(Degradation):
 
 @dataclass(frozen=True)
 class Detune(Degradation):
-    """The recording played faster or slower, like a tape, so that its pitch rises by `cents`."""
+    """A pitch shift of `cents` by resampling (varispeed), which changes the duration too."""
 
     cents: Annotated[float, Range(ge=-1200, le=1200)] = 40
 

@@ -1,4 +1,4 @@
-"""What can be scored: names, model files, MLflow runs and models, classes, saved estimates."""
+"""Resolve the systems to evaluate: names, model files, MLflow runs, classes, saved estimates."""
 
 import re
 import sys
@@ -32,12 +32,13 @@ _RUN_ID = re.compile(r"(?:runs:/+)?([0-9a-f]{32})(?:/.*)?")
 
 @dataclass(frozen=True)
 class Entrant:
-    """One row of an evaluation: how to build a system in any worker, or saved estimates.
+    """A system under evaluation, in a form that any worker can build, or a folder of estimates.
 
     Attributes:
+        label: Its unique name in the results.
         source: A system's name, a `_target_`, a System, or the folder.
-        settings: Its keywords; for a folder, those of the annotation reader.
-        token: The same in every copy sent to a worker, so that the worker builds it once.
+        settings: The system's keyword arguments; for a folder, those of `read_annotation`.
+        token: An identity that survives pickling, so that each worker builds the system once.
     """
 
     label: str
@@ -47,7 +48,7 @@ class Entrant:
 
     @property
     def estimates_folder(self) -> Path | None:
-        """Where its estimates lie, if it is not run here."""
+        """The folder of its saved estimates; None for a system that is run."""
         return self.source if isinstance(self.source, Path) else None
 
     @property
@@ -81,7 +82,14 @@ def resolve_entrants(
     settings: Mapping[str, Mapping[str, Any]],
     tracking: Mapping[str, Any],
 ) -> list[Entrant]:
-    """Give each entry a distinct label and its settings, which are keyed by system or by label."""
+    """Give each entry a distinct label and its merged settings.
+
+    Args:
+        entries: The `systems` of `evaluate`.
+        settings: By system name or by label. An entry's own settings override those by name, and
+            those by label override both.
+        tracking: The MLflow store in which run ids and registered models are looked up.
+    """
     if not entries:
         raise UsageError(f"no system to evaluate; choose from {', '.join(system_names())}")
     labels, sources, own_settings = zip(*(_parse(each, tracking) for each in entries), strict=True)
@@ -105,7 +113,7 @@ def build_system(entrant: Entrant) -> System:
         return load_system(entrant.source, **{**one_thread, **entrant.settings})
     if not isinstance(entrant.source, str):
         return load_system(entrant.source, **entrant.settings)
-    # Last on the path, so that the user's module is found but hides nothing installed.
+    # Last on the path, so that the user's module is found but shadows no installed package.
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     system = instantiate({"_target_": entrant.source, **entrant.settings})

@@ -1,6 +1,6 @@
 """Estimates kept on disk, so that no system runs twice on the same audio.
 
-    estimates-v1/<system>-<digest of its identity>/system.json     what the system was, for people
+    estimates-v1/<system>-<digest of its identity>/system.json     the identity, human-readable
     estimates-v1/<system>-<digest of its identity>/<digest of the audio>.npz
 
 Any of it may be deleted at any time. A file's modification time is that of its last use.
@@ -45,7 +45,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class EstimateCache:
-    """The estimates of one system. `identity` holds all that they depend on, but the audio."""
+    """One system's cached estimates. `identity` is what they depend on, apart from the audio."""
 
     folder: Path
     identity: Mapping[str, Any]
@@ -59,8 +59,8 @@ class EstimateCache:
     def find(self, key: str) -> Estimate | None:
         """The stored estimate, unless it is missing or damaged.
 
-        A time that was measured on another kind of processor is dropped, since it would not
-        compare with the times measured here.
+        `cpu_s` is NaN if it was measured on another CPU model, since it would not be comparable
+        with the times measured here.
         """
         path = self.folder / f"{key}.npz"
         try:

@@ -33,7 +33,7 @@ class Sound:
 
     @classmethod
     def of(cls, clip: EvaluationClip) -> "Sound":
-        """Decode the clip to identify it. The samples are not kept, as they may be hours long."""
+        """Decode and hash the clip. The samples are not kept, as they may be hours long."""
         audio, rate_hz = clip.audio(None)
         digest = hashlib.sha256(f"{rate_hz} Hz".encode())
         digest.update(np.ascontiguousarray(audio).data)
@@ -59,7 +59,7 @@ class Sound:
         if entrant.token not in _warmed_up and self.degradation is None:
             _warmed_up.add(entrant.token)
             audio, rate_hz = self._audio(analysis_rate_hz)
-            # Warm up, so that imports and JIT compilation are not timed. Errors recur below.
+            # Warm up, so that imports and JIT compilation are not timed. Errors are raised below.
             with suppress(Exception):
                 system.extract(audio[len(audio) // 2 :][: _WARM_UP_S * rate_hz], rate_hz)
         started_s = _cpu_s(system)

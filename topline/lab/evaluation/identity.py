@@ -1,4 +1,4 @@
-"""All that a system's estimates depend on besides the audio: its settings, weights and code."""
+"""The cache key of a system's estimates: its settings, weights, code and library versions."""
 
 import os
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from topline.lab.evaluation.entrants import Entrant, build_system
 from topline.lab.source_code import files_sha256, source_sha256
 from topline.systems import system_target
 
-# Parts of Topline that no estimate passes through. The three packages are added by name.
+# Folders left out of the code digest. `data_prep` and `models` come back through `_PACKAGES`.
 _NOT_EXTRACTION = {"cli", "editor", "lab", "metrics", "writers", "conf", "data_prep", "models"}
 _PACKAGES = ("topline.data_prep", "topline.models")
 _LIBRARIES = (
@@ -25,10 +25,10 @@ _LIBRARIES = (
 
 
 def system_identity(entrant: Entrant) -> dict[str, Any] | None:
-    """What to cache the entrant's estimates under; None if that cannot be told.
+    """What to cache the entrant's estimates under; None if they cannot safely be cached.
 
-    A class of the user's is known by its source, and by the state of the built object, which
-    holds whatever it has loaded. Its attribute `cache_key`, if any, stands in for that state.
+    A system that is not built in is identified by its source code and a hash of the pickled object,
+    which covers any weights that it has loaded. Its `cache_key`, if any, is hashed instead.
     """
     identity = {"code_sha256": _topline_sha256(), "libraries": _library_versions()}
     settings = _by_content(entrant.all_settings())
@@ -56,7 +56,7 @@ def system_identity(entrant: Entrant) -> dict[str, Any] | None:
 
 
 def _by_content(value: Any, key: str = "") -> Any:
-    """Settings, with the digest of each file that they name. A model file may move freely."""
+    """Settings, with the digest of each file that they name. A `model_file`'s path is dropped."""
     if isinstance(value, Mapping):
         return {name: _by_content(each, name) for name, each in value.items()}
     if isinstance(value, list | tuple):
@@ -73,7 +73,7 @@ def _topline_sha256() -> str:
 
 
 def _topline_files() -> list[Path]:
-    """The code between an audio file and an estimate, and the weights that ship."""
+    """The source files that can affect an estimate, and the shipped weights."""
     home = Path(str(resources.files("topline")))
     parts = [part for part in home.iterdir() if part.name not in _NOT_EXTRACTION]
     parts += [Path(str(resources.files(package))) for package in _PACKAGES]

@@ -38,7 +38,7 @@ def leaderboard_text(evaluation: Evaluation, *, also_print: Sequence[str] = ()) 
 
 
 def footnotes(evaluation: Evaluation) -> list[str]:
-    """What a reader must know before comparing these scores with any others."""
+    """The conventions and caveats that affect comparing these scores with others."""
     notes = [GUESS_CONVENTION] if "raw_pitch_accuracy" in evaluation.measures else []
     if evaluation.segment_references:
         notes.append("Where a clip has no note list, its reference notes are cut from its contour.")
@@ -72,7 +72,7 @@ def headline_measures(evaluation: Evaluation) -> tuple[dict[str, str], dict[str,
 
 
 def leaderboard_table(evaluation: Evaluation) -> Table:
-    """One row a system, best first."""
+    """One row for each system, best first."""
     leading, plain = headline_measures(evaluation)
     leads, versions = leads_over_next(evaluation), ["Version"] if evaluation.departures else []
     rows = [
@@ -106,7 +106,7 @@ def clip_count(evaluation: Evaluation, label: str) -> str:
 
 
 def speed_text(times_real_time: float) -> str:
-    """A multiple of real time."""
+    """Format a speed as a multiple of real time, such as `120×`."""
     if math.isnan(times_real_time):
         return MISSING
     return f"{decimal(times_real_time, 1 if times_real_time < 10 else 0)}×"
@@ -119,7 +119,7 @@ def system_speed_text(evaluation: Evaluation, label: str) -> str:
 
 
 def leads_over_next(evaluation: Evaluation) -> dict[str, str]:
-    """For each system, whether it differs significantly from the one ranked below."""
+    """For each system, the verdict of its paired test against the next, without Holm correction."""
     tests = {(c.first, c.second): c.test for c in evaluation.comparisons[evaluation.rank_by]}
     following = [*evaluation.ranking[1:], ""]
     return {
@@ -129,7 +129,7 @@ def leads_over_next(evaluation: Evaluation) -> dict[str, str]:
 
 
 def category_table(evaluation: Evaluation) -> Table | None:
-    """The ranking measure for each category, if the clips fall into a few."""
+    """The ranking measure for each category, if there are from 2 to `MAX_CATEGORIES`."""
     categories = evaluation.by_category
     if not 1 < len(categories) <= MAX_CATEGORIES:
         return None
@@ -162,7 +162,7 @@ def gap_table(evaluation: Evaluation) -> Table | None:
 
 
 def degradation_table(evaluation: Evaluation) -> Table | None:
-    """The ranking measure under each degradation, with its mean change and its worst on a clip."""
+    """The ranking measure under each degradation, with its mean and worst per-clip change."""
     if not evaluation.degraded:
         return None
     key, measure = evaluation.rank_by, MEASURES[evaluation.rank_by]
@@ -189,7 +189,7 @@ def degradation_table(evaluation: Evaluation) -> Table | None:
 
 
 def chosen_table(evaluation: Evaluation, measures: Sequence[str]) -> Table:
-    """The means of some measures, with tuning and test data apart if there are both."""
+    """The means of `measures`, separately for tuning and test data if there are both."""
     sides = ("tuning_", "test_") if evaluation.test_clips else ("",)
 
     def cell(label: str, key: str) -> str:
@@ -224,7 +224,7 @@ def rho_table(evaluation: Evaluation) -> Table | None:
 
 
 def comparison_tables(evaluation: Evaluation) -> list[Table]:
-    """Every paired test, in one table a measure."""
+    """The paired tests, in one table for each measure."""
     header = ["First", "Second", "Clips", "Difference (95% interval)", "p", "p (Holm)"]
     return [
         Table(

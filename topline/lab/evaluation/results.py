@@ -1,4 +1,4 @@
-"""What an evaluation found: scores by clip, and their means, intervals and comparisons."""
+"""An evaluation's per-clip scores, with their means, confidence intervals and paired tests."""
 
 import itertools
 import math
@@ -24,7 +24,14 @@ Scores = dict[str, dict[str, float]]
 
 
 class Comparison(NamedTuple):
-    """`first` − `second` on one measure. `holm_p_value` allows for all the pairs tested."""
+    """A paired permutation test of `first` − `second` on one measure.
+
+    Attributes:
+        first: The label of the system that ranks higher.
+        second: The label of the other.
+        test: The mean difference, its 95% interval and the uncorrected p-value.
+        holm_p_value: The p-value after Holm–Bonferroni correction over all pairs on this measure.
+    """
 
     first: str
     second: str
@@ -33,7 +40,10 @@ class Comparison(NamedTuple):
 
 
 def accuracy_measure(clips: Sequence[ClipResult]) -> str:
-    """The default ranking measure. Whole songs have no exact pitch labels, so theirs differs."""
+    """The default ranking measure: `voice_accuracy` if every clip has vocal activity labels.
+
+    Such clips are whole songs, which have no exact F0 labels. Otherwise it is `overall_accuracy`.
+    """
     are_songs = all(clip.sung_spans_s is not None for clip in clips)
     return "voice_accuracy" if are_songs else "overall_accuracy"
 
@@ -43,12 +53,14 @@ class Evaluation:
     """The result of `evaluate`. Each clip weighs the same in every mean, whatever its length.
 
     Attributes:
-        labels: The systems, as entered.
+        labels: The systems' unique names, in the order given.
         clips: Each clip that at least one system was scored on.
         failures: Each clip that could not be read, or on which a system failed.
-        trained_on: For each model that was trained on some of the clips, their names.
+        trained_on: By label, the names of any of these clips that the model was trained on.
         test_clips: The names of the clips from `test_dataset`.
-        segment_references, tolerance_cents, rank_by: As given to `evaluate`.
+        segment_references: Whether reference contours without a note list were cut into notes.
+        tolerance_cents: The pitch tolerance.
+        rank_by: The measure that orders `ranking`.
         departures: For each system from a paper, how it differs from the published one, if at all.
 
     >>> import pathlib, soundfile
@@ -74,8 +86,9 @@ class Evaluation:
     def scores(self) -> Scores:
         """For each system, the mean of each measure, `clips`, `cpu_s` and `times_real_time`.
 
-        With a `test_dataset`, each measure also comes as `tuning_`, `test_` and `gap_` (tuning less
-        test) followed by its name.
+        Accuracies and rates are from 0 to 1. `times_real_time` is seconds of audio per CPU second.
+        With a `test_dataset`, each measure also comes with the prefixes `tuning_`, `test_` and
+        `gap_` (tuning minus test).
         """
         scores = self._means(self.clips)
         if self.test_clips:
@@ -113,7 +126,7 @@ class Evaluation:
 
     @cached_property
     def measures(self) -> list[str]:
-        """The measures that the references allowed, with `rank_by` first."""
+        """The keys of the measures that could be computed, with `rank_by` first."""
         taken = {key for c in self.clips for result in c.systems.values() for key in result.scores}
         return [self.rank_by, *(key for key in MEASURES if key in taken - {self.rank_by})]
 
@@ -139,18 +152,33 @@ class Evaluation:
 
     @cached_property
     def comparisons(self) -> dict[str, list[Comparison]]:
-        """A paired test of every two systems, on `rank_by`, `accuracy` and a measure of pitch."""
+        """By measure, a paired permutation test of every pair of systems.
+
+        The measures are `rank_by`, `accuracy`, and `raw_pitch_accuracy` or on songs `song_note_f1`.
+        """
         pitch = "raw_pitch_accuracy" if self.accuracy == "overall_accuracy" else "song_note_f1"
         measures = dict.fromkeys([self.rank_by, self.accuracy, pitch])
         return {key: self._compare_all(key) for key in measures if key in self.measures}
 
     def per_clip(self, label: str, measure: str) -> np.ndarray:
-        """One score for each of `clips`; NaN where there is none."""
+        """One system's score on each clip.
+
+        Args:
+            label: One of `labels`.
+            measure: One of `measures`.
+
+        Returns:
+            Shape (clips,), in the order of `clips` and the units of `scores`; NaN for no score.
+        """
         rows = (c.systems[label].scores if label in c.systems else {} for c in self.clips)
         return np.array([row.get(measure, math.nan) for row in rows])
 
     def cached_clips(self, label: str) -> int:
-        """For how many clips the system's estimate, and its time, came from an earlier run."""
+        """The number of clips whose estimate and CPU time came from the cache.
+
+        Args:
+            label: One of `labels`.
+        """
         return sum(label in clip.systems and clip.systems[label].is_cached for clip in self.clips)
 
     def _compare_all(self, measure: str) -> list[Comparison]:

@@ -125,7 +125,7 @@ def _entries(config: Config) -> list[Any]:
 
 
 def _listed(value: Any) -> list[Any]:
-    """One entry stands for a list of one, so that `-m systems=svm,hcs` sweeps."""
+    """Wrap a single value in a list, so that `-m systems=svm,hcs` can sweep over single systems."""
     if value is None:
         return []
     return value if isinstance(value, list) else [value]

@@ -56,28 +56,32 @@ def evaluate(
         systems: Names, model files, MLflow run ids, `models:/NAME/VERSION`, folders of saved
             estimates, System objects, or dicts with `system` (any of those) or `_target_`, an
             optional `name`, and settings.
-        dataset: A folder of audio and references or a mirdata data set; several; or a corpus.
+        dataset: A folder of audio and references, a mirdata data set, a list of those, or a corpus.
         split: Which split of a corpus to score.
-        test_dataset: More folders. `dataset` is then the tuning data, and the gap is reported.
+        test_dataset: Held-out folders or data sets. `dataset` is then the tuning data, and the
+            difference between the two is reported.
         settings: Settings for each system, by its name or label.
-        pitch_unit, time_unit: As in `read_annotation`, for references and saved estimates.
-        columns: Likewise, for references.
+        pitch_unit: "hz" or "midi", for references and saved estimates that leave it ambiguous.
+        time_unit: "s" or "ms", for references and saved estimates that leave it ambiguous.
+        columns: The columns of references that do not name them, such as "onset,duration,midi".
         segment_references: Cut reference contours into notes where a clip has no note list.
-        tolerance_cents: How far a right pitch may be from the reference's.
+        tolerance_cents: The pitch tolerance: how far a correct pitch may be from the reference.
         rank_by: The measure that orders the leaderboard. By default it is `overall_accuracy`, or
-            `voice_accuracy` if every clip is a song with labelled singing.
+            `voice_accuracy` if every clip is a song with vocal activity labels.
         degradations: Score the systems again under each of these: "mp3", "noise", "reverb",
             "level", "detune", or a dict with one of them as `name`, and settings.
-        cache: Keep estimates, and use those kept earlier. Give a folder, or true for the usual.
+        cache: Cache the estimates on disk: in this folder, or with True in `TOPLINE_CACHE` or else
+            the user's cache folder.
         jobs: Local processes; None is one for each core.
         cluster: The address of a Dask scheduler to use instead.
-        tracking: The MLflow store that holds the runs, as in `conf/tracking`.
+        tracking: The MLflow store in which to look up run ids and registered models, as a block
+            like `conf/tracking/default.yaml`. By default it is `runs/mlflow.db`.
 
     Returns:
         The scores of each clip, with their means, intervals and comparisons.
 
     Example:
-        The baseline `constant` always answers 1 kHz.
+        The baseline `constant` always estimates 1 kHz.
 
         >>> import soundfile
         >>> Path("clips").mkdir()
@@ -108,7 +112,7 @@ def evaluate(
         )
         for clip in clips
     ]
-    with each_warning_once():  # a flaw in a recording would be reported once for each system
+    with each_warning_once():  # or a recording's warning would repeat for each system
         results = map_jobs(ClipJob.run, work, jobs=jobs, cluster=cluster, description="Evaluating")
     failures = [failure for result in results for failure in result.failures]
     scored = [result for result in results if result.systems]
@@ -176,7 +180,7 @@ def _departures(entrants: Sequence[Entrant]) -> dict[str, tuple[str, ...]]:
 def _training_overlap(
     entrants: Sequence[Entrant], results: Sequence[ClipResult]
 ) -> dict[str, list[str]]:
-    """Warn of each model that was trained on some of the clips, and return their names."""
+    """Warn of each model that was trained on some of the clips, and return those clips by label."""
     overlap = {}
     for entrant in entrants:
         digests = entrant.training_digests()

@@ -26,7 +26,7 @@ class SavedEstimate:
 
     @advising_settings()
     def read(self, duration_s: float) -> Melody:
-        """The contour, with the saved notes as its own. `duration_s` is the audio's."""
+        """The contour, with any saved notes as its `own_notes`. `duration_s` is the audio's."""
         paths = [path for path in (self.contour_path, self.notes_path) if path]
         if not paths:
             raise ToplineError(f"{self.folder} has no estimate; add one named like the others")
@@ -42,8 +42,8 @@ def find_estimates(
 ) -> dict[str, SavedEstimate]:
     """Pair each clip, by name, with its files.
 
-    A tool adds the same ending to every name, such as `_mel.txt`. Taking the ending that fits the
-    most clips keeps `pop10_mel.txt` from passing as an estimate of `pop1`.
+    A tool adds the same ending to every name, such as `_mel.txt`. The ending that matches the
+    most clips is used, so that `pop10_mel.txt` is not taken for an estimate of `pop1`.
     """
     by_ending = _files_by_ending(folder, clips)
     note_endings = {ending for ending in by_ending if _holds_notes(ending)}
@@ -86,7 +86,7 @@ def _best_fit(
     by_ending: Mapping[str, dict[str, Path]], endings: Collection[str]
 ) -> dict[str, Path]:
     def merit(ending: str) -> tuple[bool, int, bool, int]:
-        # Estimates may lie beside the references, and only a table keeps a note's exact pitch.
+        # Rank last the references, which may share the folder. Prefer text: MIDI rounds pitches.
         is_table = not ending.endswith(tuple(MIDI_SUFFIXES))
         return "ref" not in ending, len(by_ending[ending]), is_table, -len(ending)
 

@@ -1,4 +1,4 @@
-"""Pair whole songs with the files that say when their singer sings."""
+"""Pair whole songs with their vocal activity labels, `NAME_voice.csv`."""
 
 import re
 import unicodedata
@@ -22,7 +22,7 @@ class SongFiles(NamedTuple):
 
 
 def with_voice_spans(found: datasets.Dataset, folder: Path) -> tuple[list[SongFiles], list[Path]]:
-    """Give each recording the `NAME_voice.csv` beside it. Return the clips, and what is left."""
+    """Pair each recording with its `NAME_voice.csv`. Return the clips and the unpaired files."""
     voice_paths = {
         _key(path.with_name(match[1])): path
         for path in found.unpaired
