@@ -3,7 +3,7 @@
 
 export const byId = (id) => document.getElementById(id);
 
-// Names reach the page only through here or `textContent`, as text nodes, never as markup.
+// Strings become text nodes, never markup, so that a file's name cannot inject HTML.
 export function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
   node.append(...children);
@@ -21,7 +21,7 @@ export const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 export const midiToHz = (midi) => 440 * 2 ** ((midi - 69) / 12);
 export const hzToMidi = (hz) => 69 + 12 * Math.log2(hz / 440);
 
-// The colour at `share`, from 0 to 1, of the way through a list of [red, green, blue].
+// Interpolates linearly in a list of [red, green, blue] stops, at `share` from 0 to 1.
 export function blend(stops, share) {
   const place = share * (stops.length - 1);
   const below = Math.min(Math.floor(place), stops.length - 2);

@@ -1,4 +1,4 @@
-"""Which clips the page shows, and in how much detail, so that its size has a bound."""
+"""Choose which clips the report shows, and in how much detail, to bound its size."""
 
 import math
 from collections.abc import Sequence
@@ -14,9 +14,9 @@ from topline.metrics.songs import MARGIN_S, within_spans
 MAX_CLIPS = 1000
 MAX_CLIPS_WITH_AUDIO = 20
 EXCERPT_S = 30.0
-# Shared by the clips with audio, so that a few whole songs fit as well as many excerpts.
+# The total for the clips with audio, so that a few whole songs fit as well as many excerpts.
 AUDIO_S = MAX_CLIPS_WITH_AUDIO * EXCERPT_S
-# Shared by the clips without audio.
+# The totals for the clips without audio.
 PICTURE_PIXELS = 10_000_000
 CONTOUR_POINTS = 1_200_000
 
@@ -27,7 +27,13 @@ _MAX_ROWS = 240
 
 @dataclass(frozen=True)
 class Excerpt:
-    """The part of a clip to show: contour frames `start` to `stop`, keeping one in `stride`."""
+    """The part of a clip to show.
+
+    Attributes:
+        start, stop: Its bounds, in contour frames of 10 ms.
+        stride: The contours' decimation factor.
+        picture_size: The spectrogram's width and height in pixels.
+    """
 
     result: ClipResult
     start: int
@@ -57,7 +63,7 @@ def _mean_accuracy(result: ClipResult) -> float:
 
 
 def _worst_and_sample(count: int, limit: int) -> list[int]:
-    """At most `limit` ranks: the first half in a row, the second spread evenly to the last."""
+    """At most `limit` of `count` ranks: half are the lowest, half evenly spaced over the rest."""
     if count <= limit:
         return list(range(count))
     worst = limit // 2
@@ -81,7 +87,7 @@ def _reduced_excerpt(result: ClipResult, sharers: int) -> Excerpt:
 
 
 def _hardest_stretch(result: ClipResult, frames: int) -> tuple[int, int]:
-    """The run of at most `frames` in which the systems make the most errors."""
+    """The start and stop of the window of at most `frames` with the most errors by all systems."""
     contours = np.array([each.contour for each in result.systems.values()]).clip(0)
     if contours.shape[1] <= frames:
         return 0, contours.shape[1]
@@ -91,7 +97,7 @@ def _hardest_stretch(result: ClipResult, frames: int) -> tuple[int, int]:
 
 
 def _wrong_frames(result: ClipResult, contours: np.ndarray) -> np.ndarray:
-    """The frames in which each contour, shape (systems, frames), contradicts the labels."""
+    """A mask of the frames in which each contour is wrong. Both have shape (systems, frames)."""
     if (spans_s := result.sung_spans_s) is not None:
         times_s = np.arange(contours.shape[1]) * CONTOUR_HOP_S
         instrumental = ~within_spans(times_s, spans_s, margin_s=MARGIN_S)

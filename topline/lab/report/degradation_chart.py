@@ -1,4 +1,4 @@
-"""Where things go on the chart of what each degradation costs each system, in SVG units."""
+"""The layout, in SVG units, of the chart of each system's score under each degradation."""
 
 import math
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Drop(NamedTuple):
 
 
 class DegradationChart(NamedTuple):
-    """One panel a degradation, as (left edge, centre, name). Ticks are (position, text)."""
+    """A panel for each degradation, as (left edge, centre, name). Ticks are (position, text)."""
 
     measure: str
     drops: list[Drop]
@@ -31,7 +31,7 @@ class DegradationChart(NamedTuple):
 
 
 def degradation_chart(evaluation: Evaluation) -> DegradationChart | None:
-    """The ranking measure, if it is a share, or else accuracy; None with nothing to draw."""
+    """Chart the ranking measure if it is a proportion, or else accuracy; None if no scores."""
     key = evaluation.rank_by if MEASURES[evaluation.rank_by].is_share else evaluation.accuracy
     shares = {
         (name, label): (evaluation.scores[label][key], degraded.scores[label][key])

@@ -23,7 +23,11 @@ _MP3_COMPRESSION = 0.84
 
 
 def clip_media(excerpt: Excerpt) -> dict[str, Any]:
-    """What `viewer.js` draws and plays. Contours are base64 of little-endian `compact_contour`s."""
+    """What `viewer.js` draws and plays for a clip.
+
+    Times are in seconds, and `low` and `high` are MIDI numbers. Each contour is a decimated
+    `compact_contour`, as base64 of little-endian int16.
+    """
     result = excerpt.result
     with warnings.catch_warnings(action="ignore"):  # scoring has already reported them
         audio, _ = result.clip.audio(_RATE_HZ)
@@ -62,7 +66,7 @@ def _midi_range(reference: np.ndarray) -> tuple[int, int]:
 def _picture_uri(audio: np.ndarray, low: int, high: int, size: tuple[int, int]) -> str:
     # Twice the columns, so that shrinking the picture averages instead of skipping.
     level_db = spectrogram_db(audio, _RATE_HZ, low, high, most_columns=2 * size[0])
-    # Limit the colour scale, so that one loud note does not darken the rest.
+    # Normalise to a percentile, so that one loud note does not darken the rest.
     level_db -= max(np.percentile(level_db, _WHITE_PERCENTILE), -_RANGE_DB)
     brightness = np.clip(1 + level_db[::-1] / _RANGE_DB, 0, 1) ** 2
     picture = Image.fromarray((255 * brightness).astype(np.uint8)).resize(size)
@@ -78,7 +82,7 @@ def _sound_uri(audio: np.ndarray) -> str:
         0.9 * audio / (np.abs(audio).max() or 1.0),
         _RATE_HZ,
         format="MP3",
-        # At a constant rate this low, the header that undoes the codec's delay does not fit.
+        # At so low a constant bit rate, the LAME header that states the codec's delay does not fit.
         bitrate_mode="AVERAGE",
         compression_level=_MP3_COMPRESSION,
     )

@@ -1,4 +1,4 @@
-"""Fill the template."""
+"""Render the HTML report from its Jinja template."""
 
 import itertools
 import math

@@ -70,7 +70,7 @@ export class PitchCanvas {
     this.pen.restore();
   }
 
-  // Round times in view, as [x, seconds, decimal places]. The view's time 0 is called `origin`.
+  // The time axis's ticks, as [x, seconds, decimal places]. `origin` is added to their labels.
   *ticks(origin = 0) {
     const { from, to } = this.view;
     const step = TICK_STEPS_S.find((s) => (to - from) / s < this.width / TICK_SPACING_PX) ?? 3600;
@@ -79,7 +79,7 @@ export class PitchCanvas {
     }
   }
 
-  // The frames of a contour that are in view, as [index, x], and no more than two to a pixel.
+  // The frames of a contour that are in view, as [index, x], decimated to a few per pixel.
   *framesInView({ midi, hop, first = 0 }) {
     const { from, to } = this.view;
     const stride = Math.max(Math.floor((to - from) / hop / this.width / 2), 1);
@@ -88,8 +88,9 @@ export class PitchCanvas {
     for (let index = start; index <= last; index += stride) yield [index, this.x((first + index) * hop)];
   }
 
-  // A contour has a `midi` number every `hop` seconds from frame `first`: negative for the guess of
-  // an unvoiced frame, which is dotted in the colour `guesses`. `colour` may depend on the index.
+  // A contour has a `midi` number every `hop` seconds from frame `first`: negative for the pitch
+  // guess of an unvoiced frame, which is dotted in the colour `guesses`. `colour` may be a function
+  // of the frame's index.
   drawContour(contour, { colour, width, guesses = null, outline = null }) {
     const pen = this.pen;
     const paths = new Map();

@@ -1,8 +1,8 @@
-// Plays a song, and a melody as a tone, on one clock. The report and the editor share it.
+// Plays a song, and a melody as a tone, in sync. The report and the editor share it.
 //
-// Sound is made a moment before it is heard, from short overlapping grains of the song. So any
-// length of song takes the same memory, a loop has no gap, and an edit is heard at once. Slow
-// playback keeps its pitch by waveform-similarity overlap-add (WSOLA).
+// Audio is rendered just ahead of playback, from short overlapping grains of the song. So memory
+// use is constant, loops are gapless, and an edit is heard at once. Slow playback is time-stretched
+// by waveform-similarity overlap-add (WSOLA), which keeps its pitch.
 
 import { midiToHz } from "./basics.js";
 
@@ -14,7 +14,7 @@ const TONE_GAIN = 0.16;
 const TONE_HARMONICS = [1, 0.45, 0.25, 0.12];
 const TONE_GLIDE_S = 0.004;
 
-// Where in `samples`, from 0 to 2 × `reach`, the waveform is most like `wanted`.
+// The offset in `samples`, 0 to 2 × `reach`, of peak normalised cross-correlation with `wanted`.
 function bestMatch(samples, wanted, reach) {
   let [best, bestLikeness] = [reach, 0];
   for (let start = 0; start <= 2 * reach; start++) {
@@ -29,7 +29,7 @@ function bestMatch(samples, wanted, reach) {
   return best;
 }
 
-// One pass through a passage, or endless passes. It makes the samples of the song and the tone.
+// Renders the samples of the song and the tone for one playback of a passage, looped or not.
 class Performance {
   constructor(source, { at, from, to, loop, speed }) {
     Object.assign(this, { source, from, to, loop, speed, time: at });
@@ -75,7 +75,7 @@ class Performance {
         const midi = this.isOver ? 0 : source.midiAt(time + (at * this.speed) / source.rate);
         hz = midi > 0 ? midiToHz(midi) : 0;
       }
-      // A rest keeps the pitch before it, and a new note starts on its own: neither swoops.
+      // Glide only within a note: hold the pitch while fading out, and jump to it after a rest.
       if (hz) tone.hz += (hz - tone.hz) * (tone.gain < TONE_GAIN / 20 ? 1 : glide);
       tone.gain += ((hz ? TONE_GAIN : 0) - tone.gain) * glide;
       tone.phase = (tone.phase + (2 * Math.PI * tone.hz) / source.rate) % (2 * Math.PI);
@@ -100,7 +100,7 @@ export class Playback {
     return Math.min(time + Math.min(now - clock, GRAIN_S) * performance.speed, performance.to);
   }
 
-  // Sets the loudness of each, from 0 to 1.
+  // Sets the linear gain of each, from 0 to 1.
   setLevels(song, tone) {
     this.levels = [song, tone];
     this.volumes?.forEach(({ gain }, channel) => gain.setTargetAtTime(this.levels[channel], 0, 0.01));
@@ -128,7 +128,7 @@ export class Playback {
     this.current = null;
   }
 
-  // Browsers allow sound only after a click, so the context cannot be made sooner.
+  // Browsers' autoplay policy needs a user gesture, so the AudioContext is made on first use.
   connect() {
     if (this.context) return;
     this.context = new AudioContext({ sampleRate: this.rate });

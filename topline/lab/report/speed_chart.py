@@ -1,4 +1,4 @@
-"""Where things go on the chart of accuracy against speed, in SVG units."""
+"""The layout, in SVG units, of the chart of accuracy against speed."""
 
 import math
 from typing import NamedTuple
@@ -23,7 +23,7 @@ class Marker(NamedTuple):
 
 
 class SpeedChart(NamedTuple):
-    """Ticks are (position, text)."""
+    """A marker for each timed system, and the axes' ticks as (position, text)."""
 
     markers: list[Marker]
     x_ticks: list[tuple[float, str]]

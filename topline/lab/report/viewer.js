@@ -102,7 +102,7 @@ class Viewer {
     this.plot.mark(this.position, this.position);
   }
 
-  // Going from one track to another keeps the place, so that they can be compared by ear.
+  // Switching tracks keeps the playback position, so that they can be compared by ear.
   toggle(track) {
     const wasPlaying = this.playing;
     this.pause();
