@@ -10,7 +10,7 @@ from topline.lab.training import trainer_settings
 
 
 def essentials(config: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a config without the settings that only say how many processes work, and where."""
+    """Return a config without `jobs`, `cluster` and `workers`, which do not change the result."""
     kept = {key: value for key, value in config.items() if key not in ("jobs", "cluster")}
     if "model" in config:
         kept["model"] = {**config["model"], "train": trainer_settings(config)}
@@ -18,7 +18,7 @@ def essentials(config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def without_placement(overrides: Iterable[str]) -> list[str]:
-    """Return the overrides that a sweep must repeat in order to resume.
+    """Drop the overrides of `jobs`, `cluster`, `launcher` and `hydra`, which may change on resume.
 
     >>> without_placement(["seed=1,2", "launcher=joblib", "hydra.launcher.n_jobs=2", "jobs=1"])
     ['seed=1,2']
@@ -28,7 +28,7 @@ def without_placement(overrides: Iterable[str]) -> list[str]:
 
 
 def describe_failure(error: Exception) -> str:
-    """Say why a trial failed: in one line if the user can mend it, or else by the traceback."""
+    """Return the message of a `ToplineError`, or the traceback of any other exception."""
     if isinstance(error, ToplineError):
         return str(error)
     return "".join(traceback.format_exception(error)).rstrip()

@@ -42,13 +42,13 @@ def with_repeats(config: Config, *, seeds: int | None, folds: int | None) -> Con
 def run_experiment(config: Config, *, name: str, overrides: Sequence[str] = ()) -> Iterator[str]:
     """Run an experiment, and yield the text to show as each step ends.
 
-    Every trial's config is composed before any runs, so a mistyped name costs no time. An
+    Every trial's config is composed before any runs, so a mistyped name fails early. An
     experiment that was stopped, or in which trials failed, resumes in the same run.
 
     Args:
         config: A resolved `conf/train.yaml` with an `experiment` block.
-        name: Of the parent run and of the tables' files.
-        overrides: The command line's. Those that are for training go to every training.
+        name: Names the parent run and the CSV files.
+        overrides: From the command line. Those that pass `is_for_training` go to every training.
 
     Raises:
         ToplineError: At the very end, if any trial failed.

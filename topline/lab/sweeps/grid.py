@@ -1,4 +1,4 @@
-"""A grid of `topline train -m` or `topline evaluate -m`: what its trials report, and its table."""
+"""Collect and tabulate the results of a Hydra multirun (`train -m` or `evaluate -m`)."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ class Grid:
 
     Attributes:
         journal: Lists the trials that earlier attempts finished.
-        reports_dir: This attempt's own folder.
+        reports_dir: Holds a JSON report for each trial. Each attempt has a new one.
     """
 
     journal: Journal

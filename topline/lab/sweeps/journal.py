@@ -29,11 +29,11 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Journal:
-    """A sweep's journal. It can be sent to a worker.
+    """A sweep's on-disk record of finished work. It can be pickled for a worker.
 
     Attributes:
-        folder: Where its entries lie.
-        place: JSON values that name a trial, such as its config.
+        folder: Holds its entries.
+        place: The key of an entry: JSON values that identify a trial, such as its config.
         step: Which of an experiment's steps, or of a search's batches, it belongs to.
     """
 
@@ -42,7 +42,7 @@ class Journal:
     step: int = 0
 
     def at(self, *place: Any) -> "Journal":
-        """Return the journal of one part of the sweep, which JSON values name."""
+        """Return the journal with these JSON values appended to its key, `place`."""
         return replace(self, place=(*self.place, *place))
 
     def in_step(self, step: int) -> "Journal":
@@ -56,11 +56,11 @@ class Journal:
         inputs: Mapping[str, str],
         is_usable: Callable[[Json], bool],
     ) -> tuple[Json, bool]:
-        """Return the result of this place's work, and whether an earlier attempt finished it.
+        """Memoise `work` under `place`. Return its result, and whether that was already stored.
 
         Args:
-            work: Given a `tracking.run_key`, which stays the same until the work has finished. It
-                returns JSON values, with `model_sha256` if it wrote a model.
+            work: Called with a `tracking.run_key`, which a retry with the same inputs reuses so as
+                to resume the MLflow run. It returns JSON, with `model_sha256` if it wrote a model.
             inputs: A digest of each thing that the result depends on, by name.
             is_usable: Whether a stored result may still be returned.
         """
@@ -78,7 +78,7 @@ class Journal:
         return result, False
 
     def close(self) -> None:
-        """Forget a sweep that has completed."""
+        """Delete the journal of a sweep that has completed."""
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _has_inputs(self, entry: Json, inputs: Mapping[str, str]) -> bool:
@@ -91,7 +91,10 @@ class Journal:
         return changed <= {each["result"].get("model_sha256", "") for each in (entry, *later)}
 
     def _take_from_earlier_version(self, path: Path) -> Json:
-        """Editing a stopped sweep changes its folder, but must not cost its finished trials."""
+        """Take this entry, if finished, from a stopped sweep of the same name.
+
+        Editing a sweep's definition changes its folder, but should not rerun its finished trials.
+        """
         name = self.folder.name[:-_DIGEST_LENGTH]
         for folder in self.folder.parent.iterdir():
             if folder.name[:-_DIGEST_LENGTH] == name and "result" in _read(folder / path.name):
@@ -106,8 +109,8 @@ def find_journal(name: str, definition: Any) -> Journal:
     """Return a sweep's journal, and say so if the sweep resumes.
 
     Args:
-        name: Starts the folder's name, as `experiment-contest`.
-        definition: JSON values that are equal when the same sweep is asked for again.
+        name: The prefix of the folder's name, such as `experiment-contest`.
+        definition: JSON values that identify the sweep. Their digest ends the folder's name.
     """
     folder = WORK_DIR.absolute() / f"{name}-{stable_digest(definition)[:_DIGEST_LENGTH]}"
     if folder.is_dir():
@@ -122,7 +125,7 @@ def open_sweep(
     """Open the parent run of an experiment or a search, and its journal, or resume both.
 
     Args:
-        name, kind: Of the run, as in `start_run`.
+        name, kind: As in `start_run`.
         definition: Logged as the run's config. The sweep resumes only if it is unchanged.
         tracking: A block like `conf/tracking/default.yaml`.
     """

@@ -1,4 +1,4 @@
-"""Average the metrics of repeated trainings, and say how far each mean can be trusted."""
+"""Average the metrics of trainings repeated over seeds or folds, with confidence intervals."""
 
 import math
 from collections import defaultdict
@@ -23,7 +23,7 @@ class Means:
 
 
 def mean_interval(values: Sequence[float], folds: Sequence[str] | None = None) -> Interval:
-    """Return the mean of one value a run, with Student's 95% interval.
+    """Return the mean over runs, with its 95% confidence interval from Student's t distribution.
 
     Args:
         values: One for each run. NaN is left out, and fewer than two give NaN bounds.

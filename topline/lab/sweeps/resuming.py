@@ -85,7 +85,7 @@ def _corpus_digest(config: Config) -> dict[str, str]:
 
 
 def _or_nothing(inputs: Callable[[], dict[str, str]]) -> dict[str, str]:
-    """The trial meets the same fault, and logs it in its run."""
+    """The input digests, or none on an error: the trial will raise it again, and log it."""
     try:
         return inputs()
     except ToplineError:

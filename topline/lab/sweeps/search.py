@@ -1,4 +1,4 @@
-"""Bayesian search over the settings of a training or an evaluation, with Optuna's TPE."""
+"""Hyperparameter search for a training or an evaluation, with Optuna's TPE sampler."""
 
 import math
 import threading
@@ -29,7 +29,7 @@ from topline.lab.tracking import Run
 from topline.lab.training import Seed
 from topline.settings import Count, check_setting
 
-_RANDOM_TRIALS = 8  # before TPE has enough to model
+_RANDOM_TRIALS = 8  # random start-up trials, before TPE takes over
 _STUDY_FILE = "optuna.log"
 
 
@@ -39,10 +39,11 @@ class Search:
 
     Attributes:
         command: `train` or `evaluate`.
-        overrides: The command's; those in sweep syntax span the space.
+        overrides: The command's Hydra overrides. Those in sweep syntax define the search space.
         objective: A metric of the trained model, or of the first system evaluated.
-        batch: Trials proposed at a time. It is apart from `jobs`, so that the same seed gives
+        batch: Trials proposed at a time. It is independent of `jobs`, so that the same seed gives
             the same search on any number of cores.
+        seed: Seeds the sampler, not the trials.
     """
 
     command: str
@@ -65,7 +66,7 @@ class SearchOutcome:
 
 
 class _Space:
-    """The swept overrides as Optuna distributions, and back again."""
+    """Converts swept overrides to Optuna distributions, and sampled parameters to configs."""
 
     def __init__(self, command: str, overrides: Sequence[str]) -> None:
         parsed = parse_overrides(overrides)
@@ -85,7 +86,7 @@ class _Space:
         return Variant(compose(self._command, [*self._fixed, *lines]), values)
 
     def common_config(self) -> Config:
-        """The config of one point, for what all share. Composing it finds mistyped names."""
+        """Any one trial's config, for the shared settings. Composing it catches mistyped keys."""
         return self.variant(optuna.create_study().ask(self.distributions).params).config
 
 
@@ -116,7 +117,7 @@ def run_search(search: Search, *, jobs: int | None) -> SearchOutcome:
 def _optimise(
     search: Search, space: _Space, run: Run, journal: Journal, jobs: int | None
 ) -> list[tuple[Result, float]]:
-    # The sweep's own lock keeps other processes out. Optuna's lock file would outlive a kill.
+    # The sweep's lock already excludes other processes, and a kill would leave Optuna's lock file.
     storage = JournalFileBackend(str(journal.folder / _STUDY_FILE), cast(Any, threading.Lock()))
     study = optuna.create_study(
         storage=JournalStorage(storage),
@@ -149,11 +150,11 @@ def _proposals(
 ) -> list[FrozenTrial]:
     """The study's trials, after asking for new ones until there are `count`."""
     while True:
-        # A kill may have cut a proposal short.
+        # Skip any trial that a killed process left with only some of its parameters sampled.
         whole = [each for each in study.trials if len(each.params) == len(space.distributions)]
         if len(whole) >= count:
             return whole
-        # With a seed for each proposal, a resumed search goes on as an unbroken one would.
+        # Seed each proposal, so that a resumed search matches an uninterrupted one.
         study.sampler = optuna.samplers.TPESampler(
             seed=int(stable_fraction(search.seed, len(whole)) * 2**32),
             n_startup_trials=min(_RANDOM_TRIALS, math.ceil(search.trials / 2)),
@@ -163,7 +164,7 @@ def _proposals(
 
 
 def _objective(result: Result, name: str) -> float:
-    if result.failures:  # a score over fewer clips would not compare with the others
+    if result.failures:  # a score over fewer clips would not be comparable
         message = f"trial [{describe(result.varied)}] failed: {result.failures[0]}"
         warnings.warn(message, ToplineWarning, stacklevel=2)
         return math.nan

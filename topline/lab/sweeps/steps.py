@@ -17,7 +17,7 @@ _EVALUATION_COLUMNS = ("overall_accuracy", "raw_pitch_accuracy", "raw_chroma_acc
 
 @dataclass(frozen=True)
 class _Written:
-    """A step as its file has it; `docs/sweeps.md` explains the keys."""
+    """A step as written in its YAML file; `docs/sweeps.md` explains the keys."""
 
     title: Any = ""
     train: list[str] | None = None
@@ -43,8 +43,8 @@ class Step:
         title: Printed above its table.
         trials: All that it runs.
         columns: The metrics in its table. With none, each leaderboard is printed instead.
-        averaged_over: `seed`, `fold`, both or neither: the keys of `Variant.varied` that only
-            repeat a training.
+        averaged_over: `seed`, `fold`, both or neither: the keys of `Variant.varied` that its
+            table averages over.
     """
 
     title: str
@@ -89,7 +89,7 @@ def plan_step(step: Any, training_overrides: Sequence[str], cluster: str | None)
 
 
 def _grid(config_name: str, overrides: Sequence[str]) -> list[Variant]:
-    """A config for each combination of swept values. Of two overrides of a key, the last wins."""
+    """A config for each combination of swept values. The last override of a key wins."""
     latest = {each.key_or_group: each for each in parse_overrides(overrides)}.values()
     if any(each.is_interval_sweep() for each in latest):
         raise UsageError(

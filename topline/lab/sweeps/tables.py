@@ -114,7 +114,7 @@ def _mean_cell(metric: str, interval: Interval | None) -> str:
 
 
 def _is_too_wide(metric: str, interval: Interval | None) -> bool:
-    """Whether a share's interval spans 100 points, or that of a count or a time reaches below 0."""
+    """Whether a proportion's interval is 1 or wider, or a count's or a time's reaches below 0."""
     if interval is None:
         return False
     measure = _measure(metric)

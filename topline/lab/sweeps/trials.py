@@ -1,4 +1,4 @@
-"""Trials: a training, evaluations, or a training and evaluations of its model, under one parent."""
+"""Run trials as child runs. A trial is a training, evaluations, or both in that order."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from topline.lab.tracking import Run, end_dead_runs
 from topline.lab.training import model_label, system_block
 from topline.systems import built_in_names, load_system, ready_names
 
-# In an evaluation's config, these stand for the model just trained and for every built-in system.
+# In an evaluation's config, these stand for the model just trained and every runnable built-in.
 TRAINED_MODEL = "@model"
 INSTALLED_SYSTEMS = "@installed"
 
@@ -33,7 +33,7 @@ class Variant:
 
 @dataclass(frozen=True)
 class Trial:
-    """What one worker does in one go."""
+    """One worker's task: an optional training, and then evaluations, which may use its model."""
 
     training: Variant | None
     evaluations: tuple[Variant, ...] = ()
@@ -44,6 +44,7 @@ class Result:
     """A training, or an evaluation together with the training before it.
 
     Attributes:
+        varied: The swept values, by key.
         scores: Metrics by system. Those of a training alone are under the model's name.
         run_id: The evaluation's run, or else the training's.
         failures: A line for each thing that went wrong.
@@ -61,9 +62,9 @@ class Result:
 def run_trials(
     trials: Sequence[Trial], parent: Run, journal: Journal, *, jobs: int | None
 ) -> list[Result]:
-    """Run trials as children of `parent`. One that fails gives a result that says why.
+    """Run trials as children of `parent`. A failure is recorded in its `Result`, not raised.
 
-    Several trials take a core each; a lone trial gets them all. What `journal` lists as
+    Several trials get one core each; a single trial gets all `jobs`. Work that `journal` lists as
     finished is not run again.
     """
     shared: Config = {"tracking": parent.child_tracking(), "jobs": jobs}
@@ -73,13 +74,13 @@ def run_trials(
     run = partial(_run_trial, shared=shared, journal=journal)
     with each_warning_once():  # trials on one corpus all warn of the same skipped songs
         if len(trials) == 1:
-            return run(trials[0])  # map_trials would hold it to one thread
+            return run(trials[0])  # map_trials would limit it to one thread
         batches = map_trials(run, trials, jobs=jobs, if_killed=partial(_killed, parent))
     return [result for batch in batches for result in batch]
 
 
 def describe(varied: Mapping[str, str]) -> str:
-    """Overrides as they are typed."""
+    """Format swept values as command-line overrides: `key=value key=value`."""
     return " ".join(f"{key}={value}" for key, value in varied.items())
 
 
@@ -89,10 +90,10 @@ def _killed(parent: Run, trial: Trial, cause: str) -> list[Result]:
 
 
 def _prepare_corpora(trials: Sequence[Trial], jobs: int | None) -> None:
-    """Prepare on every core, rather than have the trials wait for one of them to do it."""
+    """Prepare the corpora on all cores first; otherwise one trial would, while the rest wait."""
     configs = {repr(t.training.config["data"]): t.training.config for t in trials if t.training}
     for config in configs.values():
-        # The trials that need this corpus meet the same faults, and report them.
+        # The trials that need this corpus will get the same errors and warnings, and report them.
         with suppress(ToplineError), warnings.catch_warnings(action="ignore"):
             corpus_for({**config, "jobs": jobs})
 
@@ -131,7 +132,7 @@ def _evaluate(variant: Variant, trained: Result, shared: Config, journal: Journa
 
     outcome = evaluate_once(_child_config(variant, shared, kind="evaluate"), journal)
     scores = {label: dict(metrics) for label, metrics in outcome.scores.items()}
-    for training_metrics in trained.scores.values():  # the trained model is listed first
+    for training_metrics in trained.scores.values():  # `@model` must be first in `systems`
         for first in list(scores)[:1]:
             scores[first] = {**training_metrics, **scores[first]}
     return Result(

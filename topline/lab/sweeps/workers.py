@@ -1,7 +1,7 @@
-"""Local processes for trials, of which any may be killed without harm to the others.
+"""Run trials in isolated local processes, so that one being killed does not stop the others.
 
-A pool, as in `topline.parallel`, stops all its work when one process dies. Here each process is a
-pool of its own.
+A process pool, as in `topline.parallel`, aborts all its work when one process dies, so here each
+process has a single-worker pool of its own.
 """
 
 import os
@@ -36,8 +36,8 @@ def map_trials(
         function: Runs one trial. It must pickle, as must the items and the results.
         items: The trials.
         jobs: The number of processes, as in `map_jobs`.
-        if_killed: Called here for an item whose process died, with the cause. It returns the
-            item's result.
+        if_killed: Called in this process with an item whose worker died, and the cause. It returns
+            the item's result.
 
     >>> map_trials(abs, [-1, -2], jobs=1, if_killed=lambda item, cause: None)
     [1, 2]
@@ -57,9 +57,11 @@ def call_in_child(
     parent_pid: int,
     if_killed: Callable[[Item, str], Result],
 ) -> Result:
-    """In a worker of `parent_pid`, return `function(item)` from a child that is kept for reuse.
+    """Return `function(item)`, computed in a child process that is reused by later calls.
 
-    Both end when `parent_pid` does. `if_killed` is as in `map_trials`.
+    Args:
+        function, item, if_killed: As in `map_trials`.
+        parent_pid: The process that the caller is a worker of. Caller and child exit when it does.
     """
     child = _own_child(parent_pid)
     try:
@@ -93,7 +95,7 @@ def _own_child(parent_pid: int) -> _Worker:
 
 
 def _start(parent_pid: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # only the parent handles Ctrl-C
     start_worker(parent_pid)
 
 
