@@ -1,7 +1,7 @@
 """Get the embedded store ready for MLflow's own tools, and print its address.
 
-It marks the runs of killed processes as KILLED. After the project folder has moved, it points the
-runs at their files again.
+It marks the runs of killed processes as KILLED. After the project folder has moved, it updates the
+runs' artifact paths.
 """
 
 import sys

@@ -33,11 +33,11 @@ def artifact_root(database: Path) -> Path:
 
 
 def open_database(database: Path) -> "MlflowClient":
-    """Return a client of the store at an absolute path, after creating or mending it as needed."""
-    # In an address, SQLAlchemy takes ? for the start of options and % for an escape.
+    """Return a client of the store at an absolute path, creating or repairing it as needed."""
+    # In a URL, SQLAlchemy takes ? for the start of options and % for an escape.
     uri = SCHEME + database.as_posix().replace("%", "%25").replace("?", "%3F")
-    # MLflow takes seconds to build its tables, and refuses a half-built database for good. Windows
-    # cannot rename an open file, so it is built in place, and this marker says it is not whole.
+    # MLflow takes seconds to create its tables, and can never open a half-built database. Windows
+    # cannot rename an open file, so it is built in place, and this file marks it as incomplete.
     unfinished = Path(f"{database}.unfinished")
     try:
         database.parent.mkdir(parents=True, exist_ok=True)
@@ -61,7 +61,7 @@ def open_database(database: Path) -> "MlflowClient":
 
 
 def _client(database: Path, uri: str) -> "MlflowClient":
-    """MLflow refuses some stores of its other versions. An older one is copied, and upgraded."""
+    """Open the store. If its schema is out of date, back it up and run `mlflow db upgrade`."""
     from mlflow import MlflowClient, __version__
     from mlflow.exceptions import MlflowException
 
@@ -83,7 +83,7 @@ def _client(database: Path, uri: str) -> "MlflowClient":
 
 
 def _holds_runs(database: Path) -> bool:
-    """Asked in SQL, since MLflow's client cannot open a half-built store."""
+    """Whether the store has any run. Uses SQL, since MLflow cannot open a half-built store."""
     with closing(sqlite3.connect(database, timeout=_BUSY_TIMEOUT_S)) as connection:
         return bool(_columns(connection, "runs") and [*connection.execute("SELECT 1 FROM runs")])
 
@@ -93,7 +93,7 @@ def _columns(connection: sqlite3.Connection, table: str) -> set[str]:
 
 
 def _follow_move(connection: sqlite3.Connection, root: Path) -> None:
-    """Point the store at `root`, if it has been moved or copied together with that folder.
+    """Rewrite the artifact paths to `root`, if the store was moved or copied with that folder.
 
     MLflow keeps absolute paths and has no call to change them, so this is SQL on its tables, and
     pyproject.toml bounds its version. A run whose files are not under `root` keeps its path, and

@@ -15,7 +15,7 @@ def git_tags() -> dict[str, str]:
 
 
 def _commit_tags(folder: Path, prefix: str) -> dict[str, str]:
-    """`dirty` says whether tracked files differ from the commit."""
+    """The tags `<prefix>.commit` and `<prefix>.dirty`, which ignores untracked files."""
     command = ["git", "--no-optional-locks", "status", "--porcelain=v2", "--branch", "-uno"]
     try:
         status = subprocess.run(command, cwd=folder, capture_output=True, check=True, timeout=30)

@@ -1,7 +1,7 @@
-"""Tell which open runs have lost their process.
+"""Detect runs that were left open by a killed process.
 
-A process keeps a marker file, and holds a lock, for each run that it has open. The system frees the
-lock of a killed process, so a marker whose lock is free stands for a dead run.
+A process keeps a marker file, and holds a file lock, for each run that it has open. The operating
+system releases a killed process's locks, so a marker that is not locked means a dead run.
 """
 
 from collections.abc import Iterator, Mapping
@@ -26,7 +26,7 @@ def mark_alive(tracking: Mapping[str, Any], run_id: str) -> Iterator[Path]:
 
 
 def dead_runs(tracking: Mapping[str, Any]) -> Iterator[str]:
-    """Yield the id of each dead run, and forget it once the caller has dealt with it."""
+    """Yield the id of each dead run, and delete its marker when the caller asks for the next."""
     for marker in sorted(_folder(tracking).glob("*.run")):
         with suppress(Timeout), _lock(marker, timeout_s=0):
             if marker.exists():

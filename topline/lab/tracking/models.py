@@ -80,7 +80,7 @@ def fetch_model(tracking: Mapping[str, Any], name: str) -> Path:
             raise ToplineError(
                 f"{name} has no Topline model in {location}; name a finished training run"
             )
-        # An alias may move to another model, so the copy goes by its content.
+        # An alias may be reassigned, so a registered model's copy is filed under its digest.
         path = model_dir(file_sha256(download)[:16] if is_registered else name) / download.name
         with atomic_path(path) as partial:
             shutil.copyfile(download, partial)
@@ -88,7 +88,7 @@ def fetch_model(tracking: Mapping[str, Any], name: str) -> Path:
 
 
 def _registered_location(client: "MlflowClient", uri: str) -> str:
-    # MLflow's own reading of such an address asks its global store, not the client's.
+    # MLflow would resolve a `models:/` URI against its global store, not the client's.
     if not (parts := _REGISTERED.fullmatch(uri)):
         raise UsageError(f"{uri} names no version; give models:/NAME/VERSION or models:/NAME@ALIAS")
     name, version = parts["name"], parts["version"]
@@ -131,7 +131,7 @@ def _environment_files() -> dict[str, str]:
 
 
 def _requirement() -> str:
-    """How pip can install this Topline again: from the folder, file or index that it came from."""
+    """A pip requirement for this Topline, from where it was installed (PEP 610) or by version."""
     found = (each.read_text("direct_url.json") for each in metadata.distributions(name="topline"))
     origin = json.loads(next(filter(None, found), "{}"))
     if vcs := origin.get("vcs_info"):

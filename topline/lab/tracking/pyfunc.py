@@ -42,7 +42,7 @@ class MelodyModel:
     system: System
 
     def predict(self, recordings: pd.DataFrame, params: Any = None) -> pd.DataFrame:
-        """Return a row for each frame: the file, and the columns of `.f0.csv`.
+        """Return a row for each frame: file, time (s), frequency (Hz), confidence and voiced.
 
         Args:
             recordings: Paths of audio files, in one column. MLflow makes it from a list.
@@ -54,7 +54,7 @@ class MelodyModel:
     def _frames(self, path: str) -> pd.DataFrame:
         try:
             melody = extract(path, system=self.system)
-        except ToplineError as error:  # a server answers this one with status 400 and the message
+        except ToplineError as error:  # MLflow's server returns this as HTTP 400 with the message
             raise MlflowException.invalid_parameter_value(str(error)) from error
         numbers = np.array([melody.times, melody.frequencies, melody.confidence], dtype=float)
         return pd.DataFrame(dict(zip(_COLUMNS, (path, *numbers, melody.voiced), strict=True)))

@@ -35,10 +35,10 @@ _PATIENCE_WHEN_INTERRUPTED_S = 5
 
 @dataclass(frozen=True)
 class Run:
-    """An open run. `tracking` is the config block that reaches its store.
+    """An open MLflow run. `tracking` is the config block that names its store.
 
-    A resumed run keeps the parameters and the points that it has, and takes none of them twice.
-    Each method raises a `ToplineError` if the store does not take what it is given.
+    A resumed run skips the parameters and the metric points that it has already logged. Each method
+    raises a `ToplineError` if the store rejects the call.
     """
 
     client: "MlflowClient"
@@ -106,13 +106,13 @@ class Run:
             self.client.log_inputs(self.id, [DatasetInput(dataset, tags)])
 
     def set_tags(self, tags: Mapping[str, Any]) -> None:
-        """Label the run."""
+        """Set tags, which unlike parameters may be overwritten."""
         with store_faults("tag the run"):
             for key, value in tags.items():
                 self.client.set_tag(self.id, key, value)
 
     def log_file(self, path: str | Path, *, folder: str | None = None) -> None:
-        """Copy a file into the run's artifacts."""
+        """Copy a file into the run's artifacts, or into their subfolder `folder`."""
         with store_faults(f"store {path}"):
             self.client.log_artifact(self.id, str(path), folder)
 
@@ -134,7 +134,11 @@ class Run:
             self.client.set_terminated(self.id, status)
 
     def first_start_s(self, params: Mapping[str, Any]) -> float | None:
-        """Return when the first other run with these nested parameters began, if there is one."""
+        """Return the Unix time at which the first other run with these parameters began, if any.
+
+        Args:
+            params: Nested, as in a config. It must include `data_fingerprint`.
+        """
         from mlflow.entities import ViewType
 
         wanted = {key: _param_text(value) for key, value in _flatten(params).items()}
@@ -163,7 +167,7 @@ def start_run(tracking: Mapping[str, Any], *, name: str, kind: str) -> Iterator[
         tracking: A block like `conf/tracking/default.yaml`; `{}` is the embedded store. If it
             has a `run_key`, the run that was opened with that key is resumed.
         name: The run's name, unless `tracking` has a `run_name`.
-        kind: The tag `topline.kind`: `train`, `evaluate`, `experiment` or `search`.
+        kind: The tag `topline.kind`: `train`, `evaluate`, `experiment`, `search` or `agreement`.
     """
     tracking = {**tracking, "uri": store_uri(tracking)}
     tags = {
@@ -196,7 +200,7 @@ def has_finished(tracking: Mapping[str, Any], run_id: str) -> bool:
 
 
 def end_dead_runs(tracking: Mapping[str, Any], *, cause: str = "its process was killed") -> None:
-    """Mark as KILLED the runs that dead processes left open, if the store answers."""
+    """Mark as KILLED the runs that dead processes left open. Store errors are ignored."""
     with suppress(ToplineError):
         for run_id in dead_runs(tracking):
             client = connect(tracking)
@@ -244,9 +248,9 @@ def _param_text(value: Any) -> str:
 
 
 def _end_after(error: BaseException, run: Run) -> bool:
-    """End a run that `error` stopped, and return whether the store answered.
+    """End a run that `error` stopped, and return whether the store recorded that.
 
-    An outage must neither hide the error nor hold up Ctrl-C.
+    An unreachable store must neither mask `error` nor block Ctrl-C, hence the thread.
     """
     status = "FAILED" if isinstance(error, Exception) else "KILLED"
     ended = threading.Event()
@@ -275,7 +279,9 @@ def _experiment_id(client: "MlflowClient", tracking: Mapping[str, Any]) -> str:
         try:
             return client.create_experiment(name, location)
         except MlflowException:
-            if not (experiment := client.get_experiment_by_name(name)):  # by another trial
+            if not (
+                experiment := client.get_experiment_by_name(name)
+            ):  # a parallel trial may create it
                 raise
     if experiment.lifecycle_stage == "deleted":
         raise ToplineError(

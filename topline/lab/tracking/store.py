@@ -1,4 +1,4 @@
-"""Reach an MLflow store, an SQLite file or a server, and explain its errors in one line."""
+"""Connect to an MLflow store, an SQLite file or a server, and explain its errors in one line."""
 
 import logging
 import os
@@ -29,7 +29,7 @@ def store_uri(tracking: Mapping[str, Any]) -> str:
     uri = str(tracking.get("uri") or f"{embedded.SCHEME}{RUNS_DIR / 'mlflow.db'}")
     if uri.startswith(embedded.SCHEME):
         path = uri.removeprefix(embedded.SCHEME)
-        if not Path(path).exists() and Path(unquote(path)).exists():  # as MLflow writes it
+        if not Path(path).exists() and Path(unquote(path)).exists():  # percent-encoded by MLflow
             path = unquote(path)
         return embedded.SCHEME + Path(path).resolve().as_posix()
     if "://" not in uri or uri.startswith("file:"):
@@ -46,7 +46,7 @@ def database_path(tracking: Mapping[str, Any]) -> Path | None:
 
 
 def connect(tracking: Mapping[str, Any]) -> "MlflowClient":
-    """Return a client of the store that a `conf/tracking` block names, creating an embedded one."""
+    """Return a client of the store that `tracking` names. A missing SQLite store is created."""
     database, uri = database_path(tracking), store_uri(tracking)
     with store_faults("open the store"):
         from mlflow import MlflowClient
@@ -101,7 +101,7 @@ def _explain(error: Exception) -> tuple[type[ToplineError], str]:
 
 
 def _http_refusal(error: Exception) -> str:
-    """The status of the server's answer, such as `403 Forbidden`, if that is all that is known."""
+    """The HTTP status in an error, such as `403 Forbidden`; empty if it has none."""
     if (response := getattr(error, "response", None)) is not None:
         return f"{response.status_code} {response.reason}"
     status = re.search(r"(?:too many|failed with error code) (\d{3}) ", str(error))
@@ -109,7 +109,7 @@ def _http_refusal(error: Exception) -> str:
 
 
 def _quieten_mlflow() -> None:
-    """MLflow reads most of these variables once, on import."""
+    """Turn off MLflow's telemetry and verbose output. It reads most of these only on import."""
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
