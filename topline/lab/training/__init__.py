@@ -14,7 +14,7 @@ Seed = Annotated[int, Range(ge=0, le=2**32 - 1)]
 
 
 def model_label(config: Mapping[str, Any]) -> str:
-    """Return what a training's run and rows are called: its file in `conf/model`, as `svm_rbf`."""
+    """Return a training's name in runs and tables: its file in `conf/model`, such as `svm_rbf`."""
     return config.get("choices", {}).get("model") or config["model"]["name"]
 
 

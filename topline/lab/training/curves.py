@@ -23,12 +23,12 @@ class CurveLog:
         self._has_warned = False
 
     def log_live(self, point: LearningPoint) -> None:
-        """Log a point during training, which goes on even if the store is down."""
+        """Log a point during training. Store errors only warn, so that training goes on."""
         with self._despite_faults():
             self._log(point)
 
     def log_step(self, step: int, metrics: dict[str, float]) -> None:
-        """Likewise log an optimiser's figures, such as the loss and the learning rate."""
+        """Log per-step metrics, such as the loss and the learning rate. Store errors only warn."""
         with self._despite_faults():
             self._run.log_metrics(metrics, step=step)
 
@@ -56,7 +56,7 @@ class CurveLog:
 
 
 def point_metrics(point: LearningPoint) -> dict[str, float]:
-    """Return the three error rates, and the gap: test error less training error.
+    """Return the three error rates, and the generalisation gap: test minus training error.
 
     >>> point_metrics(LearningPoint(1000, 0.25, 0.75, 0.5))["generalization_gap"]
     0.5

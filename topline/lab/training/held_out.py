@@ -1,4 +1,4 @@
-"""The finished system, extraction settings and all, scored on the corpus's held-out songs."""
+"""Score a trained system, with its extraction settings, on the validation and test splits."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -24,9 +24,13 @@ _MEASURES = (
 def held_out_scores(
     model: Mapping[str, Any], model_path: Path, corpus: Corpus, *, seconds: float
 ) -> dict[str, float]:
-    """Return MIREX's measures, as `validation_<measure>` and `test_<measure>`.
+    """Return the MIREX melody measures, from 0 to 1, as `validation_<name>` and `test_<name>`.
 
-    `model` is the config's block. Each split is scored on whole clips, until they last `seconds`.
+    Args:
+        model: The config's `model` block. One that is not a melody system gets no scores.
+        model_path: The trained model file.
+        corpus: Holds the two splits.
+        seconds: How much of each split to score, rounded up to whole clips; 0 scores nothing.
     """
     if seconds <= 0 or not finds_melody(model):
         return {}

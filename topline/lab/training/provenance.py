@@ -25,7 +25,7 @@ _NOT_SETTINGS = ("name", "_target_", "train", "model_file", "finds")
 
 
 def stamp(model: ModelFile, config: Mapping[str, Any], provenance: Mapping[str, Any]) -> ModelFile:
-    """Add `provenance`, and any extraction settings that the config changed.
+    """Return `model` with `provenance`, and any extraction settings that the config changed.
 
     Recordings that the trainer itself lists under `training_sha256` stay listed.
     """

@@ -42,7 +42,7 @@ def run_training(config: Config) -> TrainingOutcome:
         warn_of_doubtful_clips(corpus, jobs=config["jobs"])
         run.log_corpus(corpus, context="training")
 
-        # The files that the settings name are read now, since they may change while it trains.
+        # Hash the files that the settings name now, since they may change during training.
         work_dir, provenance = work_folder(config, corpus), provenance_of(config, corpus)
         curve = CurveLog(run)
         # Trials that differ only in extraction settings share the folder and its checkpoints.
@@ -65,9 +65,9 @@ def run_training(config: Config) -> TrainingOutcome:
 
 
 def assist_training(config: Config) -> None:
-    """Take part in a training as a rank above 0: fit on the same corpus, and log nothing."""
+    """Run a `torchrun` process of rank above 0: fit on the same corpus, and log nothing."""
     trainer = _trainer(config)
-    with warnings.catch_warnings(action="ignore"):  # rank 0 gives the same ones
+    with warnings.catch_warnings(action="ignore"):  # rank 0 gives the same warnings
         corpus = _corpus(config)
     work_dir = work_folder(config, corpus)
     work_dir.mkdir(parents=True, exist_ok=True)
@@ -83,7 +83,7 @@ def _trainer(config: Config) -> Trainer:
     if config["output"] and Path(str(config["output"])).is_dir():
         raise UsageError(f"output={config['output']} is a folder; name a file, ending in {SUFFIX}")
     if is_system(name := model["name"]) and (changed := changed_settings(model, name)):
-        # A wrong setting is refused now, not after training. A plug-in may have no weights yet.
+        # Validate the settings now, not after training. A plug-in may have no weights yet.
         (load_system if name in ready_names() else system_settings)(name, **changed)
     # A sweep lowers `jobs` after `model.train.jobs: ${jobs}` has been filled in.
     jobs = {"jobs": config["jobs"]} if model["train"].get("jobs", 0) is None else {}
@@ -101,7 +101,7 @@ def _corpus(config: Config) -> Corpus:
 
 
 def _save(model: ModelFile, run: Run, config: Config) -> Path:
-    """Write the model and then upload it, so that a store that fails does not cost the training."""
+    """Save the model before uploading it, so that a store failure does not lose the training."""
     kept = model_dir(run.id) / f"{model.system}{SUFFIX}"
     model.save(kept)
     path = Path(str(config["output"])).expanduser() if config["output"] else kept

@@ -21,7 +21,8 @@ _LATER_SETTINGS = (
 def work_folder(config: Config, corpus: Corpus) -> Path:
     """Return a path that is the same for the same corpus, trainer settings and seed.
 
-    A file that a setting names counts by its content, so it may move, but not change.
+    A file that a setting names is keyed by its digest: moving it keeps the path, and editing it
+    gives a new one.
     """
     settings = trainer_settings(config)
     keyed = _with_digests(settings, content_digests(settings))
@@ -54,7 +55,10 @@ def _with_digests(value: Any, digests: dict[str, str], name: str = "") -> Any:
 
 
 def _as_in_c52f986(settings: Config) -> Config:
-    """The settings of `salience` less those that it has gained since, if they mean no change."""
+    """The settings without `_LATER_SETTINGS`, as release c52f986 keyed a `salience` training.
+
+    They are returned unchanged if `wideband`, `probe` or `cpu_minutes` is set.
+    """
     if any(settings.get(key) for key in ("wideband", "probe", "cpu_minutes")):
         return settings
     return {
@@ -69,7 +73,10 @@ def _holds_work(folder: Path) -> bool:
 
 
 def _adopt_folder_keyed_by_path(folder: Path, config: Config, corpus: Corpus, run: Run) -> None:
-    """Take over the folder of a release that keyed files by path, if they cannot have changed."""
+    """Rename to `folder` the work folder of a release that keyed input files by path.
+
+    This is done only if those files have not changed since that training began.
+    """
     settings = trainer_settings(config)
     if not _holds_work(old := _folder(config, corpus, settings)):
         settings = _as_in_c52f986(settings)
