@@ -1,4 +1,4 @@
-"""The interface to Hydra: overrides go in, and plain dicts or one-line errors come out."""
+"""Compose Hydra configs into plain dicts, and turn Hydra's errors into one-line messages."""
 
 import difflib
 import re
@@ -40,7 +40,7 @@ def compose(config_name: str, overrides: Sequence[str] = ()) -> Config:
 
     Args:
         config_name: A file at the top of `conf`: `train`, `evaluate` or `prepare`.
-        overrides: As they would be typed.
+        overrides: In Hydra's command-line syntax, such as `seed=3`.
 
     >>> compose("train", ["seed=3"])["seed"]
     3
@@ -65,14 +65,14 @@ def _initialized() -> AbstractContextManager[Any]:
 
 class _OwnFolders(SearchPathPlugin):
     def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
-        # Other Hydra programs in this process must not see them.
+        # Plug-ins are global, so leave alone any other Hydra application in this process.
         if any(each.path == f"pkg://{CONFIG_PACKAGE}" for each in search_path.get_path()):
             for folder in own_config_folders():
                 search_path.append("topline", f"file://{folder}")
 
 
 def search_own_folders() -> None:
-    """Have Hydra look into `TOPLINE_CONFIG_PATH` and the plug-ins, after Topline's own configs."""
+    """Append `TOPLINE_CONFIG_PATH` and the plug-ins' config folders to Hydra's search path."""
     Plugins.instance().register(_OwnFolders)
 
 
@@ -92,8 +92,13 @@ def resolved(
     """Return a config as plain dicts and lists, with each `${...}` filled in.
 
     A training's config gains `choices`: the names of its `model`, `features` and `data` files,
-    taken from Hydra's `choices`. Several model files, such as `svm_rbf`, share one system.
+    since several model files, such as `svm_rbf`, share one system's name.
 
+    Args:
+        config: The composed config, before interpolation.
+        choices: Hydra's `runtime.choices`: the file chosen from each config group.
+        config_name: `train`, `evaluate` or `prepare`.
+        overrides: Those that `config` was composed with.
     Raises:
         UsageError: One of the `overrides` that made `config` added a key that nothing reads.
     """

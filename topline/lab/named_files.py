@@ -9,16 +9,17 @@ from typing import Any
 from topline.files.digests import file_sha256, stable_digest
 from topline.files.model_file import shipped_model_path
 
-# A bare word such as `cpu` may be a folder's name by chance, so it counts only under these keys.
+# A bare word such as `cpu` may match a folder by chance, so it is a folder only under these keys.
 _FOLDER_KEY = re.compile(r"dataset|folder|from|model|path|systems|teacher")
-# Such keys name a place that the work writes to, or one that holds far more than its inputs.
+# Keys to skip: they name outputs, caches, or a data root that holds far more than the inputs.
 _NOT_AN_INPUT = re.compile(r"cache|output|root|(cache|log|output|work)_(dir|file|folder)")
 
 
 def named_files(settings: Any, name: str = "") -> Iterator[tuple[str, Path]]:
     """Yield the dotted name and the path of each file or folder that nested settings name.
 
-    The name of a model that ships, such as `salience`, stands for its file.
+    The name of a shipped model, such as `salience`, yields its model file. `name` is the dotted
+    name of `settings` itself.
 
     >>> [(key, path.name) for key, path in named_files({"train": {"teacher": "salience"}})]
     [('train.teacher', 'salience.topline')]

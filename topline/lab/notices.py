@@ -1,4 +1,4 @@
-"""What the laboratory tells its user on standard error, besides progress."""
+"""Status messages on standard error, file locks that report a wait, and deduplicated warnings."""
 
 import sys
 import warnings
@@ -13,7 +13,7 @@ from topline.progress import clear_of_bars
 
 
 def announce(message: str) -> None:
-    """Print one line at once. A worker's warnings, in contrast, are shown only when it ends."""
+    """Print one line immediately, unlike a warning, which a worker reports only after its task."""
     with suppress(OSError), clear_of_bars(sys.stderr):
         print(f"topline: {message}\n", end="", file=sys.stderr, flush=True)
 

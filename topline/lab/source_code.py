@@ -1,4 +1,4 @@
-"""Digests of source code, so that stored work is not mistaken for that of edited code."""
+"""Digests of source code, so that editing the code invalidates cached results."""
 
 import hashlib
 import site
@@ -10,15 +10,15 @@ from pathlib import Path
 
 from topline.files.digests import file_sha256
 
-# For each of the user's modules, its `__spec__`, which a reload replaces, and its code's digest.
+# By module name: its `__spec__`, which a reload replaces, and its digest when first seen.
 _loaded: dict[str, tuple[object, str]] = {}
 
 
 def source_sha256(dotted_name: str) -> str | None:
-    """The digest of the code behind a module, or a name in one.
+    """The SHA-256 of the source of an imported module, or of the module that holds a dotted name.
 
-    It is None if the code was typed into an interpreter, or has been edited since it was loaded:
-    the estimates of the old code would then be filed under the new.
+    It is None if the module has no file, or if its source has changed since the first call without
+    a reload: results of the old code would otherwise be cached under the new code's digest.
     """
     while dotted_name and dotted_name not in sys.modules:
         dotted_name = dotted_name.rpartition(".")[0]
@@ -33,7 +33,7 @@ def source_sha256(dotted_name: str) -> str | None:
 
 
 def _source_files(dotted_name: str, path: Path) -> list[Path]:
-    """A module's whole package if it is installed, or else all that it imports from beside it."""
+    """An installed module's whole package, or a local module with the local modules it imports."""
     top = dotted_name.partition(".")[0]
     if top == "topline":
         return [path]
@@ -44,10 +44,10 @@ def _source_files(dotted_name: str, path: Path) -> list[Path]:
     finder = ModuleFinder([str(root)], excludes=["topline"])
     try:
         if top == "__main__":
-            finder.run_script(str(path))  # it only reads the script
+            finder.run_script(str(path))  # static analysis: the script is not executed
         else:
             finder.import_hook(dotted_name)
-    except (ImportError, SyntaxError, AttributeError):  # it cannot follow namespace packages
+    except (ImportError, SyntaxError, AttributeError):  # ModuleFinder fails on namespace packages
         return [path, *sorted((root / top).rglob("*.py")), *sorted(root.glob("*.py"))]
     found = (getattr(module, "__file__", None) for module in finder.modules.values())
     return sorted({path, *map(Path, filter(None, found))})

@@ -1,4 +1,4 @@
-"""List and delete what Topline stores to save time: corpora, analyses and checkpoints.
+"""List and delete Topline's caches: corpora, features, estimates, analyses and checkpoints.
 
 Runs, models and results cannot be computed again, and are never touched.
 """
@@ -22,15 +22,15 @@ _NAME_LENGTH = 12
 
 @dataclass(frozen=True, eq=False)
 class Item:
-    """One thing that can be deleted.
+    """A cache entry that can be deleted as a unit.
 
     Attributes:
         kind: One of `KINDS`.
-        name: What the user calls it by.
+        name: Identifies it in `topline cache`.
         content: A few words on what it holds.
-        sizes: The bytes of each of its files. Corpora may share files.
-        last_used_s: Seconds since 1970.
-        folder: The folder that is its alone, if it has one.
+        sizes: The size in bytes of each of its files. Corpora may share files.
+        last_used_s: The time of its last use, in Unix seconds.
+        folder: Its own folder, which is deleted with it, if it has one.
     """
 
     kind: str
@@ -46,7 +46,7 @@ def find_items(cache: Path, work: Path) -> list[Item]:
 
     Args:
         cache: The root of the caches, as `topline.files.folders.cache_root` gives it.
-        work: The folder of the trainers' work folders.
+        work: The parent of the checkpoint folders and sweep journals, usually `runs/work`.
 
     >>> find_items(Path("no cache"), Path("no work"))
     []
@@ -62,12 +62,15 @@ def find_items(cache: Path, work: Path) -> list[Item]:
 
 
 def total_bytes(items: Iterable[Item], *, spared: Iterable[Item] = ()) -> int:
-    """Return the size of the items' files, each counted once, less those that `spared` share."""
+    """Return the size of the items' files, each counted once, except any shared with `spared`."""
     return sum(_own_files(items, spared).values())
 
 
 def not_in_use(items: Sequence[Item], cache: Path, work: Path) -> list[Item]:
-    """Return the items that no training of this project, and no preparation, is seen to need."""
+    """Return the items that no running training or preparation may need, judged by file locks.
+
+    Warns if any are held back. `cache` and `work` are as in `find_items`.
+    """
     trainings = {lock.with_suffix("") for lock in work.glob("*.lock") if _is_held(lock)}
     locks = [*cache.glob("corpus-v*/locks/*"), *cache.glob("corpus-v*/features-v*/*.lock")]
     shared = ("corpora", "features") if trainings or any(map(_is_held, locks)) else ()
@@ -82,7 +85,7 @@ def not_in_use(items: Sequence[Item], cache: Path, work: Path) -> list[Item]:
 
 
 def delete(items: Collection[Item], *, spared: Iterable[Item]) -> None:
-    """Delete the items, but for the files that they share with `spared`."""
+    """Delete the items, except the files that they share with `spared`."""
     try:
         # A clip's .json marks it as complete, so it is deleted first.
         for path in sorted(_own_files(items, spared), key=lambda path: path.suffix != ".json"):
@@ -102,7 +105,10 @@ def _own_files(items: Iterable[Item], spared: Iterable[Item]) -> dict[Path, int]
 
 
 def _corpora(folder: Path) -> Iterator[Item]:
-    """A corpus is a manifest, which is written at each use, and the clips that it lists."""
+    """An item for each manifest with its clips, and one for the clips that no manifest lists.
+
+    A manifest is rewritten at each use, so its modification time is that of the last use.
+    """
     files_by_key = defaultdict(list)
     for path in folder.glob("clips/*/*"):
         files_by_key[path.name.partition(".")[0]].append(path)

@@ -1,6 +1,6 @@
 """Find overrides that would be logged with a run, but change nothing in it.
 
-Hydra lets `+key=value` add any key, so a misspelt or misplaced one would pass in silence.
+Hydra lets `+key=value` add any key, so a misspelt or misplaced one would be silently ignored.
 """
 
 import copy
@@ -17,7 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 from topline.errors import ToplineWarning
 from topline.systems import parse_yaml
 
-# The keys that code reads in each block. The classes that take them check what lies below.
+# The keys that code reads in each block. Deeper keys are validated by the classes that take them.
 _READ_KEYS = {
     "data": ("sources", "seed", "splits", "resampling", "cache_dir", "wideband"),
     "experiment": ("description", "steps"),
@@ -34,7 +34,7 @@ def first_unread_key(
     Args:
         config: The composed config, before interpolation.
         config_name: `train`, `evaluate` or `prepare`.
-        overrides: Those that made it.
+        overrides: Those that it was composed with.
         groups: The config groups. An override that chooses a file from one adds no key of its own.
     """
     added = (each for each in overrides if each.is_add() or each.is_force_add())
@@ -75,7 +75,7 @@ def dotted_keys(config: Any, *, blocks: bool = True) -> Iterator[str]:
 def _code_reads(key: str, config: DictConfig, config_name: str) -> bool:
     top, _, rest = key.partition(".")
     second = rest.partition(".")[0]
-    if top not in _top_keys(config_name) or top == "features":  # a model refers to its features
+    if top not in _top_keys(config_name) or top == "features":  # `features` is only interpolated
         return top in _FREE_KEYS
     if top == "model" and config.model.get("finds", "melody") != "melody":
         return second in ("train", "name", "finds")
