@@ -1,1 +1,1 @@
-"""Many recordings in, their files out: `plan` names the outputs and `run` writes them."""
+"""Batch extraction: `plan` names the output files and `run` writes them."""

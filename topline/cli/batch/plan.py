@@ -1,4 +1,4 @@
-"""Find the recordings, and give each one output names that nothing else has."""
+"""Find the recordings, and give each one output paths that collide with no other file's."""
 
 import os
 import re
@@ -27,7 +27,7 @@ class Task:
 def find_recordings(paths: Iterable[Path]) -> tuple[dict[Path, Path], list[Path]]:
     """Return each recording with its path below the folder given, and the folders that hold none.
 
-    Anything that is not a folder counts as a recording, so that reading it says what is wrong.
+    Anything that is not a folder counts as a recording, so that the reader reports any error.
     """
     recordings: dict[Path, tuple[Path, Path]] = {}
     empty_folders = []
@@ -55,8 +55,14 @@ def plan_tasks(
 ) -> list[Task]:
     """Name the outputs `output_dir/<folders>/<stem><suffix>`, mirroring the folders searched.
 
-    Recordings whose outputs would meet each other, or an input, all take longer names. None keeps
-    the short one, which an earlier run may have given to another of them.
+    Recordings whose outputs would collide with each other, or with an input, all get longer names.
+    None keeps the short one, which an earlier run may have given to another of them.
+
+    Args:
+        recordings: Each recording with its relative path, as from `find_recordings`.
+        output_dir: The root of the outputs.
+        formats: Keys of `FORMAT_SUFFIXES`.
+        other_inputs: Further files that must not be overwritten.
     """
     if not recordings:
         return []
@@ -86,7 +92,7 @@ def plan_tasks(
 
 
 def below_common_folder(paths: Sequence[PurePath]) -> list[str]:
-    """Each absolute path less the folders that all share. A drive of its own becomes a folder.
+    """Strip the common parent from absolute paths. Differing drive letters become folders.
 
     >>> from pathlib import PureWindowsPath
     >>> below_common_folder([PureWindowsPath("C:/a/x.wav"), PureWindowsPath("D:/a/x.wav")])
@@ -99,7 +105,7 @@ def below_common_folder(paths: Sequence[PurePath]) -> list[str]:
 
 
 def _stems(relative: Path, from_root: Path, rank: int) -> Iterator[Path]:
-    """Ever longer names: with the ending, with the folders, and at last with a number."""
+    """Ever longer candidate names: with the extension, with the folders, and then numbered."""
     for path in (relative, from_root):
         yield path.parent / path.stem
         yield path
@@ -112,7 +118,7 @@ def _is_output(path: Path) -> bool:
 
 
 def _real(path: Path) -> Path:
-    return Path(os.path.realpath(path))  # unlike Path.resolve, it survives a loop of links
+    return Path(os.path.realpath(path))  # unlike Path.resolve, it tolerates a symlink loop
 
 
 def _entry(path: Path) -> Path:
@@ -121,5 +127,5 @@ def _entry(path: Path) -> Path:
 
 
 def _key(path: Path) -> str:
-    """Equal for names that macOS or Windows takes for the same."""
+    """A key that ignores case and Unicode normalisation, as macOS and Windows file names may."""
     return unicodedata.normalize("NFC", str(path)).casefold()

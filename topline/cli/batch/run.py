@@ -21,12 +21,12 @@ from topline.systems import load_system
 
 @dataclass(frozen=True)
 class Recipe:
-    """What is done to every recording of a batch."""
+    """The system, its settings and the export options that a batch applies to every recording."""
 
     system: str = field(compare=False)
     settings: dict[str, Any] = field(default_factory=dict, compare=False)
     options: ExportOptions = field(default_factory=ExportOptions)
-    # A worker keeps its system for one batch only: the model file may change before the next.
+    # Keys a worker's cached system to one batch, since the model file may change before the next.
     batch_id: uuid.UUID = field(default_factory=uuid.uuid4)
 
 
@@ -40,14 +40,14 @@ class Outcome(NamedTuple):
 def run_tasks(
     tasks: Sequence[Task], recipe: Recipe, *, jobs: int = 1, cluster: str | None = None
 ) -> Iterator[Outcome]:
-    """Yield each task's outcome in order. A fault in the system's settings comes first."""
+    """Yield each task's outcome in order. Invalid system settings raise before any task runs."""
     _system(recipe)
     work = partial(_run_task, recipe)
     return iter_jobs(work, tasks, jobs=jobs, cluster=cluster, description="extract")
 
 
 def without_existing(tasks: Sequence[Task]) -> list[Task]:
-    """What is left to do. Outputs are written atomically, so one that exists is complete."""
+    """Drop the outputs that exist, and any task left with none. Atomic writes make this safe."""
     trimmed = (
         replace(task, outputs={k: path for k, path in task.outputs.items() if not _exists(path)})
         for task in tasks
@@ -58,7 +58,7 @@ def without_existing(tasks: Sequence[Task]) -> list[Task]:
 def _exists(path: Path) -> bool:
     try:
         return path.is_file()
-    except OSError:  # writing it will say why
+    except OSError:  # the attempt to write it will report the cause
         return False
 
 
