@@ -22,7 +22,7 @@ YARDSTICK = "melodia"
 NOT_MEASURED = "not measured"
 _RECORDING_RATE_HZ = 44100
 
-# Keyed by system and by the figure's name. NaN stands for one that a part could not measure.
+# Measured values, keyed by (system label, name). NaN means that a part could not measure it.
 Figures = dict[tuple[str, str], float]
 
 
@@ -43,9 +43,13 @@ class Bench:
         sets: The folders of `eval/` to measure accuracy on.
         work_dir: A scratch folder.
         systems_are_named: Whether the user chose the systems.
-        cache: Whether scores, but never times, may rest on estimates from the cache.
+        cache: Whether accuracy may be scored from cached estimates. Timings never are.
         other: Another installation of Topline to time beside this one.
         max_songs: How many of `eval/songs` to time; None is all.
+        clip_s, song_s, hour_s: The lengths of the recordings that are timed.
+        paper_frames: The SVM's smaller training set size, in the `training` part.
+        corpus_clips: The smaller corpus size, in the `corpus` part.
+        scored_frames: The pitch tracks' length, in the `scoring` part.
     """
 
     root: Path
@@ -76,12 +80,12 @@ class Bench:
         return {label: self.systems[label] for label in chosen if label in self.systems}
 
     def with_line(self, lead: str) -> dict[str, str]:
-        """Those of `systems_or(DEFAULT_SYSTEM)` that can follow the line `lead`."""
+        """Those of `systems_or(DEFAULT_SYSTEM)` that support `lead`, such as "voice"."""
         systems = self.systems_or(DEFAULT_SYSTEM).items()
         return {label: spec for label, spec in systems if has_line(spec, lead)}
 
     def evaluate_set(self, name: str) -> Evaluation:
-        """Every system on a folder of `eval/`, run once however many parts ask."""
+        """Evaluate every system on a folder of `eval/`. The result is memoised."""
         if name not in self._evaluations:
             self._evaluations[name] = self.evaluate(self.root / "eval" / name)
         return self._evaluations[name]
@@ -109,7 +113,7 @@ class Bench:
         return evaluation
 
     def recording(self, duration_s: float) -> Path:
-        """A 44.1 kHz mono WAV file of the contest's clips, end to end and over again."""
+        """Write a 44.1 kHz mono WAV file of the ADC2004 tuning clips, looped to `duration_s`."""
         path = self.work_dir / f"{duration_s:g}s.wav"
         folder = self.root / "eval" / CONTEST_SET
         clips = (
@@ -126,5 +130,5 @@ class Bench:
 
 
 def has_line(spec: str, lead: str) -> bool:
-    """Whether the system of this name or model file can follow the line `lead`."""
+    """Whether the system of this name or model file supports `lead`, such as "voice"."""
     return lead in getattr(load_system(spec), "leads", ())

@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("no data folder; set TOPLINE_DATA, or give --data FOLDER")
     if args.songs is not None and args.songs < 1:
         raise UsageError(f"--songs is {args.songs}; give a whole number from 1")
-    from topline.cli.benchmark.bench import Bench  # --help need not wait for the laboratory
+    from topline.cli.benchmark.bench import Bench  # slow to import; --help need not wait
     from topline.cli.benchmark.usage import other_installation
 
     systems = _systems(args.systems)

@@ -19,12 +19,12 @@ _FIGURE = "trainer memory growth"
 TARGETS = (Target("salience", _FIGURE, "training memory on ten times the corpus", 1.3, True, 2),)
 _SCALE = 10
 _CLIP_S = 20
-_CLIPS_A_FILE = 500  # some file systems allow a file only a thousand names
+_CLIPS_A_FILE = 500  # some file systems allow only about a thousand hard links to a file
 _TRAINING = ["steps=50", "curve_points=1", "scored_excerpts=4", "workers=0"]
 
 
 def corpus(bench: Bench) -> Findings:
-    """The peak memory of a short training that mixes its batches in its own process."""
+    """The peak memory of a short training with no data-loader workers, at two corpus sizes."""
     if not find_spec("torch"):
         rows = [[f"{NOT_MEASURED}: needs the salience extra"]]
         return Findings([Table("Training", ["Result"], rows)], {("salience", _FIGURE): math.nan})
@@ -40,7 +40,7 @@ def corpus(bench: Bench) -> Findings:
 
 
 def _write_clips(folder: Path, count: int) -> None:
-    """Most clips are links to one file: each costs the trainer its memory, but takes no disk."""
+    """Write `count` identical clips, mostly as hard links so that they take no disk space."""
     folder.mkdir()
     audio = np.sin(2 * np.pi * 220 * np.arange(_CLIP_S * SAMPLE_RATE_HZ) / SAMPLE_RATE_HZ)
     f0_hz = np.full(len(label_times_s(len(audio))), 220.0)

@@ -59,7 +59,7 @@ _NOTE_RELEASE = 'addEventListener("pointerup", (event) => (window.releasedMs = e
 
 
 def editor(bench: Bench) -> Findings:
-    """The wait for a three-minute song to show, and for a box to act on a ten-minute one."""
+    """The time to open a three-minute song, and to apply a region box in a ten-minute one."""
     label = bench.default_label
     if not (find_spec("playwright") and chromium_path()):
         rows = [[f"{NOT_MEASURED}: needs the dev extra, and chromium on PATH"]]
@@ -94,7 +94,7 @@ def editor(bench: Bench) -> Findings:
 
 
 def doubts(bench: Bench) -> Findings:
-    """How many of the wrong notes in `eval/songs` the editor doubts, with `--lead voice`."""
+    """Precision and recall of the editor's flagging of wrong notes in `eval/songs` (lead=voice)."""
     label = bench.default_label
     system = load_system(bench.systems[label], lead="voice")
     charts = sorted((bench.root / "eval" / "songs").glob("*_notes.csv"))[: bench.max_songs]

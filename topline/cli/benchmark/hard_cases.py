@@ -1,4 +1,4 @@
-"""The parts that try one difficulty at a time: `cases` and `level`."""
+"""The parts that test one difficult condition at a time: `cases` and `level`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -39,7 +39,7 @@ def cases(bench: Bench) -> Findings:
 
 
 def level(bench: Bench) -> Findings:
-    """The overall accuracy lost when the middle 7 s of each contest clip are 20 dB quieter."""
+    """The overall accuracy lost when the middle 7 s of each ADC2004 clip are 20 dB quieter."""
     folder, systems = bench.root / "eval" / CONTEST_SET, bench.systems_or(DEFAULT_SYSTEM)
     evaluation = bench.evaluate(folder, systems, degradations=["level"])
     before, after = evaluation.scores, evaluation.degraded["level"].scores
@@ -53,5 +53,5 @@ def level(bench: Bench) -> Findings:
 
 
 def _as_named(notes: Sequence[Note]) -> list[Note]:
-    """Notes at the pitch of their names, so that the note meant is scored and not the one heard."""
+    """Set each note's frequency from its MIDI number, so that intonation is not scored."""
     return [replace(note, frequency=float(midi_to_hz(note.midi))) for note in notes]

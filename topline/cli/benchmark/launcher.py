@@ -2,7 +2,7 @@
 
     python launcher.py CORES COMMAND...        CORES is how many it may use; 0 is no limit
 
-A child's peak memory starts at its parent's, so this runs as a small process of its own, and
+A child's peak RSS starts at its parent's, so this runs as a small process of its own, and
 imports nothing of Topline's.
 """
 
@@ -40,7 +40,7 @@ def _wait_for_totals(child: subprocess.Popen[bytes]) -> tuple[int, float, float]
 
 
 def _watch(child: subprocess.Popen[bytes]) -> tuple[int, float, float]:
-    """Windows reports no totals, so sample the process with psutil; without it, give NaN."""
+    """Windows has no `os.wait4`, so poll the process with psutil; without psutil, give NaN."""
     try:
         import psutil
     except ImportError:

@@ -1,4 +1,4 @@
-"""The parts that follow a chosen line: `voice`, `top` and `bass`."""
+"""The parts that score one setting of `lead`: `voice`, `top` and `bass`."""
 
 import itertools
 import math
@@ -12,7 +12,7 @@ from topline.systems import DEFAULT_SYSTEM
 
 _SONG_MEASURES = ("sung_recall", "instrumental_false_alarm", "song_note_f1")
 _FRAME_MEASURES = ("raw_pitch_accuracy", "overall_accuracy")
-# For each line and set, the targets for the measures above.
+# For each `lead` and data set, the targets for the measures above.
 _BOUNDS: dict[str, dict[str, tuple[float, ...]]] = {
     "voice": {"songs": (91.5, 1.5, 68.5)},
     "top": {"choir": (82, 84), "piano": (80, 70), "bach10": (96, 92)},
@@ -39,7 +39,7 @@ TARGETS = tuple(
 
 
 def voice(bench: Bench) -> Findings:
-    """The song measures of the singer's line. A system without that line is scored as it is."""
+    """The whole-song measures with lead=voice. A system that lacks it runs with its defaults."""
     systems = bench.systems_or(DEFAULT_SYSTEM, YARDSTICK)
     figures = _figures(bench, systems, "voice")
     others = {label: spec for label, spec in systems.items() if not has_line(spec, "voice")}
@@ -83,7 +83,7 @@ def _line(bench: Bench, lead: str) -> Findings:
 
 
 def _figures(bench: Bench, systems: Mapping[str, str], lead: str) -> Figures:
-    """Percentages on each of the line's sets; NaN for a system that lacks the line."""
+    """Percentages on each data set for `lead`; NaN for a system that does not support it."""
     able = {label: spec for label, spec in systems.items() if has_line(spec, lead)}
     figures = Figures()
     for name in _BOUNDS[lead]:

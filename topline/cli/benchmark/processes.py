@@ -36,7 +36,7 @@ def song(bench: Bench) -> Findings:
 
 
 def clip(bench: Bench) -> Findings:
-    """How long the default system keeps a user waiting for 20 seconds of audio."""
+    """The default system's wall and CPU time on 20 seconds of audio, start-up included."""
     path, label = bench.recording(bench.clip_s), bench.default_label
     _extract(bench, label, path)
     usages = [_extract(bench, label, path) for _ in range(_CLIP_RUNS)]
@@ -60,7 +60,7 @@ def hour(bench: Bench) -> Findings:
 
 
 def _extract_warm(bench: Bench, label: str, path: Path) -> Usage:
-    """A first, short run fills the caches of compiled code, as any earlier use would have."""
+    """Measure an extraction after a short warm-up run, which fills the caches of compiled code."""
     _extract(bench, label, bench.recording(_WARM_UP_S), "--jobs", "1")
     return _extract(bench, label, path, "--jobs", "1")
 

@@ -1,4 +1,4 @@
-"""The parts for scores: `beats`, `bars` and `engraving`."""
+"""The parts for music notation: `beats`, `bars` and `engraving`."""
 
 import statistics
 import warnings
@@ -74,7 +74,7 @@ def beats(bench: Bench) -> Findings:
 
 
 def bars(bench: Bench) -> Findings:
-    """The share of rendered karaoke notes that are written at the right pitch and place."""
+    """The share of synthesised karaoke notes notated at the right pitch and metrical position."""
     label = bench.default_label
     system = load_system(bench.systems[label])
     paths = _files(bench.root / "research" / "karaoke_midi", MIDI_SUFFIXES)
@@ -150,7 +150,7 @@ def _clip_scores(path: Path, system: System) -> dict[str, float]:
 
 
 def _karaoke_shares(path: Path, system: System) -> tuple[float, float] | None:
-    """The shares of the lead's notes that are found, and found in place. None if it has no lead."""
+    """The recall of the lead's notes, without and with metrical position; None with no lead."""
     with warnings.catch_warnings(action="ignore", category=ToplineWarning):
         song = read_midi(path)
     try:
@@ -187,5 +187,5 @@ def _karaoke_shares(path: Path, system: System) -> tuple[float, float] | None:
 
 
 def _places(beats: np.ndarray, bar_lines: np.ndarray) -> np.ndarray:
-    """Beats after the last bar line. A note that is a little early belongs to the next bar."""
+    """Metrical positions, in beats from the bar line. A slightly early note is in the next bar."""
     return beats - bar_lines[np.searchsorted(bar_lines, beats + _PLACE_TOLERANCE_BEATS) - 1]

@@ -1,7 +1,8 @@
-"""The part `shortcuts`: does `lead=voice` go by the sound of a voice, or by something else?
+"""The `shortcuts` part: a test of `lead=voice` for shortcut learning.
 
-Each phrase of a held-out singer is sounded twice, by the vocoder and by an instrument, with the
-same pitch and level. Each row then changes one thing in both.
+Does it detect singing by timbre, or by a cue such as vibrato or level? Each phrase of a held-out
+singer is synthesised twice with the same pitch and level: by the WORLD vocoder and by an
+instrument. Each row of the table then changes one factor in both.
 """
 
 from collections.abc import Callable, Iterator
@@ -34,7 +35,7 @@ from topline.systems import DEFAULT_SYSTEM, load_system
 
 _PHRASE_S, _PHRASES = 10.0, 14
 _BAND_DB = -3.0
-# A rest counts from this many label frames after a note.
+# Only unvoiced frames more than this many label frames from any note count as rests.
 _REST_FRAMES = 10
 
 TARGETS = (Target(DEFAULT_SYSTEM, "tuned recall", "recall on hard-tuned held-out singers (%)", 95),)
@@ -70,7 +71,7 @@ def _telephone(audio: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Change:
-    """What a row does to the performance, to the lead's sound, to the balance and to the mix."""
+    """A row's change to the performance, the lead's audio, the accompaniment's gain or the mix."""
 
     performance: Callable[[Performance], Performance] | None = None
     lead: Callable[[np.ndarray], np.ndarray] = lambda audio: audio
@@ -112,7 +113,7 @@ class _Pair(NamedTuple):
 
 
 def shortcuts(bench: Bench) -> Findings:
-    """The voiced share of a singer's notes, of the singer's rests, and of an instrument's notes."""
+    """The share of frames estimated as voiced in sung notes, in rests and in instrument notes."""
     systems = {
         label: load_system(spec, lead="voice", threads=1)
         for label, spec in bench.with_line("voice").items()
@@ -141,7 +142,7 @@ def shortcuts(bench: Bench) -> Findings:
 
 
 def held_out_studio(bench: Bench) -> StudioSource:
-    """The studio whose held-out singers and artists the shipped weights never heard."""
+    """The `data=studio` source. The shipped weights were not trained on its held-out material."""
     config = compose("prepare", ["data=studio", f"data.root='{bench.root}'"])
     (source,) = DataConfig.from_dict(config["data"]).sources
     assert isinstance(source, StudioSource)
@@ -149,7 +150,7 @@ def held_out_studio(bench: Bench) -> StudioSource:
 
 
 def held_out_music(source: StudioSource) -> list[np.ndarray]:
-    """Its held-out instrumental pieces, at the studio's rate."""
+    """The source's held-out instrumental pieces: mono, shape (samples,), at `STUDIO_RATE_HZ`."""
     recipes = (r for r in source.recipes(seed=0) if r.kind == KIND and r.split != "train")
     return [read_audio(recipe.files[0], sample_rate=STUDIO_RATE_HZ)[0] for recipe in recipes]
 
@@ -177,7 +178,7 @@ def _pairs(bench: Bench) -> Iterator[_Pair]:
 
 
 def _takes(materials: Materials, index: int, change: _Change) -> tuple[Take, Take]:
-    """A singer and an instrument. The random choices are the same whatever the change."""
+    """A sung and an instrumental take. `index` seeds them, so every change gets the same draws."""
     stage = Stage(Song([]), 0, materials, _PHRASE_S, np.random.default_rng(index))
     voice, rng = list(materials.solos)[index % len(materials.solos)], stage.rng
     if change.is_recorded:

@@ -1,4 +1,4 @@
-"""The parts that ask who is singing: `singers`, `held_out` and `accurate`."""
+"""The parts that test singing voice detection: `singers`, `held_out` and `accurate`."""
 
 import time
 
@@ -28,7 +28,7 @@ _CASES = {
     "glides": ("voicing_recall", "voiced share", 15, True),
     "tails_delay18": ("voicing_false_alarm", "false alarm", 25, True),
 }
-# A vocal stem sounds where it is within this of its loud frames.
+# A vocal stem is active above this level, relative to the 95th percentile of its frame levels.
 _SUNG_DB = -22.0
 
 TARGETS = (
@@ -49,7 +49,7 @@ TARGETS = (
 
 
 def singers(bench: Bench) -> Findings:
-    """Voices that could pass for instruments, and the other way round."""
+    """Voicing with lead=voice on hard cases, such as auto-tuned voices and voice-like synths."""
     folder, systems, figures = (
         bench.root / "cases" / "reported",
         bench.with_line("voice"),
@@ -69,8 +69,8 @@ def singers(bench: Bench) -> Findings:
 
 
 def held_out(bench: Bench) -> Findings:
-    """Real music on which to choose settings: songs with stems, and instrumental pieces."""
-    from topline.cli.benchmark.shortcuts import held_out_music, held_out_studio  # they need more
+    """Voicing on real validation music: songs with stems, and instrumental pieces."""
+    from topline.cli.benchmark.shortcuts import held_out_music, held_out_studio  # heavy imports
 
     songs = []
     for folder in sorted((bench.root / "research" / "stems").iterdir()):
@@ -101,7 +101,7 @@ def held_out(bench: Bench) -> Findings:
 
 
 def accurate(bench: Bench) -> Findings:
-    """The song measures with the speech encoder's help, and the speed on ten minutes."""
+    """The whole-song measures with `accurate=True` (speech encoder), and speed on ten minutes."""
     systems, figures = bench.with_line("voice"), Figures()
     measures = ("sung_recall", "instrumental_false_alarm", "song_note_f1")
     scores = bench.evaluate(

@@ -1,4 +1,4 @@
-"""The parts that time `topline extract` on songs as users have them: `files` and `cores`."""
+"""The parts that time `topline extract` on stereo MP3 and FLAC songs: `files` and `cores`."""
 
 import itertools
 import math
@@ -104,7 +104,7 @@ def cores(bench: Bench) -> Findings:
 def _cpu_times(
     bench: Bench, folder: Path, entrants: dict[str, tuple[str, Installation]]
 ) -> dict[str, float]:
-    """The entrants take turns, so that a busy minute costs all alike. Melodia runs once."""
+    """Median CPU seconds by entrant. Runs are interleaved to even out load; Melodia runs once."""
     times_s: dict[str, list[float]] = {name: [] for name in entrants}
     for run, (name, (spec, where)) in itertools.product(range(_RUNS), entrants.items()):
         if name != YARDSTICK or not run:
@@ -133,7 +133,7 @@ def _song_paths(bench: Bench) -> list[Path]:
 
 
 def _stereo(path: Path) -> np.ndarray:
-    """The song, shape (samples, 2). The channels differ, or the codecs would store only one."""
+    """The song as pseudo-stereo, shape (samples, 2). Equal channels would be coded as mono."""
     middle, _ = read_audio(path, sample_rate=_RATE_HZ)
     side = _SIDE_GAIN * np.roll(middle, round(_SIDE_DELAY_S * _RATE_HZ))
     stereo = np.column_stack([middle + side, middle - side])
@@ -141,7 +141,7 @@ def _stereo(path: Path) -> np.ndarray:
 
 
 def _medley(songs: list[Path], duration_s: float) -> Iterator[np.ndarray]:
-    """The songs end to end, and over again, until they last `duration_s`."""
+    """Yield the songs in stereo, looped until they last `duration_s`."""
     left = round(duration_s * _RATE_HZ)
     for song in itertools.cycle(songs):
         yield (block := _stereo(song)[:left])

@@ -1,4 +1,4 @@
-"""The parts that follow the melody live: `stream` and `endurance`."""
+"""The parts that measure streaming extraction: `stream` and `endurance`."""
 
 import tempfile
 import time
@@ -21,7 +21,7 @@ from topline.systems import DEFAULT_SYSTEM
 _LATENCIES_S = (0.08, 0.12, 0.16, DEFAULT_LATENCY_S, 0.5, 1.0)
 _BLOCK_SAMPLES = 1024
 _MEASURES = ("raw_pitch_accuracy", "overall_accuracy")
-# A whole number of the stream's steps, so that each round is cut alike.
+# A whole number of the stream's steps, so that every repeat of the passage is framed identically.
 _ROUND_S = 12
 _FEW_ROUNDS = 3
 
@@ -61,7 +61,7 @@ def stream(bench: Bench) -> Findings:
 
 
 def endurance(bench: Bench) -> Findings:
-    """Stream one passage over and over. With any drift, its last round would not be its second."""
+    """Stream a looped passage for an hour, to detect memory growth and drift in the output."""
     label, rows, peaks_mb = bench.default_label, [], []
     passage, rate_hz = soundfile.read(bench.recording(_ROUND_S), dtype="int16")
     arguments = ["stream", "--rate", str(rate_hz), "--system", bench.systems[label]]
@@ -82,7 +82,10 @@ def endurance(bench: Bench) -> Findings:
 
 
 def _unchanged_percent(rows: str, rounds: int) -> float:
-    """Pitches count as the same within 0.1%. A round's last second is left out: the stream ends."""
+    """The percentage of frames whose pitch is within 0.1% in the second and the last repeat.
+
+    The last second of each is left out, since the end of the stream affects it.
+    """
     times_s, hz = np.loadtxt(rows.splitlines()[1:], delimiter=",", usecols=(0, 1), unpack=True)
     within_s = np.arange(0, _ROUND_S - 1, 0.01)
     early, late = (np.interp(n * _ROUND_S + within_s, times_s, hz) for n in (1, rounds - 1))

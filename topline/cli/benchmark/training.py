@@ -84,11 +84,11 @@ def _stores(
 def _same_notes_percent(
     trainer: SvmTrainer, train: FrameStore, features: np.ndarray, _: np.ndarray
 ) -> float:
-    """The share of test frames on which the default training and scikit-learn name one note."""
+    """The percentage of test frames on which Topline's SVM and scikit-learn's agree on the note."""
     classifier = trainer.fit_notes(train, seed=0)
     reference = OneVsOneClassifier(trainer.solver.linear_svc(0))
     reference.fit(train.read(train.counts), train.labels())
-    # Rounding leaves the votes alone, so that a tie goes to the lower note, as in libsvm.
+    # Round off scikit-learn's tie-breaking term, so that ties go to the lower note, as in libsvm.
     votes = np.rint(reference.decision_function((features - classifier.centre) / classifier.scale))
     expected = reference.classes_[votes.argmax(axis=1)]
     return 100 * float(np.mean(classifier.predict(features) == expected))

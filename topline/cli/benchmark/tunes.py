@@ -33,7 +33,7 @@ TARGETS = tuple(
 
 
 def metres(bench: Bench) -> Findings:
-    """How the tunes of each metre are written. With the wrong beats, a tune counts as `other`."""
+    """The confusion matrix of played and notated metre. Right metre, wrong beats is `other`."""
     written = {kind: Counter[str]() for kind in METRES}
     for kind, tune, score in _scores(bench, METRES):
         name = str(score.rhythm.metre)
@@ -55,7 +55,7 @@ def metres(bench: Bench) -> Findings:
 
 
 def changes(bench: Bench) -> Findings:
-    """The tunes whose every metronome mark, or key signature, is right and within a bar."""
+    """The share of tunes with every tempo mark, or key signature, right and within a bar."""
     verdicts: dict[str, list[bool]] = {kind: [] for kind in CHANGES}
     for kind, tune, score in _scores(bench, CHANGES):
         judge = has_right_tempi if kind == "tempo change" else has_right_keys

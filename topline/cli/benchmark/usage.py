@@ -23,7 +23,7 @@ class Usage(NamedTuple):
 
 
 class Installation(NamedTuple):
-    """A Python, and its `PYTHONPATH` unless that is this process's. The default is this Topline."""
+    """A Python executable and its `PYTHONPATH` (None inherits it). The default is this Topline."""
 
     python: str = sys.executable
     python_path: str | None = None
@@ -74,10 +74,21 @@ def measure(
     cores: int | None = None,
     stdin: BinaryIO | None = None,
 ) -> Usage:
-    """Run any command in `folder`. With `cores`, it gets that many, whatever the thread limits."""
+    """Run a command, and return its time, peak memory and standard output.
+
+    Args:
+        command: The program and its arguments.
+        folder: Its working directory.
+        environment: Its environment variables.
+        cores: Pin it to this many cores, where the platform can, and unset the thread limits.
+        stdin: An open file for its standard input.
+
+    Raises:
+        ToplineError: The command failed.
+    """
     if cores:
         environment = {k: v for k, v in environment.items() if k not in THREAD_VARIABLES}
-    # -P keeps this package's modules from hiding any of the same name.
+    # -P keeps this package's modules from shadowing others of the same name.
     launch = [sys.executable, "-P", launcher.__file__, str(cores or 0), *command]
     done = subprocess.run(
         launch, cwd=folder, env=environment, stdin=stdin, capture_output=True, check=False

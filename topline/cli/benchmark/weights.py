@@ -1,4 +1,4 @@
-"""The `size` part."""
+"""The `size` part: the size of the model files."""
 
 from pathlib import Path
 
