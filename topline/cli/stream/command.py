@@ -100,7 +100,7 @@ def _input(args: argparse.Namespace) -> tuple[float, Generator[Block, None, None
 
 
 def _print(rows: str) -> bool:
-    """Print at once. Return False if the reader has gone, which is no fault."""
+    """Write and flush. Return False if the pipe or terminal has closed, which is not an error."""
     try:
         if rows:
             sys.stdout.buffer.write(rows.encode("ascii"))

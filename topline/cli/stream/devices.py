@@ -1,4 +1,4 @@
-"""Where live sound comes from, and where its notes go."""
+"""Live audio input, from standard input or a microphone, and MIDI output."""
 
 import atexit
 import queue
@@ -26,14 +26,20 @@ class LostDeviceError(ToplineError):
 
 
 class Block(NamedTuple):
-    """Samples of shape (samples, channels), and whether they came too late to be analysed."""
+    """A block of live audio.
+
+    Attributes:
+        samples: Shape (samples, channels): int16 from standard input, or float32 with full scale at
+            ±1 from a microphone.
+        is_stale: Whether it came too late to be analysed.
+    """
 
     samples: np.ndarray
     is_stale: bool = False
 
 
 def standard_input(channels: int) -> Generator[Block, None, None]:
-    """Little-endian 16-bit samples, as soon as they arrive."""
+    """Yield raw interleaved 16-bit little-endian PCM from standard input as it arrives."""
     frame_bytes, rest, is_first = 2 * channels, b"", True
     while arrived := sys.stdin.buffer.read1(_READ_BYTES):  # type: ignore[union-attr]
         if is_first and arrived.startswith((b"RIFF", b"OggS", b"fLaC", b"ID3\x03", b"ID3\x04")):
@@ -71,10 +77,10 @@ class Microphone:
         self.rate_hz: float = rate_hz or details["default_samplerate"]
 
     def blocks(self) -> Generator[Block, None, None]:
-        """The sound until the caller stops. A backlog of over a second is marked as stale.
+        """Yield audio until the caller stops. A backlog of over a second is marked as stale.
 
         Raises:
-            LostDeviceError: PortAudio ended the stream, or it fell silent.
+            LostDeviceError: PortAudio ended the stream, or no block arrived in time.
         """
         waiting: queue.SimpleQueue[tuple[np.ndarray, bool] | None] = queue.SimpleQueue()
 
@@ -152,7 +158,7 @@ class Microphone:
 class MidiPort:
     """A MIDI output, by part of its name in any case.
 
-    A name that no port has makes a virtual one, where the system allows that.
+    If no port matches, a virtual port of that name is opened, where the platform supports it.
     """
 
     def __init__(self, name: str) -> None:

@@ -46,7 +46,7 @@ class Stopper:
 
     @contextmanager
     def handling_signals(self) -> Iterator[None]:
-        """Take over the signals that are not ignored, as SIGHUP is under `nohup`."""
+        """Install the signal handlers. An ignored signal, as SIGHUP under `nohup`, stays so."""
         with ExitStack() as stack:
             for number in (getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
@@ -65,7 +65,10 @@ class Stopper:
 
 @contextmanager
 def _console_close_as_interrupt() -> Iterator[None]:
-    """Windows ends the process once a console handler returns, so this one waits for the block."""
+    """On Windows, turn closing the console into SIGINT.
+
+    The process ends once the handler returns, so the handler waits for the `with` block to exit.
+    """
     import ctypes
 
     is_done, windows = threading.Event(), vars(ctypes)
