@@ -83,14 +83,14 @@ def _run(command: str, argv: list[str]) -> int:
 
 
 def _collect_garbage_seldom() -> None:
-    """Searching imported modules for cycles, as they load and at exit, is a seventh of a start."""
+    """Run the cyclic garbage collector rarely and not at exit: it is a seventh of start-up time."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
 
 def _limit_threads(argv: list[str]) -> None:
-    """Give each of `--jobs` one thread. NumPy sizes its pool on import, so this comes first."""
+    """With `--jobs`, use one BLAS thread a process. This must run before NumPy is imported."""
     if any(argument.partition("=")[0] == "--jobs" for argument in argv):
         use_one_thread()
-    # OpenBLAS's idle threads would spin for 2^28 cycles, which takes a core from the real work.
+    # By default OpenBLAS's idle threads busy-wait for 2^28 cycles, which wastes a core; use 2^20.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")

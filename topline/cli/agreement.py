@@ -97,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _show_saved(path: Path, args: argparse.Namespace) -> int:
-    from topline.lab.agreement.run import read_study, study_json  # files need no MLflow
+    from topline.lab.agreement.run import read_study, study_json  # slow, so imported late
 
     _refuse_folder_options(args, "estimate")
     study = read_study(path)

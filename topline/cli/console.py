@@ -1,4 +1,4 @@
-"""How the commands speak: help with examples, and faults in one line on standard error."""
+"""Console output for the commands: help with examples, and one-line errors and warnings."""
 
 import argparse
 import os
@@ -15,7 +15,7 @@ from topline.progress import clear_of_bars
 
 
 class Parser(argparse.ArgumentParser):
-    """Ends its help with examples, and answers wrong usage in one line."""
+    """An argument parser whose help ends with examples, and whose usage errors are one line."""
 
     def __init__(self, *, examples: str, **options: Any) -> None:
         examples = textwrap.dedent(examples).strip("\n")
@@ -32,8 +32,8 @@ class Parser(argparse.ArgumentParser):
 
 
 def exit_status(command: Callable[[], int]) -> int:
-    """Run a command, turning any fault that the user can mend into one line and a status."""
-    # Leaving by an exception lets half-written files be removed and workers be stopped.
+    """Run a command and return its exit status. An expected error is printed as one line."""
+    # Turn SIGTERM into SystemExit, so that partial files are removed and workers are stopped.
     previous_handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with one_line_warnings():
@@ -61,7 +61,7 @@ def exit_status(command: Callable[[], int]) -> int:
 
 
 def show(result: str) -> None:
-    """Print a result to standard output, clear of any progress bar."""
+    """Print a result to standard output, without garbling any progress bar."""
     try:
         _print(result, sys.stdout)
     except OSError as error:
@@ -70,7 +70,7 @@ def show(result: str) -> None:
 
 
 def report(message: str) -> None:
-    """Print one line to standard error, clear of any progress bar."""
+    """Print one line to standard error, without garbling any progress bar."""
     _print("topline: " + " ".join(message.splitlines()), sys.stderr)
 
 

@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
             _get(dataset, root, args)
         except UsageError:
             raise
-        except ToplineError as error:  # the other sets may still be had
+        except ToplineError as error:  # go on to the other sets
             report(f"error: {error}")
             status = 1
     return status
@@ -86,7 +86,10 @@ def _listing(root: Path) -> str:
 
 
 def _check(named: Sequence[PublicSet], root: Path) -> int:
-    """An absent set is a fault only if it was asked for and has none of its folders."""
+    """Print each folder's state, and return the exit status.
+
+    Absence is an error only for a set that was named and has none of its folders.
+    """
     rows, status = [], 0
     for dataset in named or public_sets().values():
         present = [folder for folder in dataset.folders if is_present(root / folder.path)]

@@ -132,7 +132,7 @@ def _recordings(args: argparse.Namespace, annotator: str) -> Iterator[SongFiles]
 
 
 def _without_own_output(paths: list[Path], output: Path) -> dict[Path, Path]:
-    """Each recording with its path below the folder given, but not the editor's links to them."""
+    """As `find_recordings`, without the editor's links in `output` to recordings also found."""
     for path in paths:
         if not path.exists():
             raise ToplineError(f"{path}: no such file or folder; check the path")

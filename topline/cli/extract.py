@@ -186,7 +186,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _warn_of_idle_options(options: ExportOptions, formats: list[str]) -> None:
-    """Say so if an option is given that none of the formats shows."""
+    """Warn of each option that affects none of the chosen formats."""
     midi, rhythm = "midi" in formats, options.needs_rhythm(formats)
     score, notes = not SCORE_FORMATS.isdisjoint(formats), set(formats) - CONTOUR_FORMATS
     for_rhythm = "--format musicxml, or --format midi --quantise"

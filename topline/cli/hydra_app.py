@@ -1,4 +1,4 @@
-"""Run a command under Hydra, once or as a grid, with each fault as one line and a status."""
+"""Run a command under Hydra, once or as a multirun grid, with one-line errors and exit statuses."""
 
 import os
 import re
@@ -42,8 +42,8 @@ class Invocation:
     Attributes:
         overrides: The command line's, with one value for each swept key.
         experiment: The name of the chosen file in `conf/experiment`.
-        config_folders: Those of `--config-dir` and `hydra.searchpath`.
-        journal: Of the grid that this is a trial of.
+        config_folders: The folders given by `--config-dir` and `hydra.searchpath`.
+        journal: The grid's journal if this is one of its trials; None for a single run.
     """
 
     overrides: Sequence[str]
@@ -62,9 +62,9 @@ def run_app(task: Task, *, config_name: str) -> None:
 
     Exits with status 1 if an input or a trial failed and 2 for wrong usage.
     """
-    # Hydra prints faults itself, as tracebacks, unless told to pass them on.
+    # Make Hydra re-raise exceptions, instead of printing tracebacks itself.
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    # Hydra refuses overrides on both sides of an option, such as --config-dir.
+    # Move the overrides first: Hydra rejects them on both sides of an option such as --config-dir.
     sys.argv[1:] = sorted(sys.argv[1:], key=lambda word: not _OVERRIDE.match(word))
     search_own_folders()
     journal = find_journal(f"grid-{config_name}", without_placement(sys.argv[1:]))
@@ -119,7 +119,7 @@ class _Job:
         return plain, Invocation(overrides, choices.get("experiment"), folders, journal)
 
     def _run_trial(self, config: DictConfig) -> None:
-        """A trial that raised would end the grid, so it reports its failure instead."""
+        """Run one trial and record how it ended. Raising would abort the whole grid."""
         state = HydraConfig.get()
         note = partial(self.grid.report, int(state.job.num), state.overrides.task)
         try:
@@ -148,7 +148,7 @@ class _Job:
             self.grid.report(int(state.job.num), state.overrides.task, failure=cause)
             return None
 
-        # joblib gives up the whole grid when a worker dies, so the workers' children do the work.
+        # joblib aborts the whole grid if a worker dies, so run the trial in a child of the worker.
         return call_in_child(task, config, parent_pid=self.main_pid, if_killed=if_killed)
 
 
@@ -160,7 +160,7 @@ def _call(task: Task, config: Config, invocation: Invocation) -> Outcome:
 def _launch(app: Callable[[], object]) -> None:
     try:
         app()
-    except RuntimeError as error:  # submitit is optional, so its errors cannot be named
+    except RuntimeError as error:  # submitit is optional, so its exceptions cannot be imported
         if '"srun"' in str(error):
             raise UsageError(
                 "Slurm is not here; run on a cluster, or choose launcher=joblib"
@@ -175,12 +175,12 @@ def _launch(app: Callable[[], object]) -> None:
         if any(word.endswith("launcher=joblib") for word in sys.argv):
             from joblib.externals.loky import get_reusable_executor
 
-            # A later grid in this process would find them in this working folder.
+            # Stop the workers, or a later grid would reuse them with a stale working directory.
             get_reusable_executor(reuse=True).shutdown()
 
 
 def _on_one_core(task: Callable[[Config], Outcome], config: Config) -> Outcome:
-    # The variables reach libraries loaded later; threadpoolctl, those already loaded.
+    # Environment variables limit libraries loaded later, and threadpoolctl those already loaded.
     use_one_thread()
     with threadpool_limits(1):
         return task({**config, "jobs": config.get("jobs") or 1})

@@ -11,7 +11,7 @@ Command = Callable[[argparse.Namespace], int]
 
 
 def add_annotation_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the options that the annotation reader names when a file is ambiguous."""
+    """Add `--pitch-unit`, `--time-unit` and `--columns`, which settle ambiguous annotations."""
     group = parser.add_argument_group("annotations that do not state their units or columns")
     group.add_argument("--pitch-unit", choices=("hz", "midi"), help="of pitches all below 128")
     group.add_argument("--time-unit", choices=("s", "ms"), help="of times that fit either unit")

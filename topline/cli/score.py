@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _scores(reference: Melody, estimate: Melody, args: argparse.Namespace) -> dict[str, float]:
-    if reference.own_notes is not None:  # a note list does not state its last rest
+    if reference.own_notes is not None:  # a note list omits the final unvoiced stretch
         reference = with_rest_until(reference, estimate.times.max(initial=0))
     elif args.segment_reference:
         reference = replace(reference, own_notes=tuple(reference.notes()))
