@@ -22,8 +22,8 @@ _BEND_RANGE, _FINE_TUNING, _COARSE_TUNING, _NO_PARAMETER = (0, 0), (0, 1), (0, 2
 _GM2_DRUM_BANK, _GM2_MELODY_BANK = 120, 121
 # Outside Yamaha's XG, these hold pitched instruments.
 _XG_DRUM_BANKS = (126, 127)
-# Each with its value after a reset. Portamento, mono mode and the like are left out: they would
-# make the sound differ from the notes.
+# Controllers and their default values. Portamento, mono mode and the like are left out: they would
+# make the rendered pitch differ from the notes.
 _KEPT_CONTROLS = {
     MODULATION: 0, VOLUME: 100, PAN: 64, EXPRESSION: 127, SUSTAIN: 0, REVERB: 40, CHORUS: 0
 }  # fmt: skip
@@ -45,7 +45,7 @@ class Channel:
         self._reset(0.0, xg_mode=False)
 
     def _reset(self, time_s: float, *, xg_mode: bool) -> None:
-        """Return to the state of an instrument that has just been switched on."""
+        """Return to the power-on state."""
         self.keyboard.release_all(time_s)
         self.controls += [Control(time_s, n, _KEPT_CONTROLS[n]) for n in self._changed_controls]
         self._changed_controls.clear()
@@ -60,7 +60,7 @@ class Channel:
         self._parameters = {_BEND_RANGE: [2, 0], _FINE_TUNING: [64, 0], _COARSE_TUNING: [64, 0]}
 
     def receive(self, time_s: float, track: int, status: int, data: bytes) -> None:
-        """Take one channel message."""
+        """Apply one channel message. `track` counts from 0, and `data` follows the status byte."""
         kind = status & 0xF0
         if kind == _NOTE_ON and data[1]:
             voice = Voice(track, self._track_programs.get(track, self._program), self._is_drum)
@@ -77,7 +77,7 @@ class Channel:
             self._retune(time_s)
 
     def apply(self, time_s: float, setting: Setting) -> None:
-        """Take what a system-exclusive message sets."""
+        """Apply a setting from a system-exclusive message."""
         if setting.name == "reset":
             self._reset(time_s, xg_mode=bool(setting.value))
         elif setting.name == "drums":

@@ -35,7 +35,7 @@ class Clock:
         return self._seconds[span] + (tick - self._ticks[span]) * self._tick_s[span]
 
     def beats(self, end_s: float) -> tuple[list[float], list[float]]:
-        """The times of the beats and of the bars, up to `end_s`. 6/8 has two beats a bar."""
+        """The beat and downbeat times in seconds, up to `end_s`. 6/8 has two beats a bar."""
         metres = {0: (4, 4)} | {
             event.tick: (event.data[1], 2 ** event.data[2])
             for event in self._signatures

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from topline.midi.song import Bend, Part
 
-# A note that an excerpt's edge leaves shorter than this would only click.
+# A note held over an excerpt's start is dropped if less than this remains: it would only click.
 _MIN_REMAINDER_S = 0.05
 
 
 def cut(part: Part, start_s: float, duration_s: float) -> Part:
-    """A stretch of the part, moved to time 0, starting with the controls and bend then in force."""
+    """An excerpt of the part, moved to time 0, with the controls and bend in force at its start."""
     stop_s = start_s + duration_s
     notes = [
         note._replace(
@@ -30,7 +30,7 @@ def cut(part: Part, start_s: float, duration_s: float) -> Part:
 
 
 def transpose(part: Part, semitones: int) -> Part:
-    """The part in another key, without notes that fall off the keyboard. Drums stay as they are."""
+    """Transpose a part, dropping notes that leave MIDI's range. Drums stay as they are."""
     if part.is_drum:
         return part
     moved = (note._replace(midi=note.midi + semitones) for note in part.notes)

@@ -21,7 +21,8 @@ def file_bytes(
     """A file of type 0 if there is one track, and else of type 1.
 
     Args:
-        tracks: The events of each, in any order of time. Those on one tick keep their order.
+        tracks: Each track's events, in any order. Those on one tick keep their order.
+        ticks_per_crotchet: The time division (PPQ).
         end: No track ends before this tick.
 
     >>> file_bytes([[(200, bytes([NOTE_ON, 60, 90]))]], ticks_per_crotchet=96)[22:].hex(" ")
@@ -50,18 +51,18 @@ def tempo(crotchet_us: int) -> bytes:
 
 
 def wheel(semitones: float, bend_range: int, channel: int = 0) -> bytes:
-    """A pitch bend, held within the wheel's range of ± `bend_range` semitones."""
+    """A pitch bend message, clipped to ± `bend_range` semitones."""
     position = min(max(round((1 + semitones / bend_range) * WHEEL_CENTRE), 0), 2 * WHEEL_CENTRE - 1)
     return bytes([WHEEL | channel, position & 0x7F, position >> 7])
 
 
 def bend_range_controls(semitones: int, channel: int = 0) -> list[bytes]:
-    """The messages that select registered parameter 0, the wheel's range, and set it."""
+    """The control changes that set the pitch bend range (RPN 0)."""
     settings = ((101, 0), (100, 0), (6, semitones), (38, 0))
     return [bytes([CONTROL | channel, *setting]) for setting in settings]
 
 
 def _variable_length(number: int) -> bytes:
-    """Seven bits to a byte, with the top bit set in all but the last."""
+    """A variable-length quantity: seven bits a byte, with the top bit set in all but the last."""
     leading = [0x80 | number >> bits & 0x7F for bits in (21, 14, 7) if number >> bits]
     return bytes([*leading, number & 0x7F])

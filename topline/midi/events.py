@@ -16,7 +16,7 @@ SYSEX, ESCAPE, META = 0xF0, 0xF7, 0xFF
 TEXT, TRACK_NAME, INSTRUMENT_NAME, LYRIC, PORT = 0x01, 0x03, 0x04, 0x05, 0x21
 END_OF_TRACK, TEMPO, TIME_SIGNATURE = 0x2F, 0x51, 0x58
 
-# These belong on a cable, not in a file, but some sequencers record them.
+# System common messages are not valid in a file, but some sequencers record them.
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
 _CLIP_TO_127 = bytes(min(byte, 127) for byte in range(256))
 
@@ -85,7 +85,7 @@ def _track_chunks(content: bytes, position: int) -> Iterator[bytes]:
         if name == b"MTrk":
             yield content[position + 8 : position + 8 + size]
         elif not name.isalnum() or position + 8 + size > len(content):
-            # No chunk starts here, so the last one's length was wrong: look for the next track.
+            # No chunk starts here, so the previous length was wrong: look for the next track.
             position = content.find(b"MTrk", position + 1)
             if position < 0:
                 return
@@ -94,7 +94,7 @@ def _track_chunks(content: bytes, position: int) -> Iterator[bytes]:
 
 
 def _track_events(chunk: bytes, tick: int) -> Iterator[Event]:
-    """Yield a track's events; raise IndexError where it breaks off or stops making sense."""
+    """Yield a track's events; raise IndexError where it is truncated or malformed."""
     position, running_status = 0, 0
     while position < len(chunk):
         delta, position = _variable_length(chunk, position)
@@ -133,7 +133,7 @@ def _take(chunk: bytes, position: int, size: int) -> bytes:
 
 
 def _variable_length(chunk: bytes, position: int) -> tuple[int, int]:
-    """A variable-length number, and the position after it."""
+    """A variable-length quantity, and the position after it."""
     value = 0
     # The standard allows four bytes; writers that overflow it use a few more.
     for index in range(position, position + 8):

@@ -54,7 +54,11 @@ class Keyboard:
             self._histories[self._struck.pop()].append(_Release(time_s, of_all=True))
 
     def notes(self, track_ends_s: list[float]) -> dict[Voice, list[SongNote]]:
-        """Each voice's notes, sorted. Some may have no length."""
+        """Each voice's notes, sorted. Some may have zero length.
+
+        Args:
+            track_ends_s: When each track ends, which limits the notes that have no note-off.
+        """
         notes = defaultdict(list)
         for (_, key), history in self._histories.items():
             pairs = _first_in_first_out(history)
@@ -91,7 +95,7 @@ def _latest_first(history: list[_Strike | _Release]) -> list[tuple[_Strike, floa
         if isinstance(event, _Strike):
             held.append(event)
         elif held:
-            # A release at the tick of a strike belongs to the note before, if there is one.
+            # A note-off on the tick of a note-on ends the previous note, if one is held.
             is_early = len(held) > 1 and held[-1].time_s == event.time_s
             pairs.append((held.pop(-2 if is_early else -1), event.time_s))
     return pairs + [(strike, math.inf) for strike in held]
@@ -102,7 +106,7 @@ def _end_unreleased(notes: list[SongNote], track_end_s: float) -> list[SongNote]
 
     def end_s(onset_s: float) -> float:
         next_s = onsets_s[bisect_right(onsets_s, onset_s + CHORD_SPREAD_S)]
-        # A track that ends on its last strike would leave that note no length.
+        # A track that ends on its last note-on would give that note zero length.
         last_s = track_end_s if track_end_s > onset_s else onset_s + _LAST_NOTE_S
         return min(next_s, last_s, onset_s + MAX_UNRELEASED_S)
 

@@ -1,4 +1,4 @@
-"""Reduce a part to one note at a time, and give the pitch of that line at any moment."""
+"""Make a part monophonic with the skyline algorithm, and sample the pitch of that line."""
 
 import heapq
 from bisect import bisect_right
@@ -13,7 +13,7 @@ from topline.pitch import midi_to_hz
 
 # An overlap up to this long is legato playing, not harmony.
 _LEGATO_S = 0.15
-# A pedal that is never lifted does not hold a note for ever.
+# The most that the sustain pedal adds to a note, in case it is never lifted.
 _MAX_PEDAL_S = 4.0
 
 
@@ -28,7 +28,7 @@ def top_line(part: Part) -> Part:
 
 
 def highest_notes(notes: Sequence[SongNote]) -> list[SongNote]:
-    """The highest held note at each moment, without the fragments that loose timing leaves.
+    """The skyline: the highest held note at each moment, less fragments left by loose timing.
 
     Example:
         >>> held, struck_below = SongNote(0, 2, 72, 90), SongNote(1, 1.5, 60, 90)
@@ -58,7 +58,7 @@ def highest_notes(notes: Sequence[SongNote]) -> list[SongNote]:
 
 
 def _trim_legato(notes: list[SongNote]) -> list[SongNote]:
-    """End a note where another starts, if it hangs only a little way into that one."""
+    """End a note at a later note's onset, if they overlap by less than `_LEGATO_S`."""
     onsets_s = [note.onset_s for note in notes]
     trimmed = []
     for note in notes:
@@ -91,7 +91,7 @@ def _hold_with_pedal(line: list[SongNote], controls: list[Control]) -> list[Song
 
 
 def note_indices(line: Part, times_s: np.ndarray) -> np.ndarray:
-    """Which note of a `top_line` sounds at each time; -1 in rests."""
+    """The index of the note of a `top_line` at each of `times_s`, shape (times,); -1 in rests."""
     onsets_s = [note.onset_s for note in line.notes]
     offsets_s = np.array([*(note.offset_s for note in line.notes), -np.inf])
     latest = np.searchsorted(onsets_s, times_s, side="right") - 1
@@ -99,12 +99,12 @@ def note_indices(line: Part, times_s: np.ndarray) -> np.ndarray:
 
 
 def bend_semitones(part: Part, times_s: np.ndarray) -> np.ndarray:
-    """How far the part is bent at each time."""
+    """The part's pitch bend at each of `times_s`, shape (times,)."""
     semitones = np.array([0.0, *(bend.semitones for bend in part.bends)])
     return semitones[np.searchsorted([bend.time_s for bend in part.bends], times_s, side="right")]
 
 
 def line_f0_hz(line: Part, times_s: np.ndarray) -> np.ndarray:
-    """The pitch of a `top_line` at each time, bends included; 0 in rests."""
+    """The F0 of a `top_line` at each of `times_s`, shape (times,), bends included; 0 in rests."""
     midi = np.array([*(note.midi for note in line.notes), np.nan])
     return midi_to_hz(midi[note_indices(line, times_s)] + bend_semitones(line, times_s))

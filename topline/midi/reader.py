@@ -14,7 +14,7 @@ MAX_FILE_BYTES = 32 * 2**20
 MAX_DURATION_S = 2 * 3600
 MAX_PARTS = 1024
 
-# Sequencers often release a drum at the very tick that strikes it.
+# The shortest drum note. Sequencers often put a drum's note-off on the tick of its note-on.
 _DRUM_HIT_S = 0.05
 
 
@@ -88,7 +88,7 @@ def _interpret(file: EventFile) -> Song:
 
 
 def _play(file: EventFile, clock: Clock) -> dict[tuple[int, int], Channel]:
-    """Send every event to its channel, which is known by port and number."""
+    """Send every event to its channel, and return the channels by (port, number)."""
     ports = [_port(track) for track in file.tracks]
     is_xg = any(e.status == events.SYSEX and sysex.is_xg(e.data) for t in file.tracks for e in t)
     channels = {

@@ -36,7 +36,7 @@ class Control(NamedTuple):
 class Part:
     """One instrument. Each list is sorted by time.
 
-    `track` and `channel` count from 1 and say where in a file the part was; 0 means nowhere.
+    `track` and `channel` count from 1 and say where in a file the part was; 0 means unknown.
     A channel that changes its program gives one part for each program.
     """
 

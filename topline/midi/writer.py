@@ -50,7 +50,7 @@ def _addresses(song: Song) -> Iterator[tuple[int, int]]:
 
 
 def _events(part: Part, port: int, channel: int) -> Iterator[Event]:
-    """On one tick, notes end first, then the controls move, and then notes start."""
+    """A part's events. On one tick, note-offs come first, then controllers, then note-ons."""
     yield 0, encoding.meta(encoding.TRACK_NAME, part.name.encode())
     if port:
         yield 0, encoding.meta(encoding.PORT, bytes([port]))

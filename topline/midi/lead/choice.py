@@ -1,4 +1,4 @@
-"""Weigh the evidence, and choose a song's lead or say why it has none."""
+"""Score a song's lines, and choose its lead or say why it has none."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from topline.midi.lead.measures import Measures, measure
 from topline.midi.song import Song
 
 _MIN_SCORE = -5.3
-# A line that is far ahead of all others may be less like a tune.
+# A line that beats its runner-up by this margin need only reach the lower minimum score.
 _UNRIVALLED_MARGIN = 3.0
 _MIN_UNRIVALLED_SCORE = -6.8
 _HIGHEST_BASS_MIDI = 50
@@ -88,15 +88,17 @@ def choose_lead(
     channel: int | None = None,
     min_margin: float = 0.0,
 ) -> tuple[Candidate, Candidate | None]:
-    """Return the lead, and its nearest rival that does not merely double it.
+    """Return the lead, and the runner-up among the lines that do not double it.
+
+    The runner-up is None if there is no such line, or if `track` or `channel` is given.
 
     Args:
         track: Take the lead from this track: its number from 1, or its name.
         channel: Take the lead from this channel, from 1 to 16.
-        min_margin: By how many points the lead must beat the rival.
+        min_margin: By how many points the lead must beat the runner-up.
 
     Raises:
-        NoClearLeadError: No line is like a melody, two are level, or none matches the override.
+        NoClearLeadError: No line is like a melody, two are tied, or none matches the override.
     """
     candidates = rank_lines(song)
     if not candidates:
@@ -116,7 +118,7 @@ def choose_lead(
 
 
 def _is_solo(only: Candidate, song: Song) -> bool:
-    """Whether a song's one pitched line is single notes, and more than a bass under drums."""
+    """Whether a song's only pitched line is mostly monophonic, and not a bass line with drums."""
     has_drums = any(part.is_drum for part in song.parts)
     is_bass = has_drums and only.measures.pitch <= _HIGHEST_BASS_MIDI
     return only.measures.monophony > 0.5 and not is_bass

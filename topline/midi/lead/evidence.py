@@ -1,7 +1,7 @@
-"""Points for and against a line being the lead.
+"""Heuristic scores for whether a line is the lead.
 
-Each rule states a commonplace of melody or of General MIDI arranging. A line that looks like a
-tune in every way scores about 0 on the music, and each departure costs points.
+Each rule encodes a typical property of melodies or of General MIDI arrangements. A typical melody
+gets about 0 from `musical_points`, and each departure from it costs points.
 """
 
 import re
@@ -11,27 +11,27 @@ import numpy as np
 from topline.midi.lead.measures import Measures
 from topline.midi.song import Part
 
-# For each measure, (value, points) corners; points are linear between them and flat outside.
+# For each measure, the (value, points) breakpoints of a piecewise linear function, flat outside.
 _RULES: dict[str, list[tuple[float, float]]] = {
     "monophony": [(0.0, -3.5), (0.5, -2.0), (0.9, -0.4), (0.98, 0.0)],
     "pitch": [(40, -8.0), (50, -2.5), (58, 0.0), (80, 0.0), (96, -2.5)],
-    # What a voice can reach.
+    # About the range of a singing voice.
     "span_semitones": [(0, -2.0), (6, 0.0), (15, 0.0), (24, -0.9), (36, -2.0)],
     "pitch_variety": [(1, -3.0), (3, -1.0), (5, 0.0)],
-    # A lead carries most of the song, but waits through the introduction and the breaks.
+    # A lead plays in most of the song, but rests in the introduction and the breaks.
     "coverage": [(0.0, -7.0), (0.2, -3.5), (0.45, -1.0), (0.7, 0.0), (0.93, 0.0), (1.0, -0.3)],
     # About the pace of sung syllables.
     "notes_per_s": [(0.25, -3.5), (0.7, -1.3), (1.3, 0.0), (3.8, 0.0), (8.0, -2.5)],
     "steps": [(0.0, -2.5), (0.25, -1.0), (0.55, 0.0)],
     "leaps": [(0.08, 0.0), (0.4, -2.0)],
-    # Words are set to repeated notes, which instrumental lines avoid.
+    # Sung melodies repeat notes more often than instrumental lines do.
     "repeats": [(0.0, -0.5), (0.12, 0.0), (0.5, 0.0), (0.9, -2.0)],
     # Accompaniment figures run in even notes.
     "rhythm_changes": [(0.0, -1.5), (0.4, 0.0)],
     "entry_s": [(0.0, -0.5), (3.0, 0.0)],
     "off_centre": [(0.15, 0.0), (0.6, -0.8)],
 }
-# Against the loudest line. The floor is shallow because karaoke files often mute the tune.
+# In dB relative to the loudest line. The penalty is small: karaoke files often mute the tune.
 _LEVEL_RULE = [(-14.0, -1.5), (-2.0, 0.0)]
 _PROGRAM_POINTS = {
     range(32, 40): -3.0,  # basses
@@ -66,7 +66,7 @@ def musical_points(measures: Measures, part: Part, *, loudest_db: float) -> dict
 
 
 def name_points(name: str) -> float:
-    """A track called the melody nearly always is; a "lead" or "solo" may be a guitar break."""
+    """Points for a track's name. "Melody" is reliable; "lead" or "solo" may be a guitar break."""
     words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z\d])", " ", name).casefold()
     if _BACKING_NAME.search(words):
         return -2.0
@@ -74,17 +74,17 @@ def name_points(name: str) -> float:
 
 
 def lyric_points(melody: Part, lyrics_s: list[float]) -> float:
-    """Points for starting notes when, and only when, syllables are sung."""
+    """Points for onsets that match the syllables' times, by precision and recall together."""
     if len(lyrics_s) < _MIN_SYLLABLES:
         return 0.0
     onsets_s, syllables_s = np.array([note.onset_s for note in melody.notes]), np.array(lyrics_s)
     agreement = np.sqrt(_share_near(onsets_s, syllables_s) * _share_near(syllables_s, onsets_s))
-    # Any busy part on the same grid meets half of the syllables by chance.
+    # Any busy part on the same metrical grid matches half of the syllables by chance.
     return _along([(0.5, 0.0), (1.0, 12.0)], agreement)
 
 
 def doubles(first: Part, second: Part) -> bool:
-    """Whether two lines play in the same rhythm: in unison, in octaves or in parallel harmony."""
+    """Whether two lines share most onsets, as they do in unison, octaves or parallel harmony."""
     one, other = (np.array([note.onset_s for note in part.notes]) for part in (first, second))
     return min(_share_near(one, other), _share_near(other, one)) > 0.85
 

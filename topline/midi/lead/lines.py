@@ -21,7 +21,7 @@ class Line:
 
     @cached_property
     def melody(self) -> Part:
-        """Its highest notes, one at a time."""
+        """Its monophonic skyline; see `top_line`."""
         return top_line(self.whole)
 
     def __str__(self) -> str:

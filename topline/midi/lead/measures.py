@@ -7,15 +7,15 @@ import numpy as np
 from topline.midi.lead.lines import Line
 from topline.midi.song import CHORD_SPREAD_S, EXPRESSION, PAN, VOLUME, Part
 
-# A longer wait for the next note is a pause between phrases.
+# A longer inter-onset interval is a pause between phrases.
 _PHRASE_GAP_S = 2.0
-# Two waits that differ by less than this factor are the same rhythmic value.
+# Inter-onset intervals that differ by less than this factor are the same rhythmic value.
 _SAME_RHYTHM_RATIO = 1.25
 
 
 @dataclass(frozen=True)
 class Measures:
-    """Shares run from 0 to 1. All but `monophony` are taken on the line's highest notes.
+    """A line's features. Shares run from 0 to 1. All but `monophony` are taken on its skyline.
 
     Attributes:
         monophony: The share of its notes that sound alone, or only with their own octave.
@@ -24,13 +24,13 @@ class Measures:
         pitch_variety: The perplexity of its pitch classes: in effect, how many it uses.
         coverage: The share of the song in which it is playing a phrase.
         entry_s: How long after the song's first note it comes in.
-        notes_per_s: Its pace within phrases.
-        steps: The share of its moves that are a tone or less.
+        notes_per_s: Its note density within phrases.
+        steps: The share of its non-zero intervals that are a whole tone or less.
         leaps: The share of its intervals that are wider than a fifth.
         repeats: The share of its intervals that are unisons.
         rhythm_changes: The share of its notes whose rhythmic value differs from the last.
-        level_db: Velocity, volume and expression together, below full scale.
-        off_centre: How far it is panned.
+        level_db: The median gain from velocity, volume and expression, relative to full scale.
+        off_centre: How far it is panned, from 0 (centre) to 1.
     """
 
     monophony: float
@@ -80,14 +80,14 @@ def measure(line: Line, *, start_s: float, end_s: float) -> Measures:
 
 def _monophony(part: Part) -> float:
     onsets_s, offsets_s, midi, _ = np.array(part.notes).T
-    # Looking in mid-note forgives legato overlaps at both ends.
+    # Sampling at the middle of each note ignores legato overlaps at its ends.
     probes_s = onsets_s + np.maximum((offsets_s - onsets_s) / 2, CHORD_SPREAD_S / 2)
     classes_held = np.zeros(len(midi))
     for pitch_class in range(12):
         own = midi % 12 == pitch_class
         struck = np.searchsorted(onsets_s[own], probes_s)
         classes_held += struck > np.searchsorted(np.sort(offsets_s[own]), probes_s)
-    # Each note of a chord counts for its part of it, so that a chord counts once.
+    # Weight by 1 / pitch classes held, so that a chord counts about as much as a single note.
     return float(np.average(classes_held <= 1, weights=1 / np.maximum(classes_held, 1)))
 
 
