@@ -1,4 +1,4 @@
-"""Measure each clip of a corpus once, and keep the figures beside it in the cache."""
+"""Compute each clip's statistics once, and keep them beside it in the cache."""
 
 import json
 import warnings
@@ -30,14 +30,14 @@ _MIN_PERIODICITY = 0.85
 
 
 class Figures(NamedTuple):
-    """What the check knows of one clip.
+    """The statistics of one clip.
 
     Attributes:
         labelled_s: The time with a label, be it a pitch or "no melody".
-        pitches: The frames at each MIDI note, as pairs of the note and the count.
-        fit: The share of the pitched frames in which the sound has that pitch; None with too few.
+        pitches: A histogram of the labels, as pairs of a MIDI note and a count of frames.
+        fit: The share of the pitched frames that `label_fit` confirms; None with too few.
         octaves_off: How many octaves the labels lie above those that would fit best.
-        lead_periodic, backing_periodic: The share of each that has one clear pitch, for stems.
+        lead_periodic, backing_periodic: The share of frames that YIN finds periodic, for stems.
         stem_lengths_s: By file name, for stems that should be aligned.
     """
 
@@ -112,6 +112,6 @@ def _periodic_share(audio: np.ndarray) -> float:
 
 
 def _lengths_s(paths: Sequence[str]) -> dict[str, float]:
-    with warnings.catch_warnings(action="ignore"):  # they were given when the clip was made
+    with warnings.catch_warnings(action="ignore"):  # already shown when the clip was made
         sounds = ((path, read_audio(path, sample_rate=SAMPLE_RATE_HZ)[0]) for path in paths)
         return {Path(path).name: len(audio) / SAMPLE_RATE_HZ for path, audio in sounds}

@@ -10,7 +10,7 @@ from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
 _SAMPLED_FRAMES = 120
 _WINDOW, _FFT_SIZE = 512, 1024
 _HARMONICS = 6
-# Noise this far below a frame's peak is ignored, so that a lone partial stands out from it.
+# Levels are floored this far below a frame's peak, so that weak noise adds no contrast.
 _FLOOR_DB = -40.0
 _MIN_CONTRAST_DB = 4.0
 
@@ -25,11 +25,11 @@ def label_fit(
 
     Args:
         audio: Mono at `SAMPLE_RATE_HZ`, shape (samples,).
-        f0_hz: A label every `LABEL_HOP_S`, of which at least one is a pitch.
+        f0_hz: A label every `LABEL_HOP_S`, shape (frames,). At least one must be a pitch.
         shifts_semitones: Try the labels transposed by each of these.
 
     Returns:
-        For each shift, the share of frames with a clear contrast, and the mean contrast in dB.
+        The share of frames with a clear contrast, and the mean contrast in dB: both (shifts,).
 
     >>> phase = 2 * np.pi * 220 * np.arange(8000) / 8000
     >>> audio = sum(np.sin(k * phase) / k for k in range(1, 16))

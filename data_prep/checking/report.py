@@ -1,4 +1,4 @@
-"""The check of a corpus as people read it: a table of the splits, and the clips that look wrong."""
+"""Report on a corpus: a table of the splits, and warnings for the clips that look wrong."""
 
 import csv
 import json
@@ -55,7 +55,7 @@ def check_corpus(corpus: Corpus, *, jobs: int | None = None) -> str:
 
 
 def warn_of_doubtful_clips(corpus: Corpus, *, jobs: int | None = None) -> None:
-    """Give the warnings of `check_corpus` alone, which costs nothing for generated clips."""
+    """Give only the warnings of `check_corpus`. Generated clips are not measured."""
     clips = [clip for clip in _listed_clips(corpus) if clip["source"] in _CHECKED_SOURCES]
     _warn(_rows(clips, jobs), rest="topline prepare lists them")
 
