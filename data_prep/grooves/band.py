@@ -26,7 +26,11 @@ _METRES = ((4, False), (4, False), (3, False), (3, False), (2, False), (2, True)
 
 
 def read_drummer(path: Path, *, beats: int, rng: np.random.Generator) -> tuple[Part, float]:
-    """`beats` beats of a Groove MIDI performance from a bar line, looped if short; and its BPM."""
+    """Cut `beats` beats of a Groove MIDI performance from a random bar line, looping if need be.
+
+    Returns:
+        The drum part, with times in beats, and the performance's tempo in BPM.
+    """
     name = PERFORMANCE_NAME.search(path.stem)
     assert name, "the source lists only files with such names"
     tempo_bpm = float(name[1])
@@ -69,7 +73,7 @@ def without_drums(*, beats: int, rng: np.random.Generator) -> Piece:
 
 
 def accompany(chart: Chart, per_beat: int, rng: np.random.Generator) -> list[Part]:
-    """A bass, and one to three parts that play the chords, on `per_beat` pulses a beat."""
+    """A bass, and one to three parts that play the chords, with `per_beat` subdivisions a beat."""
     layers = [
         pick(rng, (_chords, _chords, _offbeats, _broken_chords, _pad, _riff))
         for _ in range(rng.integers(1, 4))
@@ -86,7 +90,7 @@ def accompany(chart: Chart, per_beat: int, rng: np.random.Generator) -> list[Par
 def _strokes(
     chart: Chart, per_beat: int, density: float, rng: np.random.Generator
 ) -> list[tuple[float, float, int]]:
-    """A pattern of one or two bars, repeated: each stroke's start, end and place in the pattern."""
+    """Repeat a rhythm of one or two bars: (onset, offset, index in the rhythm) for each note."""
     bars, hold = pick(rng, (1, 1, 2)), pick(rng, (0.4, 0.8, 0.95, 1.0))
     pattern = bar_pattern(chart, per_beat=per_beat, density=density, rng=rng, bars=bars)
     onsets = np.add.outer(np.arange(0, chart.beats, bars * chart.beats_per_bar), pattern).ravel()
@@ -107,7 +111,7 @@ def _root(chart: Chart, beat: float, low_midi: int) -> int:
 
 def _chords(chart: Chart, per_beat: int, rng: np.random.Generator) -> Part:
     low, span = int(rng.integers(43, 62)), int(rng.integers(12, 24))
-    push = pick(rng, (0, 0, 0, 0.5))  # the next chord comes this early
+    push = pick(rng, (0, 0, 0, 0.5))  # anticipation of the next chord, in beats
     notes = [
         SongNote(onset, offset, midi, 85)
         for onset, offset, _ in _strokes(chart, per_beat, rng.uniform(0.15, 0.9), rng)
@@ -117,7 +121,7 @@ def _chords(chart: Chart, per_beat: int, rng: np.random.Generator) -> Part:
 
 
 def _offbeats(chart: Chart, per_beat: int, rng: np.random.Generator) -> Part:
-    """The chords of a waltz, a polka or reggae."""
+    """Chords on the weak beats or offbeats, as in a waltz, a polka or reggae."""
     pulses = np.arange(chart.beats * per_beat) / per_beat
     if chart.beats_per_bar == 3:
         onsets = pulses[(pulses % 1 == 0) & (pulses % 3 > 0)]
@@ -156,7 +160,7 @@ def _pad(chart: Chart, _: int, rng: np.random.Generator) -> Part:
 
 
 def _riff(chart: Chart, per_beat: int, rng: np.random.Generator) -> Part:
-    """Power chords that leave the root now and then."""
+    """Power chords, mostly on the chord's root."""
     steps = [0, *rng.choice([0, 0, 0, 0, 0, -2, 3, 5, 7] if chart.key >= 12 else [0] * 6 + [7], 63)]
     notes = [
         SongNote(onset, offset, _root(chart, onset, 40) + int(steps[place]) + fifth, 95)

@@ -39,7 +39,7 @@ _JAZZ_TURNS = (
         ((0, "m7"), (10, "7"), (3, "M7"), (7, "7")),
     ),
 )
-# Mixolydian turns, which count as major; Dorian and Phrygian ones, which count as minor.
+# Mixolydian progressions, labelled as major; Dorian and Phrygian ones, labelled as minor.
 _MODAL_TURNS = (
     (
         ((0, ""), (10, ""), (5, ""), (0, "")),
@@ -97,11 +97,11 @@ class Chart:
 
     @property
     def beats(self) -> int:
-        """The length."""
+        """The length in beats."""
         return self.bars * self.beats_per_bar
 
     def chord_at(self, beat: float) -> ChartChord:
-        """The chord that sounds then."""
+        """The chord that sounds at `beat`."""
         return next((c for c in reversed(self.chords) if c.beat <= beat), self.chords[0])
 
 
@@ -160,7 +160,15 @@ def _progression(form: str, minor: int, rng: np.random.Generator) -> list[tuple[
 def bar_pattern(
     chart: Chart, *, per_beat: int, density: float, rng: np.random.Generator, bars: int = 1
 ) -> np.ndarray:
-    """The beats, from 0, on which a part plays in `bars` bars. Strong places are likelier."""
+    """Draw a rhythm of `bars` bars, in which metrically strong positions are likelier.
+
+    Args:
+        per_beat: The subdivisions of a beat.
+        density: Scales the probability of an onset at each position.
+
+    Returns:
+        Onsets in beats from the first downbeat, shape (onsets,); at least one.
+    """
     places = np.arange(bars * chart.beats_per_bar * per_beat) / per_beat
     strength = 0.5 + 0.4 * (places % 0.5 == 0) + 0.5 * (places % 1 == 0)
     strength += 2.0 * (places % chart.beats_per_bar == 0) + 2.0 * (places == 0)
@@ -201,7 +209,9 @@ def set_to_pitches(
     """Fill the chart with phrases that move mostly by step, with chord tones on strong beats.
 
     Args:
-        rhythms: Each phrase takes one of these lists of onsets, in beats from its first downbeat.
+        rhythms: Each phrase takes one of these: onsets in beats from its first downbeat, shape
+            (onsets,).
+        phrase_beats: The length of a phrase.
         pickup: How many beats before its first downbeat a phrase starts.
         hold: The share of the time until the next onset for which a note sounds.
     """

@@ -1,6 +1,6 @@
-"""Take an excerpt of a MIDI song, with bar lines and a key that its notes bear out.
+"""Take an excerpt of a MIDI song, with its downbeats and key estimated from the notes.
 
-A file's own bar lines are often false. Those of POP909 have the right tempo, but start anywhere.
+A file's own bar lines are often wrong. Those of POP909 have the right tempo, but any phase.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from topline.notation.key import key_fits
 
 _PULSES_PER_BEAT = 4
 _MIN_ON_GRID = 0.6
-# A downbeat that the file does not confirm must have this much more evidence than the next best.
+# A downbeat that differs from the file's must score this many times as much as the next best.
 _MIN_LEAD = 1.2
 _TEMPO_RANGE_BPM = (55, 200)
 
@@ -63,7 +63,13 @@ def _pitched_notes(parts: list[Part]) -> np.ndarray:
 
 
 def find_downbeat(parts: list[Part], beats_per_bar: int) -> float:
-    """The first downbeat, in beats: where in the bar the harmony changes and the bass strikes."""
+    """Estimate the first downbeat, in beats, from bass onsets weighted by chroma change.
+
+    The parts' times are in beats.
+
+    Raises:
+        UnsuitableError: The notes are too few or off the grid, or no position clearly wins.
+    """
     onsets, offsets, midi, _ = _pitched_notes(parts)
     on_grid = np.exp(2j * np.pi * _PULSES_PER_BEAT * onsets).mean()
     swings = abs(np.exp(6j * np.pi * onsets).mean()) > _MIN_ON_GRID

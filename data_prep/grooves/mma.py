@@ -44,7 +44,7 @@ def play_style(style: Path, *, beats: int, rng: np.random.Generator) -> Piece:
     phases = beat_phases(backing)
     swings = not compound and share_near(phases, 2 / 3) > share_near(phases, 0.5)
     added = [Part(compose_tune(chart, rng))]
-    if sum(not part.is_drum for part in backing) < 2:  # a drum machine's style
+    if sum(not part.is_drum for part in backing) < 2:  # a style with little but drums
         added += accompany(chart, 3 if compound else 2, rng)
     if swings:
         added = [swung(part, 2 / 3) for part in added]
@@ -54,7 +54,7 @@ def play_style(style: Path, *, beats: int, rng: np.random.Generator) -> Piece:
 
 
 def _tempo_range(name: str, phases: np.ndarray, compound: bool) -> tuple[float, float]:
-    """The styles state no tempo, so the more notes one has to a beat, the slower it goes."""
+    """A range in BPM. Styles state no tempo, so those with finer subdivisions get slower ones."""
     if compound or share_near(phases, 1 / 3) > 0.1:
         return 52, 120
     if _SLOW.search(name):

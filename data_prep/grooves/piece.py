@@ -13,7 +13,7 @@ class Piece:
     """Parts whose times are counted in beats from a downbeat, and not in seconds.
 
     Attributes:
-        lead: The tune, if it is apart from the backing.
+        lead: The tune, if it is a separate part.
         beats: The length.
         compound: Whether a beat is a dotted crotchet, as in 6/8.
         key: As `Key.index`, or None if it is unknown.
@@ -30,7 +30,7 @@ class Piece:
 
 
 def retimed(part: Part, new_time: Callable[[np.ndarray], np.ndarray]) -> Part:
-    """Move each note, bend and control of a part from its time t to `new_time(t)`."""
+    """Move each note, bend and control from time t to `new_time(t)`, which works element-wise."""
     spans = new_time(np.array([note[:2] for note in part.notes], dtype=float)).tolist()
     bend_times = new_time(np.array([bend.time_s for bend in part.bends])).tolist()
     control_times = new_time(np.array([control.time_s for control in part.controls])).tolist()
@@ -48,9 +48,12 @@ def retimed(part: Part, new_time: Callable[[np.ndarray], np.ndarray]) -> Part:
 def performed(
     part: Part, beats_s: np.ndarray, duration_s: float, tuning: float, rng: np.random.Generator
 ) -> Part:
-    """Convert a part to seconds, jitter its timing and velocities, and raise it `tuning` semitones.
+    """Convert a part from beats to seconds, and humanise its timing and velocities.
 
-    `beats_s` has the time of each beat, shape (beats + 1,). Notes after `duration_s` are dropped.
+    Args:
+        beats_s: The time of each beat, shape (beats + 1,).
+        duration_s: Notes that start later are dropped.
+        tuning: Semitones to add as pitch bend.
     """
     part = retimed(part, lambda beat: np.interp(beat, range(len(beats_s)), beats_s))
     notes = [note for note in part.notes if -0.05 < note.onset_s < duration_s]
@@ -67,15 +70,15 @@ def performed(
 
 
 def swung(part: Part, offbeat: float) -> Part:
-    """Delay what falls halfway through a beat to the share `offbeat` of it."""
+    """Add swing: move each half-beat to the fraction `offbeat` of its beat."""
     return retimed(part, lambda t: t // 1 + np.interp(t % 1, (0, 0.5, 1), (0, offbeat, 1)))
 
 
 def beat_phases(parts: list[Part]) -> np.ndarray:
-    """Where in its beat each note starts, from 0 to 1."""
+    """Each onset's phase within its beat, from 0 to 1, shape (notes,)."""
     return np.array([note.onset_s for part in parts for note in part.notes]) % 1
 
 
 def share_near(phases: np.ndarray, *places: float) -> float:
-    """The share of `phases` that lie on one of these places in the beat."""
+    """The share of `phases`, shape (notes,), within 0.04 of a beat of any of `places`."""
     return float(np.mean(np.abs(phases[:, None] - np.array(places)).min(axis=1) < 0.04))

@@ -4,8 +4,8 @@ Their clips have no pitch labels. `Clip.extra` gives these, each only where it i
 
 | Name | Content |
 | --- | --- |
-| `beats_s` | The time of each beat; empty if the clip has no beat |
-| `places` | Each beat's place in its bar, from 1 |
+| `beats_s` | The time of each beat, shape (beats,); empty if the clip has no beat |
+| `places` | Each beat's position in its bar, from 1, shape (beats,) |
 | `compound` | 1 in 6/8, else 0 |
 | `alone` | 1 if the tune has no accompaniment, else 0 |
 | `key` | As `Key.index` |
@@ -151,7 +151,7 @@ class GrooveSource(Source):
         )
 
     def _beatless(self, font: Path, rng: np.random.Generator) -> Example:
-        """Noise, or a piece whose every pulse is of a random length."""
+        """Noise, or a piece in which every half-beat has a random length."""
         samples = round(self.clip_s * STUDIO_RATE_HZ)
         noise = rng.standard_normal(samples, np.float32)
         if rng.random() < 0.15:
@@ -185,7 +185,10 @@ class GrooveSource(Source):
         return piece
 
     def _beat_times(self, piece: Piece, *, free: bool, rng: np.random.Generator) -> np.ndarray:
-        """When each beat falls. The clip starts within the first bars, or a little before them."""
+        """Beat times in seconds, shape (beats + 1,), with more rubato if `free`.
+
+        The first beat lies between 3 s before the clip's start and 1 s after it.
+        """
         count = piece.beats + 1
         looseness = pick(rng, (0, 0.5, 1.5, 3) if free else (0, 0, 0.4, 0.8))
         log_tempo = looseness * (0.025 * wander(rng, count, 5) + 0.008 * wander(rng, count, 0.7))
@@ -201,7 +204,7 @@ def _mixed(front: np.ndarray, behind: np.ndarray, rng: np.random.Generator) -> n
 
 
 def _voice_over(path: Path, samples: int, rng: np.random.Generator) -> np.ndarray:
-    """Speech that is out of time, so that the network learns to ignore a voice's onsets."""
+    """Speech unrelated to the beat, so that the network learns to ignore a voice's onsets."""
     speech, _ = read_audio(path, sample_rate=STUDIO_RATE_HZ)
     speech = np.pad(speech, (0, int(rng.integers(4 * STUDIO_RATE_HZ))))
     return at_unit_level(np.resize(np.roll(speech, rng.integers(len(speech))), samples))
@@ -211,7 +214,7 @@ def _voice_over(path: Path, samples: int, rng: np.random.Generator) -> np.ndarra
 class RecordingSource(Source):
     """Real recordings, of which only the kind is known. Each gives its first `clip_s` seconds.
 
-    `content` is `music`, which the network labels for itself as it trains; `solo`, a tune with no
+    `content` is `music`, which gets pseudo-labels during training; `solo`, a tune with no
     accompaniment; or `speech`, which has no beat.
     """
 

@@ -1,4 +1,4 @@
-"""Rendered tunes whose metre, swing, tempi and keys are known, for testing how scores are written.
+"""Rendered tunes whose metre, swing, tempi and keys are known, for testing score transcription.
 
 No network trains on these. Each is fixed by its kind, its backing and a seed.
 """
@@ -41,7 +41,7 @@ KINDS = {
 _TEMPO_RATIOS = (6 / 5, 5 / 4, 4 / 3, 4 / 3, 3 / 2, 3 / 2)
 _KEY_SHIFTS = (1, 1, 1, 2, 2, 2, 3, 4, 5, -2, -3, -5)
 _LEAD_PROGRAMS = (21, 40, 53, 56, 65, 68, 71, 73)
-# The onsets within a beat, by how common they are. No onset holds the last note over the beat.
+# The onsets within a beat, by how common they are. An empty tuple is a beat with no new note.
 _BEAT_RHYTHMS: dict[str, dict[tuple[float, ...], float]] = {
     "straight": {(0,): 5, (0, 1 / 2): 3.5, (): 1.2, (1 / 2,): 0.8, (0, 3 / 4): 0.25},
     "swing": {(0,): 3, (0, 1 / 2): 5, (): 0.8, (1 / 2,): 0.7, (0, 1 / 3, 2 / 3): 0.7},
@@ -55,10 +55,10 @@ class Tune:
     """A recording, and what its score should say.
 
     Attributes:
-        audio: Mono, at `SAMPLE_RATE_HZ`.
+        audio: Mono at `SAMPLE_RATE_HZ`, shape (samples,).
         beats_s: The time of each beat, shape (beats,). The first is a downbeat.
-        tempi: Each tempo in BPM, with the time in seconds at which it begins.
-        keys: Each key, likewise.
+        tempi: (start in seconds, BPM) for each tempo.
+        keys: (start in seconds, key) for each key.
     """
 
     audio: np.ndarray
@@ -78,7 +78,7 @@ def render_tune(kind: str, backing: str, seed: int) -> Tune:
     chart = _chart(metre, 4 * phrases, rng)
     parts = _arrangement(chart, kind == "swing", backing, tempo_bpm, rng)
 
-    # A change comes at the start of a phrase, between a third and three quarters of the way.
+    # A change comes at the start of a phrase, about 35% to 70% of the way through.
     change = 4 * metre.beats * int(np.clip(round(rng.uniform(0.35, 0.7) * phrases), 1, phrases - 1))
     tempi_bpm = np.full(chart.beats, float(tempo_bpm))
     if kind == "tempo change":
@@ -161,7 +161,7 @@ def _melody(chart: Chart, feel: str, rng: np.random.Generator) -> list[SongNote]
 
 
 def _drums(chart: Chart, per_beat: int, rng: np.random.Generator) -> Part:
-    """A cymbal on the pulses, the bass drum on strong beats and the snare on the others."""
+    """A cymbal on every subdivision, the bass drum on strong beats and the snare on the others."""
     cymbal = pick(rng, (_HI_HAT, _HI_HAT, _RIDE))
     notes = []
     for pulse in range(chart.beats * per_beat):
