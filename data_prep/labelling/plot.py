@@ -1,4 +1,4 @@
-"""Pictures by which to check labels."""
+"""Plots for checking labels."""
 
 import io
 
@@ -14,7 +14,12 @@ _TOP_HZ = 1200
 
 
 def draw_labels(axes: Axes, audio: np.ndarray, f0_hz: np.ndarray) -> None:
-    """Draw a clip's labels in red over its spectrogram, and mark unknown frames in blue below."""
+    """Draw a clip's labels in red over its spectrogram, and mark unknown frames in blue below.
+
+    Args:
+        audio: Mono at `SAMPLE_RATE_HZ`, shape (samples,).
+        f0_hz: A label every `LABEL_HOP_S`, shape (frames,): Hz, 0 for no melody, NaN for unknown.
+    """
     times_s = label_times_s(len(audio))
     level = np.log10(magnitudes(audio, np.linspace(0, times_s[-1], _COLUMNS)) + 1e-9)
     extent = (0, times_s[-1], 0, SAMPLE_RATE_HZ / 2)
@@ -27,7 +32,7 @@ def draw_labels(axes: Axes, audio: np.ndarray, f0_hz: np.ndarray) -> None:
 
 
 def labels_png(audio: np.ndarray, f0_hz: np.ndarray) -> bytes:
-    """Return the picture of a clip's labels as PNG bytes."""
+    """Return the plot of `draw_labels`, which takes the same arrays, as PNG bytes."""
     figure = Figure(figsize=(16, 5), layout="constrained")
     draw_labels(figure.subplots(), audio, f0_hz)
     return png_bytes(figure)

@@ -1,4 +1,4 @@
-"""Augmentation by resampling (Poliner and Ellis, section 2.3.3): higher is also faster."""
+"""Pitch-shift augmentation by resampling (Poliner and Ellis, section 2.3.3). Tempo changes too."""
 
 import numpy as np
 
@@ -15,12 +15,12 @@ def speed_ratio(semitones: float) -> float:
 
 
 def shift_audio(audio: np.ndarray, semitones: float) -> np.ndarray:
-    """Audio that, at the same sample rate, sounds `semitones` higher. Float32."""
+    """Shift mono audio up by resampling: from (samples,) to float32 (samples / `speed_ratio`,)."""
     return resample(audio, speed_ratio(semitones), 1.0)
 
 
 def shift_labels(f0_hz: np.ndarray, semitones: float) -> np.ndarray:
-    """The labels of `shift_audio`'s result: Hz, shape (frames,), with the same time between frames.
+    """Shift labels in Hz to match `shift_audio`: from (frames,) to (frames / `speed_ratio`,).
 
     >>> shift_labels(np.array([100.0, 100.0, 0.0, 0.0, 0.0]), 12).round()
     array([200.,   0.,   0.])
@@ -38,6 +38,10 @@ def labels_at(f0_hz: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
     Pitch is interpolated within a note, and never across a leap, a rest (0) or an unknown (NaN).
     A position that is NaN or outside the labels gives NaN.
+
+    Args:
+        f0_hz: Labels in Hz, shape (frames,).
+        positions: Indices into them, shape (positions,). The result has this shape, in Hz.
 
     >>> labels_at(np.array([100.0, 102.0, 0.0]), np.array([0.5, 1.4, 5.0])).round()
     array([101., 102.,  nan])

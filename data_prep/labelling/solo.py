@@ -24,7 +24,7 @@ class YinSettings:
     """How YIN labels a lead. The first four defaults are Poliner and Ellis's.
 
     Attributes:
-        min_periodicity: A pitch is confident from this periodicity on.
+        min_periodicity: A sounding frame that is less periodic than this is labelled unknown.
         silence_db: A frame this far below the recording's loud frames has no melody.
     """
 
@@ -40,7 +40,7 @@ class YinSettings:
 
 
 def label_solo(audio: np.ndarray, settings: YinSettings) -> np.ndarray:
-    """Label mono audio at `SAMPLE_RATE_HZ`, with a frame every `settings.hop_s`.
+    """Label audio of shape (samples,) at `SAMPLE_RATE_HZ`, with a frame every `settings.hop_s`.
 
     Returns:
         Shape (frames,): Hz, 0 in silence, and NaN where the audio is loud but has no clear pitch.
@@ -61,14 +61,14 @@ def label_solo(audio: np.ndarray, settings: YinSettings) -> np.ndarray:
 
 
 def solo_clip_labels(audio: np.ndarray, settings: YinSettings) -> np.ndarray:
-    """The labels of `label_solo`, every `LABEL_HOP_S` as a corpus stores them."""
+    """The labels of `label_solo`, shape (frames,), every `LABEL_HOP_S` as a corpus stores them."""
     return labels_at(label_solo(audio, settings), label_times_s(len(audio)) / settings.hop_s)
 
 
 def sounding_frames(
     audio: np.ndarray, *, silence_db: float = DEFAULT_SILENCE_DB, hop_s: float = LABEL_HOP_S
 ) -> np.ndarray:
-    """Which frames are within `silence_db` of the recording's loud ones."""
+    """Mark the frames of `level_db` that are within `silence_db` of the loud ones: (frames,)."""
     level = level_db(audio, hop_s=hop_s)
     # Counting only frames near the peak keeps long silences from lowering the reference.
     loud_db = np.percentile(level[level >= level.max() - 50], 95)
@@ -76,6 +76,13 @@ def sounding_frames(
 
 
 def level_db(audio: np.ndarray, *, hop_s: float = LABEL_HOP_S) -> np.ndarray:
-    """Power in dB around each multiple of `hop_s`, without any DC offset."""
+    """Short-time power in dB, without any DC offset.
+
+    Args:
+        audio: Mono at `SAMPLE_RATE_HZ`, shape (samples,).
+
+    Returns:
+        Shape (frames,), frame i centred on i × `hop_s`.
+    """
     offset = uniform_filter1d(audio, round(_LEVEL_WINDOW_S * SAMPLE_RATE_HZ))
     return frame_levels_db(audio - offset, SAMPLE_RATE_HZ, hop_s=hop_s, window_s=_LEVEL_WINDOW_S)

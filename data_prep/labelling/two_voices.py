@@ -1,6 +1,6 @@
 """Label a lead stem that may, here and there, hold more than one voice.
 
-Two voices a fifth apart repeat together at the period of a note an octave under the lower one, so
+Two voices a fifth apart have a common period, that of a note an octave under the lower one, so
 YIN reports that note with confidence. The spectrum shows this subharmonic error: of the note's
 harmonics, only the multiples of 2 and of 3 are there. Where a bass bleeds into the stem and fills
 in the rest, the error shows as a pitch far below the notes around it.
@@ -29,14 +29,13 @@ _HELD_FRAMES = 20  # a high note this long is sung; a shorter one may be a stron
 
 
 def stem_labels(stem: np.ndarray, settings: YinSettings) -> np.ndarray:
-    """YIN's labels, less those that two voices explain or that leave the lead's register.
+    """Label with YIN, and mark subharmonic errors and outliers in register as unknown.
 
     Args:
-        stem: Mono audio at `SAMPLE_RATE_HZ`.
-        settings: Those of YIN.
+        stem: Mono at `SAMPLE_RATE_HZ`, shape (samples,).
 
     Returns:
-        A label every `LABEL_HOP_S`: Hz, 0 for no melody, NaN for unknown.
+        A label every `LABEL_HOP_S`, shape (frames,): Hz, 0 for no melody, NaN for unknown.
 
     >>> times_s = np.arange(8000) / 8000
     >>> low, high = (np.sin(2 * np.pi * hz * times_s) for hz in (220, 330))
@@ -55,7 +54,7 @@ def stem_labels(stem: np.ndarray, settings: YinSettings) -> np.ndarray:
 
 
 def _in_register(midi: np.ndarray, levels_db: np.ndarray) -> np.ndarray:
-    """Which frames lie in an unbroken run of pitches near those that the lead sings around it."""
+    """Which frames lie in a continuous pitch run that is near the lead's running median pitch."""
     kept = np.zeros(len(midi), dtype=bool)
     joined = true_runs(np.abs(np.diff(midi)) < _MAX_STEP_SEMITONES)
     runs = [slice(start, stop + 1) for start, stop in joined if stop - start >= _MIN_RUN_FRAMES]

@@ -10,7 +10,7 @@ from topline.audio import resample
 from topline.errors import UsageError
 
 _FRAMES_PER_BATCH = 512
-# With fewer samples in a period, a parabola misses the bottom of the dip, and so the periodicity.
+# With fewer samples in a period, parabolic interpolation underestimates the periodicity.
 _MIN_SAMPLES_PER_PERIOD = 16
 _SILENT_POWER = 1e-12
 
@@ -97,8 +97,8 @@ def _best_period(difference: np.ndarray, threshold: float) -> tuple[np.ndarray, 
     bottom = here - (before - after) * shift / 4
     depth = np.divide(bottom, running_mean[:, 1:-1], out=np.ones_like(here), where=is_dip)
 
-    # The search starts below the shortest period, so a pitch above the range is seen for what it
-    # is, and not reported an octave down.
+    # The search starts below the shortest period, so that a pitch above the range is rejected
+    # and not reported an octave down.
     deep = depth < threshold
     best = np.where(deep.any(axis=1), deep.argmax(axis=1), depth.argmin(axis=1))
     rows = np.arange(len(best))

@@ -1,4 +1,4 @@
-"""Align a stem to its mix, coarse to fine."""
+"""Align a stem to its mix by coarse-to-fine dynamic time warping (DTW)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,10 +27,10 @@ _COARSE_SMOOTHING_S = 1.0
 _BAND_FRAMES = 25
 _FINE_BEND_COST = 0.5
 _FINE_SMOOTHING_S = 0.7
-# Off by more than this, the partials of stem and mix no longer fall in the same bins.
+# With a larger relative speed error, the partials of stem and mix fall in different bins.
 _NOTABLE_DRIFT = 0.006
 _MAX_SPEED_CORRECTIONS = 3
-# Below this score the stem may be too far off speed to have been recognised.
+# Below this score the stem's speed may be far off, so `_OTHER_SPEEDS` are tried.
 _SURE_SCORE = 0.25
 _OTHER_SPEEDS = (0.96, 1.04)
 _MIN_RETRIED_S = 15
@@ -59,7 +59,15 @@ class Alignment:
     score: float
 
     def stem_in_mix_time(self, stem: np.ndarray, sample_count: int) -> np.ndarray:
-        """The stem played along the alignment, silent where it has no passage."""
+        """Warp the stem to the mix's time by variable-rate resampling, which moves its pitch too.
+
+        Args:
+            stem: Mono at `SAMPLE_RATE_HZ`, shape (samples,).
+            sample_count: The length of the mix.
+
+        Returns:
+            Float32, shape (sample_count,), silent where the stem has no such passage.
+        """
         # Linear interpolation would dull the top octave of audio that was not upsampled first.
         dense_rate = 4 * SAMPLE_RATE_HZ
         dense = np.append(resample(stem, SAMPLE_RATE_HZ, dense_rate), np.zeros(2, np.float32))
@@ -138,7 +146,7 @@ def _drop_weak_stretches(stem_frames: np.ndarray, match: np.ndarray) -> None:
 
 
 def _score(match: np.ndarray, sung_frames: float) -> float:
-    """The square root of the median block's match, less what DTW gains by chance on so few frames.
+    """The square root of the median block's match, after subtracting the chance level of DTW.
 
     A wrong stem can match a few notes very well, but only the right one matches throughout.
     """
@@ -173,7 +181,7 @@ def _coarse_stretches(
     stretches = []
     free_from = 0
     for path in paths:
-        # Reach one coarse frame further, but leave a frame unplaced to mark each jump.
+        # Start one coarse frame earlier, but leave a frame unaligned to mark each jump.
         start = max((path[0, 0] - 1) * size, free_from)
         frames = np.arange(start, min((path[-1, 0] + 1) * size, len(mix_spectra)))
         if len(frames) > 1:
@@ -190,7 +198,7 @@ def _pool(frames: np.ndarray, size: int) -> np.ndarray:
 def _refine(
     mix_spectra: np.ndarray, stem: np.ndarray, sounding: np.ndarray, rough: np.ndarray
 ) -> np.ndarray:
-    """Each mix frame's stem frame, found by warping within a band around the rough one."""
+    """Each mix frame's fractional stem frame, by banded DTW around the coarse path `rough`."""
     margin = np.arange(1, _BAND_FRAMES + 1)
     widened = np.concatenate([rough[0] - margin[::-1], rough, rough[-1] + margin])
     weights = _at(sounding, widened)
@@ -209,7 +217,7 @@ def _refine(
 
 
 def _smooth(values: np.ndarray, sigma_s: float, weights: np.ndarray | None = None) -> np.ndarray:
-    """Local linear regression, which unlike a mean follows a drift to the very ends."""
+    """Gaussian-weighted local linear regression, which unlike a mean is unbiased at the ends."""
     # A small weight everywhere keeps the regression defined in silences.
     weights = np.ones(len(values)) if weights is None else weights + 1e-3
     x = np.arange(len(values), dtype=float)

@@ -10,11 +10,15 @@ _HERE, _ABOVE, _LEFT = range(3)
 def warp_with_jumps(
     rows: np.ndarray, columns: np.ndarray, *, bend_cost: float, jump_cost: float
 ) -> list[np.ndarray]:
-    """Match two sequences of vectors, either of which may have passages that the other lacks.
+    """Align two sequences of vectors, either of which may have passages that the other lacks.
 
-    The path gains the product of the vectors in each cell. From one row to the next it moves on
-    one column; or none or two, at `bend_cost`; or it jumps to any later cell, at `jump_cost`.
-    It starts and ends anywhere. Memory is two bytes a cell.
+    The path maximises the sum of the dot products in its cells, less the costs of its moves. It
+    starts and ends anywhere. Memory is two bytes a cell.
+
+    Args:
+        rows, columns: The sequences, shapes (rows, features) and (columns, features).
+        bend_cost: The cost of advancing by no column or by two in one row. By one is free.
+        jump_cost: The cost of jumping to any later row and column.
 
     Returns:
         The stretches between jumps, each of shape (cells, 2): row and column.
@@ -59,9 +63,12 @@ def _trace_back(moves: np.ndarray, best_lies: np.ndarray) -> list[np.ndarray]:
 
 
 def warp_in_band(similarity: np.ndarray, *, bend_cost: float) -> np.ndarray:
-    """The best lag for each frame, as an index into similarity of shape (frames, lags).
+    """Find the best path through a similarity matrix of shape (frames, lags), by Viterbi decoding.
 
     The lag may change by one from frame to frame, at `bend_cost`.
+
+    Returns:
+        The index of each frame's lag, shape (frames,).
 
     >>> warp_in_band(np.eye(3), bend_cost=0.5)
     array([0, 1, 2])

@@ -1,4 +1,4 @@
-"""Carry a stem's pitch over to its mix."""
+"""Transfer a stem's pitch labels to its mix."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +21,12 @@ _MIN_DURATION_S = 1.0
 
 @dataclass(frozen=True, eq=False)
 class LabelledMix:
-    """A mix and its stem at `SAMPLE_RATE_HZ`, aligned, with the stem's labels every `hop_s`."""
+    """A mix, its stem, their alignment and the stem's labels.
+
+    Attributes:
+        mix, stem: Mono at `SAMPLE_RATE_HZ`, each of shape (samples,) and in its own time.
+        stem_f0_hz: From `label_solo`, every `hop_s` of the stem, shape (stem frames,).
+    """
 
     mix: np.ndarray
     stem: np.ndarray
@@ -30,7 +35,7 @@ class LabelledMix:
     hop_s: float
 
     def f0_hz(self, hop_s: float = LABEL_HOP_S) -> np.ndarray:
-        """Labels in the mix's time, frame i at i × `hop_s`: Hz, 0 for silence, NaN for unknown.
+        """The mix's labels every `hop_s`, shape (frames,): Hz, 0 for silence, NaN for unknown.
 
         A passage that the stem lacks is unknown: some instrument may have the tune there.
         """

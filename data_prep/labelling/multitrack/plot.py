@@ -1,4 +1,4 @@
-"""A picture by which to check an alignment."""
+"""A plot for checking an alignment."""
 
 from matplotlib.figure import Figure
 

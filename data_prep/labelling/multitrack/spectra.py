@@ -14,7 +14,12 @@ _FRAMES_PER_BATCH = 2048
 
 
 def magnitudes(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
-    """STFT magnitudes of 64 ms frames centred on any times, shape (times, bins to 4 kHz)."""
+    """STFT magnitudes of 64 ms frames, shape (times, 257), from 0 to 4 kHz.
+
+    Args:
+        audio: Mono at `SAMPLE_RATE_HZ`, shape (samples,).
+        times_s: The frames' centres, at any spacing, shape (times,).
+    """
     centres = np.round(times_s * SAMPLE_RATE_HZ).astype(int)
     return np.abs(
         frames.spectra(frames.frames_at(audio, centres, length=_WINDOW), np.hanning(_WINDOW))
@@ -22,10 +27,10 @@ def magnitudes(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
 
 
 def whitened_spectra(audio: np.ndarray, times_s: np.ndarray) -> np.ndarray:
-    """Unit-length STFT frames centred on `times_s`, shape (times, bins).
+    """Whitened log `magnitudes` from 125 Hz to 3.1 kHz, shape (times, bins), each of unit norm.
 
-    The log magnitude loses its envelope, so that level and equalisation do not matter, and its
-    mean over time, so that unrelated frames have a product of about 0.
+    Subtracting the spectral envelope removes level and equalisation. Subtracting the mean over time
+    gives unrelated frames a dot product of about 0.
     """
     spectra = np.empty((len(times_s), _BINS.stop - _BINS.start), dtype=np.float32)
     for first in range(0, len(times_s), _FRAMES_PER_BATCH):
@@ -42,6 +47,12 @@ def change_similarity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """For each frame, the cosine similarity of two spectrograms, less their means over ±70 ms.
 
     Warping can line up the held notes of unrelated songs, but not their vibrato and consonants.
+
+    Args:
+        first, second: From `whitened_spectra`, shape (frames, bins), 10 ms apart.
+
+    Returns:
+        Shape (frames,), from -1 to 1.
     """
     changes = [
         unit_rows(spectra - uniform_filter1d(spectra, _CHANGE_FRAMES, axis=0))
@@ -51,6 +62,6 @@ def change_similarity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:
-    """Scale each row to length 1, in place; rows of zeros stay so."""
+    """L2-normalise the rows of shape (rows, features) in place. Rows of zeros stay zero."""
     rows /= np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), 1e-3)[:, None]
     return rows
