@@ -61,5 +61,5 @@ def _number_or_name(cell: str) -> int | str:
 
 
 def _folded(name: str) -> str:
-    """macOS spells accents in file names with separate marks."""
+    """Normalise case and Unicode form, since macOS stores file names decomposed (NFD)."""
     return unicodedata.normalize("NFC", name).casefold()

@@ -31,7 +31,7 @@ class Score:
         return cls(lead.melody, backing, song.beats_s, duration_s)
 
     def excerpt(self, start_s: float, duration_s: float) -> "Score":
-        """A stretch of the score, moved to time 0."""
+        """An excerpt of the score, moved to time 0."""
         backing = (cut(part, start_s, duration_s) for part in self.backing)
         return Score(
             cut(self.lead, start_s, duration_s),
