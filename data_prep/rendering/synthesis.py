@@ -16,7 +16,7 @@ from topline.data_prep.rendering.soundfonts import find_soundfont
 from topline.errors import ToplineError
 from topline.midi.song import Part
 
-# Below this FluidSynth aliases, so lower rates are rendered here and resampled.
+# Below this FluidSynth aliases, so lower rates are rendered at this one and resampled.
 _MIN_RENDER_RATE_HZ = 22050
 _MAX_RENDER_RATE_HZ = 96000
 _MAX_CHANNELS = 256

@@ -20,7 +20,8 @@ _MIN_AGREEMENT = 0.8
 _MIN_HEARD_SHARE = 0.5
 _MIN_PERIODICITY = 0.8
 _PITCH_RANGE_HZ = (25.0, 3600.0)
-# In dB under the lead's usual level: a held note has faded, and a released one stops ringing.
+# In dB under the lead's usual level. Held notes quieter than the first, and release tails louder
+# than the second, are labelled unknown.
 _FADED_DB = 24.0
 _RINGING_DB = 15.0
 _SILENT_DB = -85.0
@@ -28,7 +29,14 @@ _SILENT_DB = -85.0
 
 @dataclass(frozen=True, eq=False)
 class RenderedLead:
-    """A lead's notes, its audio without effects, its labels, and the share that YIN confirms."""
+    """A rendered lead and its labels.
+
+    Attributes:
+        part: The part that was rendered, perhaps on a substitute program.
+        audio: Without effects, mono at `SAMPLE_RATE_HZ`, shape (samples,).
+        f0_hz: A label every `LABEL_HOP_S`, shape (frames,): Hz, 0 for a rest, NaN for unknown.
+        agreement: The share of the checked frames in which YIN confirms the written pitch.
+    """
 
     part: Part
     audio: np.ndarray
@@ -37,12 +45,12 @@ class RenderedLead:
 
 
 def render_lead(lead: Part, synthesizer: Synthesizer, *, duration_s: float) -> RenderedLead:
-    """Render a single line on its own program or, if that does not sound its notes, on another.
+    """Render a monophonic part on its own program or, if YIN finds the wrong pitch, on another.
 
     Some presets sound an octave off or die away early, and karaoke files often mute the tune.
 
     Raises:
-        UnsuitableError: No program would do.
+        UnsuitableError: No program sounds at the written pitch.
     """
     forte = [note._replace(velocity=100) for note in lead.notes]
     stand_ins = [replace(lead, program=p, notes=forte, controls=[]) for p in _STAND_IN_PROGRAMS]
@@ -69,7 +77,7 @@ def _checked_labels(part: Part, audio: np.ndarray) -> tuple[np.ndarray, float]:
     if not playable.any() or (usual_db := np.percentile(level[playable], 80)) < _SILENT_DB:
         return f0_hz, 0.0
 
-    # The range reaches an octave down, so that YIN can hear a preset that sounds there.
+    # The range reaches an octave down, so that YIN detects a preset that sounds an octave low.
     heard_hz, periodicity = yin(
         audio,
         SAMPLE_RATE_HZ,
