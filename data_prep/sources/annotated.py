@@ -21,7 +21,7 @@ from topline.errors import ToplineError, ToplineWarning
 from topline.settings import advising_settings
 
 _MAX_NAMED = 20
-# Formats without timestamps or links, which every release has read alike.
+# Formats without timestamps or chained streams, whose cache keys need no reader version.
 _PLAIN_AUDIO = (".wav", ".flac", ".aif", ".aiff", ".mp3")
 
 
@@ -60,7 +60,7 @@ class AnnotatedSource(FolderSource, WidebandSource):
         ]
 
     def _reading(self, audio_path: Path, reference_path: Path) -> dict[str, Any]:
-        """What sets a clip's cache key apart from that of an earlier, mistimed reading."""
+        """The reader's version for the cache key, so that mistimed cached clips are remade."""
         if is_mirdata(self.folder):
             return {"reader": "mirdata"}
         is_plain = audio_path.suffix.lower() in _PLAIN_AUDIO and reference_path.suffix != ".pv"

@@ -1,4 +1,4 @@
-"""What a source of labelled audio must do to enter a corpus."""
+"""The interface of a corpus source."""
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field
@@ -24,7 +24,7 @@ class Recipe:
         song: Recipes with the same song, or the same singer, share a split.
         files: The files that it is made from, the song's own first.
         aids: Files that shape it but are shared by many songs, such as soundfonts.
-        settings: All else that tells it from the source's other clips, as JSON values.
+        settings: Whatever else distinguishes it from the source's other clips, as JSON values.
         split: Fixes its split.
         kind: Overrides the source's `kind`.
 
@@ -50,9 +50,9 @@ class Example:
         audio: The mix, mono at 8 kHz, shape (samples,).
         f0_hz: A label every 10 ms, shape (frames,): Hz, 0 for no melody, NaN for unknown.
         lead: The melody alone, like `audio`, if the source has it.
-        onsets_s: When the melody's notes start, if that is known.
+        onsets_s: The melody's note onsets, shape (notes,), if they are known.
         details: JSON values for the manifest.
-        attachments: Files to keep beside the clip, by their ending.
+        attachments: Files to keep beside the clip, by suffix.
         extras: Further arrays for one trainer's use; `Clip.extra` reads them.
 
     >>> Example(audio=np.zeros(8000), f0_hz=np.zeros(101)).lead is None
@@ -122,7 +122,7 @@ class Source(ABC):
 
     @abstractmethod
     def recipes(self, *, seed: int) -> list[Recipe]:
-        """List the clips. Raise here for a fault that would spoil them all."""
+        """List the clips. Raise here for an error that would affect them all."""
 
     @abstractmethod
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:

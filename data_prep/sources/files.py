@@ -24,7 +24,7 @@ class FolderSource(Source):
     """Songs below a folder.
 
     Attributes:
-        max_songs: Take a seeded sample of so many. A larger sample holds the smaller.
+        max_songs: Take a seeded sample of so many. A larger sample includes any smaller one.
         excerpt_s: Keep only so much of each song, from somewhere that has melody.
         singer_pattern: A regular expression. Its first group, found in a song's path below
             `folder`, names the singer; None if the paths do not tell.
@@ -55,7 +55,7 @@ class FolderSource(Source):
         return root
 
     def names_of(self, paths: Sequence[Path]) -> list[str]:
-        """Each file's path below the folder, without its ending.
+        """Each file's path below the folder, without its suffix.
 
         Where the files are all called the same, such as `mix.wav`, their folders name the songs.
         """
@@ -67,7 +67,9 @@ class FolderSource(Source):
     def sample(self, songs: Iterable[NamedFiles], *, seed: int, wanted: str) -> list[Recipe]:
         """One recipe for each song, or for a seeded sample of `max_songs` of them.
 
-        `wanted` tells the error for an empty folder what the folder should hold.
+        Args:
+            songs: Each song's name and files.
+            wanted: What the folder should hold, for the error message if there are no songs.
         """
         shuffled = sorted(songs, key=lambda song: stable_fraction("sample", seed, song[0]))
         if not shuffled:
@@ -86,7 +88,11 @@ class FolderSource(Source):
         return Recipe(name, song, singer=(found and found[1]) or "", files=files)
 
     def excerpt(self, example: Example, rng: np.random.Generator) -> Example:
-        """Cut a recording down to `excerpt_s`."""
+        """Cut a recording down to `excerpt_s`, around a random voiced frame.
+
+        Raises:
+            UnsuitableError: No frame is voiced, even if `excerpt_s` is None.
+        """
         voiced = np.flatnonzero(example.f0_hz > 0)
         if not len(voiced):
             raise UnsuitableError("no frame has a confident pitch")
@@ -111,6 +117,11 @@ class FolderSource(Source):
 def excerpt_start_s(
     melody_times_s: np.ndarray, length_s: float, whole_s: float, rng: np.random.Generator
 ) -> float:
-    """Where to start an excerpt of `length_s`, so that it holds one of `melody_times_s`."""
+    """Draw the start in seconds of an excerpt that contains one of `melody_times_s`.
+
+    Args:
+        melody_times_s: Times at which there is melody, shape (times,).
+        length_s, whole_s: The durations of the excerpt and of the recording.
+    """
     start_s = rng.choice(melody_times_s) - rng.uniform(0.2, 0.6) * length_s
     return float(max(min(start_s, whole_s - length_s), 0.0))

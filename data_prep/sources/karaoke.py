@@ -21,10 +21,10 @@ from topline.datasets import ChartFiles, find_clips
 
 @dataclass(frozen=True, kw_only=True)
 class KaraokeSource(FolderSource):
-    """Each chart is moved by the lag that fits its recording, and gives one clip: the whole song.
+    """Each chart is aligned to its recording by a constant lag, and gives one whole-song clip.
 
     Recordings with a note list or a MIDI file, such as the editor's exports, are taken too. Notes
-    do not tell the exact pitch, so every F0 label is unknown; see `note_labels` for what is stored.
+    do not give the exact pitch, so every F0 label is unknown; see `note_labels` for what is stored.
 
     Attributes:
         min_score: Reject a chart whose fit scores less.

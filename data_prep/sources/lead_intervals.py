@@ -46,7 +46,7 @@ def read_intervals(path: Path) -> list[LeadInterval]:
 def lead_gain(
     intervals: Sequence[LeadInterval], stem: int, sample_count: int, rate_hz: int = SAMPLE_RATE_HZ
 ) -> np.ndarray:
-    """Return 1 for each sample in which `stem` leads and 0 elsewhere, with short fades between.
+    """A gain of shape (sample_count,): 1 where `stem` leads and 0 elsewhere, with short fades.
 
     Where two intervals overlap, the later row counts.
 

@@ -25,8 +25,8 @@ class MidiSource(FolderSource, RenderedSource):
     """Each song's lead is found, rendered, checked against YIN, and mixed with the rest.
 
     Attributes:
-        clips_per_song: So many excerpts, spread over the song, each with draws of its own.
-        reorchestrate: Change the instruments and the key, and give a piano song a band.
+        clips_per_song: So many excerpts, spread over the song, each with its own random seed.
+        reorchestrate: Change the instruments and the key, and arrange a sparse backing for a band.
         min_margin: Skip a song whose lead beats another line by fewer points.
         leads_file: A table that names the lead of some songs; see `read_overrides`.
     """

@@ -34,7 +34,7 @@ class MultitrackSource(FolderSource, WidebandSource):
 
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
         from topline.data_prep.labelling.multitrack.plot import (
-            alignment_png,  # a full cache needs no plots
+            alignment_png,  # Matplotlib is needed only on a cache miss
         )
 
         if len(recipe.files) < 2:

@@ -2,9 +2,9 @@
 
 - `notes`: float64, shape (notes, 3): onset in s, offset in s and written MIDI number, in order and
   not overlapping. The number is NaN for a note without a pitch.
-- `unlabelled_spans_s`: shape (spans, 2), where nothing should be learned.
+- `unlabelled_spans_s`: shape (spans, 2), start and end in s, to be left out of the loss.
 - `octave_known`: a 0-d bool; if false, only the pitch class of a note counts.
-- `mix_16k`: the mono mix at 16 kHz, float16.
+- `mix_16k`: the mono mix at 16 kHz, float16, shape (samples,).
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from topline.melody import Note
 def note_extras(
     notes: np.ndarray, unlabelled_spans_s: np.ndarray, mix: np.ndarray, *, octave_known: bool
 ) -> dict[str, np.ndarray]:
-    """The extras for these notes and a mono mix at `WIDE_RATE_HZ`."""
+    """Pack the arrays that the module describes. `mix` has shape (samples,), at `WIDE_RATE_HZ`."""
     return {
         "notes": np.asarray(notes, dtype=np.float64).reshape(-1, 3),
         "unlabelled_spans_s": np.asarray(unlabelled_spans_s, dtype=np.float64).reshape(-1, 2),
@@ -31,7 +31,12 @@ def note_extras(
 def reference_extras(
     notes: Sequence[Note], mix: np.ndarray, *, start_s: float = 0.0
 ) -> dict[str, np.ndarray]:
-    """The extras for a reference's notes, and a mix that begins `start_s` into its recording."""
+    """The extras for a reference's notes, reduced to one line.
+
+    Args:
+        mix: Mono at `WIDE_RATE_HZ`, shape (samples,).
+        start_s: Where `mix` begins in the recording that the notes are timed by.
+    """
     rows = np.array([(n.onset, n.offset, n.midi) for n in notes], dtype=float).reshape(-1, 3)
     rows[:, :2] = (rows[:, :2] - start_s).clip(0, len(mix) / WIDE_RATE_HZ)
     line, _ = merge_voices([rows])

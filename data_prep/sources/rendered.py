@@ -31,7 +31,7 @@ class RenderedSource(WidebandSource):
     Attributes:
         soundfonts: Names or paths. Each clip draws one.
         lead_to_backing_db: The range of the lead's level over the backing's, while it plays.
-            A song as written keeps its own balance within it; any other draws one from it.
+            A song as written has its own balance clipped to it; any other draws one uniformly.
         effects: Add reverb and chorus to the mix. The lead alone is always stored dry.
         backing: False leaves the lead unaccompanied.
     """
@@ -49,12 +49,16 @@ class RenderedSource(WidebandSource):
         self.require("lead_to_backing_db", low_db <= high_db, "the lower level first")
 
     def soundfont_files(self) -> tuple[Path, ...]:
-        """The soundfonts, once it is certain that FluidSynth is there to play them."""
+        """The soundfonts' paths. Raises `ToplineError` if one, or FluidSynth, is missing."""
         load_fluidsynth()
         return tuple(find_soundfont(name) for name in self.soundfonts)
 
     def perform(self, score: Score, *, as_written: bool, rng: np.random.Generator) -> Example:
-        """Render and mix a score."""
+        """Render and mix a score.
+
+        Args:
+            as_written: Keep the score's own balance and reverb, and do not draw them at random.
+        """
         synthesizer = shared_synthesizer(pick(rng, self.soundfonts))
         lead = render_lead(score.lead, synthesizer, duration_s=score.duration_s)
         reverb = [] if as_written else [Control(0.0, REVERB, int(rng.integers(_MAX_REVERB_SEND)))]
@@ -99,6 +103,6 @@ class RenderedSource(WidebandSource):
 
 
 def _balance_db(lead: np.ndarray, backing: np.ndarray, lead_plays: np.ndarray) -> float:
-    """The lead's power over the backing's; the backing's rests and solos both count."""
+    """The lead's mean power while it plays, in dB over the backing's in the whole clip."""
     lead_power = np.mean(10 ** (level_db(lead)[lead_plays] / 10))
     return float(10 * np.log10(lead_power / np.mean(10 ** (level_db(backing) / 10)).clip(1e-9)))

@@ -20,7 +20,7 @@ class SongStems(NamedTuple):
 
     Attributes:
         fault: Why it cannot be used.
-        intervals: When each of `leads` has the melody, by its place among them, if that is known.
+        intervals: When each of `leads` has the melody, if that is known. `stem` indexes `leads`.
     """
 
     name: str

@@ -29,7 +29,7 @@ class StemsSource(FolderSource, WidebandSource):
     Songs below a folder called `test`, as in MUSDB18-HQ, go to the test split.
 
     Attributes:
-        lead: The name of the lead's file, without its ending. MedleyDB names its own.
+        lead: The name of the lead's file, without its suffix. MedleyDB's metadata overrides it.
     """
 
     kind: ClassVar[str] = "stems"
@@ -50,7 +50,7 @@ class StemsSource(FolderSource, WidebandSource):
         ]
 
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
-        from topline.data_prep.labelling.plot import labels_png  # a full cache needs no plots
+        from topline.data_prep.labelling.plot import labels_png  # only on a cache miss
 
         if recipe.settings["fault"]:
             raise UnsuitableError(recipe.settings["fault"])
@@ -71,14 +71,14 @@ class StemsSource(FolderSource, WidebandSource):
 
 
 def _settings(song: SongStems) -> dict[str, Any]:
-    """Songs with one lead throughout keep the cache keys that they have always had."""
+    """A recipe's settings. A song with one lead throughout omits `intervals`, to keep its key."""
     takes_turns = len(song.leads) > 1 or song.intervals
     turns = {"intervals": song.intervals} if takes_turns else {}
     return {"leads": len(song.leads), "fault": song.fault, **turns}
 
 
 def _mix_and_lead(recipe: Recipe, rate_hz: int) -> tuple[np.ndarray, np.ndarray]:
-    """The sum of all stems, and the melody stems joined into one line. Both are as long.
+    """The sum of all stems, and that of the melody stems, both of shape (samples,) at `rate_hz`.
 
     Outside its intervals, a melody stem is part of the backing.
     """
@@ -102,6 +102,6 @@ def _require_turns(leads: Sequence[np.ndarray]) -> None:
 
 
 def _add(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Stems start together, but one may end sooner."""
+    """Add two arrays that start together, zero-padding the shorter."""
     length = max(len(first), len(second))
     return np.pad(first, (0, length - len(first))) + np.pad(second, (0, length - len(second)))

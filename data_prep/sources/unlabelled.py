@@ -17,7 +17,7 @@ _MIN_S = 2.0
 
 @dataclass(frozen=True, kw_only=True)
 class UnlabelledSource(FolderSource):
-    """Every recording below a folder. Its labels are unknown until a teacher adds them."""
+    """Every recording below a folder. Its labels are unknown until a teacher model adds them."""
 
     kind: ClassVar[str] = "unlabelled"
 

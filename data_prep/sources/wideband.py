@@ -1,4 +1,4 @@
-"""Copies of a clip's audio at the rate that the networks hear."""
+"""Copies of a clip's audio at 16 kHz, the networks' input rate."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,12 +27,12 @@ class WidebandSource(Source):
 
     def identity(self) -> dict[str, Any]:
         identity = super().identity()
-        if not self.wideband:  # so that the clips of earlier releases keep their keys
+        if not self.wideband:  # the default stays out of the key, so cached clips stay valid
             del identity["settings"]["wideband"]
         return identity
 
     def wide_extras(self, path: Path) -> dict[str, np.ndarray]:
-        """The extras of a clip whose mix is the whole recording at `path`."""
+        """`wide_extras` for the whole recording at `path`; empty unless `wideband` is set."""
         return wide_extras(read_audio(path, sample_rate=WIDE_RATE_HZ)[0]) if self.wideband else {}
 
 
