@@ -14,10 +14,10 @@ _RAMP = np.arange(HOP_SAMPLES, dtype=np.float32) / HOP_SAMPLES
 def sum_harmonics(
     midi: np.ndarray, amplitudes: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Sound a pitch contour as a sum of harmonics, at a constant power.
+    """Synthesise a pitch contour as a sum of harmonics, at a constant power.
 
     Args:
-        midi: The pitch in each label frame, shape (frames,).
+        midi: The MIDI pitch in each label frame, shape (frames,).
         amplitudes: Takes the harmonics' numbers, shape (harmonics, 1), and their frequencies in
             Hz, shape (harmonics, frames). Returns relative amplitudes of that shape.
 

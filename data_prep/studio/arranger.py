@@ -1,4 +1,4 @@
-"""Backing parts, improvised from a sheet's chords and beats."""
+"""Generate random backing parts from a sheet's chords and beats."""
 
 from collections.abc import Callable, Iterator
 
@@ -31,7 +31,7 @@ def _pulses(sheet: Sheet, per_beat: int) -> np.ndarray:
 def _rhythm(
     sheet: Sheet, per_beat: int, density: float, rng: np.random.Generator
 ) -> Iterator[tuple[float, float]]:
-    """A bar's pattern, repeated: the time of each stroke and the time to the next."""
+    """Repeat a random one-bar rhythm: each onset and its inter-onset interval, in seconds."""
     pattern = rng.random(4 * per_beat) < density
     pattern[rng.integers(2) * (per_beat // 2)] = True
     pulses_s = _pulses(sheet, per_beat)
@@ -40,7 +40,7 @@ def _rhythm(
 
 
 def _with_vibrato(part: Part, sheet: Sheet, rng: np.random.Generator) -> Part:
-    """Steady pitch must not be what tells a backing from a lead."""
+    """Add vibrato and drift, so that a model cannot tell the backing by its steady pitch."""
     times_s = np.arange(0, sheet.duration_s, 2 * LABEL_HOP_S)
     bends = rng.uniform(0, 0.25) * np.sin(2 * np.pi * rng.uniform(4, 7) * times_s)
     bends += 0.06 * wander(rng, len(times_s), 15)
@@ -91,7 +91,7 @@ def strums(sheet: Sheet, rng: np.random.Generator) -> Part:
 
 
 def power_chords(sheet: Sheet, rng: np.random.Generator) -> Part:
-    """Roots and fifths on a driven guitar."""
+    """Roots and fifths on an overdriven or distorted guitar."""
     low = int(rng.integers(38, 48))
     notes = [
         _note(time_s, 0.95 * length_s, sheet.chord_at(time_s).root(low) + step, rng)
@@ -140,7 +140,7 @@ def drums(sheet: Sheet, rng: np.random.Generator) -> Part:
     return Part(notes, pick(rng, (0, 0, 8, 16, 24, 25, 32, 40)), is_drum=True)
 
 
-# Each style's layers, with the chance that each plays.
+# Each style's layers, with the probability that each plays.
 STYLES: dict[str, dict[Layer, float]] = {
     "recital": {keys: 1.0},
     "orchestral": {orchestra: 1.0, pad: 0.5, keys: 0.2, bass: 0.2},
@@ -159,7 +159,7 @@ def arrange(sheet: Sheet, style: str, rng: np.random.Generator) -> list[Part]:
 
 
 def lower_voices(sheet: Sheet, count: int, rng: np.random.Generator) -> list[list[SongNote]]:
-    """Lines that move with the melody and stay below it, as in a chorale; the last is the bass."""
+    """`count` homophonic lines below the melody, as in a chorale; the last is the bass."""
     voices, above = [], sheet.melody
     for voice in range(count):
         line: list[SongNote] = []

@@ -27,7 +27,7 @@ _MATERIALS = Materials({}, [], {}, {}, [], {"TimGM6mb": 1}, [], [])
 
 @dataclass(frozen=True, kw_only=True)
 class ComposedScenesSource(Source):
-    """So many `scenes`, each with labels for all four lines and with written notes."""
+    """Scenes with written notes, and labels for the lines `any`, `voice`, `top` and `bass`."""
 
     kind: ClassVar[str] = "composed_scene"
 

@@ -1,4 +1,4 @@
-"""Compose a song from a seed: a tune over a piano part, for `reorchestrate` to give to a band."""
+"""Compose a song from a seed: a tune over a piano part, for `reorchestrate` to arrange."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -54,7 +54,7 @@ class _Phrase:
 
 @dataclass(frozen=True)
 class _Setting:
-    """A song's key and time."""
+    """A song's key, tempo and swing."""
 
     tonic_midi: int
     scale: tuple[int, ...]

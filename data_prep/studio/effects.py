@@ -1,4 +1,4 @@
-"""Effects on a lead, sung or played. All take and return mono audio at the studio's rate."""
+"""Effects on a lead. All take and return mono audio at the studio's rate, shape (samples,)."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -18,13 +18,13 @@ _INAUDIBLE_ECHO_DB = -50.0
 
 
 def with_dips(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Let a lead sink into the band for a word or a phrase, as an uncompressed one does."""
+    """Attenuate random words or phrases, as in a lead that was mixed without compression."""
     curve = wander(rng, len(audio) // HOP_SAMPLES + 1, log_uniform(rng, 12, 80))
     return audio * to_samples(gain(-rng.uniform(2, 7) * np.clip(curve, -0.2, 2)), len(audio))
 
 
 def overdriven(audio: np.ndarray, drive: float) -> np.ndarray:
-    """Clip as an amplifier does, oversampled so that the new partials hardly alias."""
+    """Soft-clip with tanh after a gain of `drive`, oversampled twice to limit aliasing."""
     clipped = np.tanh(np.float32(drive) * resample(audio, STUDIO_RATE_HZ, 2 * STUDIO_RATE_HZ))
     return resample(clipped, 2 * STUDIO_RATE_HZ, STUDIO_RATE_HZ)[: len(audio)]
 
@@ -37,7 +37,7 @@ def distorted(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def chorused(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Add a copy or two whose delay wavers, as a doubled take or a section of singers has."""
+    """Chorus effect: add one or two copies with a sinusoidally modulated delay."""
     samples = np.arange(len(audio))
     level = gain(rng.uniform(-9, -1))
     result = audio.copy()
@@ -49,7 +49,7 @@ def chorused(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def harmonised(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Add a softer copy at a fixed interval, from two sliding delays as in a harmoniser pedal."""
+    """Add a softer copy at a fixed interval, from a two-tap delay-line pitch shifter."""
     speed = 2 ** (pick(rng, (7, 7, 7, 7, 5, 4, 4, 3, 9, -3, -5, 12, -12)) / 12)
     samples = np.arange(len(audio))
     reach = rng.uniform(0.04, 0.08) * STUDIO_RATE_HZ
@@ -67,9 +67,9 @@ def echoed(
     """Add the echoes of a delay line.
 
     Args:
-        level_db: Of the first echo, against the direct sound.
+        level_db: The first echo's level, relative to the direct sound.
         feedback: Each echo's amplitude as a share of the one before.
-        damping: Each echo is a moving mean over so many samples of the one before.
+        damping: The length in samples of a moving average that low-pass filters each echo.
 
     >>> echoed(np.eye(1, 7)[0], delay_s=2 / STUDIO_RATE_HZ, level_db=0, feedback=0.5)
     array([1.  , 0.  , 1.  , 0.  , 0.5 , 0.  , 0.25])

@@ -1,4 +1,4 @@
-"""The recordings, instruments and rooms that the studio draws on, kept apart by split."""
+"""The studio's assets: recordings, instruments and impulse responses, kept apart by split."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,13 +23,13 @@ _ROOM_S = 2.0
 
 @dataclass(frozen=True)
 class Materials:
-    """What one side of the split may use. A mapping gives each choice its weight.
+    """The assets for training, or for the held-out splits. A mapping gives sampling weights.
 
     Attributes:
-        voices: Singers who lend their syllables to the vocoder.
-        speakers: Speakers who do so too, and who stand in for rappers.
-        solos: Singers who are heard as they are, or with their own phrasing.
-        soloists: Instruments that are heard as they are.
+        voices: Singers whose syllables the vocoder resynthesises.
+        speakers: Speakers who are used likewise, and whose speech stands in for rap.
+        solos: Singers whose recorded phrases are used whole, resampled or vocoded.
+        soloists: Instruments whose recorded phrases are used whole, resampled.
         drummers: MIDI performances.
         rooms: Impulse responses.
     """
@@ -44,7 +44,7 @@ class Materials:
     rooms: Sequence[Path]
 
     def voice_near(self, centre_midi: float, rng: np.random.Generator) -> Voice:
-        """A voice to sing around `centre_midi`, most likely one that lies near it."""
+        """Draw a voice to sing around `centre_midi`, favouring those of a similar register."""
         pool = self.voices
         if self.speakers and rng.random() < _SPEAKER_SHARE:
             pool = dict.fromkeys(self.speakers, 1.0)
@@ -55,7 +55,10 @@ class Materials:
         return pick_weighted(rng, nearness)
 
     def room(self, rng: np.random.Generator) -> np.ndarray | None:
-        """The reverberation of one of the rooms: no direct sound, and unit energy."""
+        """A random impulse response without its direct sound; None if there are no rooms.
+
+        It has unit energy and shape (samples,), up to 2 s at the studio's rate.
+        """
         return _read_room(pick(rng, self.rooms)) if self.rooms else None
 
 
@@ -71,15 +74,15 @@ def files_in(path: str, suffixes: frozenset[str] = AUDIO_SUFFIXES) -> list[Path]
 
 
 def maker_of(file: Path, folder: str) -> Path:
-    """The entry of `folder` that holds the file: one person's or one artist's folder, or itself."""
+    """The top-level entry of `folder` that holds the file: a performer's folder, or the file."""
     return file if file == Path(folder) else Path(folder, file.relative_to(folder).parts[0])
 
 
 @cache
 def read_voice(path: str, *, is_voice: bool = True) -> Voice:
-    """One performer, from a file or a folder; of very many files, a sample of middling size."""
+    """One performer, from a file or a folder. Of many files, it samples the medium-sized ones."""
     files = files_in(path)
-    if len(files) > _MAX_FILES_PER_VOICE:  # Among prompts, the small ones are mostly beeps.
+    if len(files) > _MAX_FILES_PER_VOICE:  # Small files of voice prompts are mostly beeps.
         median_bytes = np.median([file.stat().st_size for file in files])
         files = [file for file in files if median_bytes <= file.stat().st_size < 8 * median_bytes]
     files = sorted(files, key=lambda file: stable_fraction(file.name))[:_MAX_FILES_PER_VOICE]

@@ -1,4 +1,4 @@
-"""Mix a lead with a backing as some engineer, room and playback chain might have."""
+"""Mixing augmentation: random equalisation, reverberation, compression, distortion and noise."""
 
 from functools import lru_cache
 
@@ -31,10 +31,14 @@ def produce(
     *,
     room: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Mix two stems of one length at the studio's rate, keeping their timing and their balance.
+    """Mix two stems with random effects, keeping their timing and, roughly, their balance.
 
     Args:
-        room: A real reverberation tail of unit energy, used for half of the mixes.
+        lead, backing: Mono at the studio's rate, both of shape (samples,).
+        room: From `Materials.room`. Half of the mixes use it in place of synthetic reverberation.
+
+    Returns:
+        The mix, shape (samples,), not normalised.
     """
     lead, backing = (np.asarray(stem, dtype=np.float32) for stem in (lead, backing))
     fft_length = scipy.fft.next_fast_len(len(lead) + _ROOM_SAMPLES, real=True)
@@ -52,7 +56,7 @@ def produce(
     wet_db = -60.0 if rng.random() < 0.25 else rng.triangular(-24, -10, 2)
     spectrum = _coloured(lead, rooms[0], wet_db, fft_length, rng)
     behind = _coloured(backing, rooms[1], rng.uniform(-24, 2), fft_length, rng)
-    if rng.random() < 0.3:  # Bass may be boosted beyond the balance, since it hides little.
+    if rng.random() < 0.3:  # A bass boost changes the balance, but hardly masks the lead.
         lows = np.clip(np.log2(rng.uniform(150, 300) / _EQUALISER_HZ), 0, 1)
         behind *= _curve(rng.uniform(0, 12) * lows, fft_length)
     spectrum += behind
@@ -71,7 +75,7 @@ def produce(
 
 
 def with_level_changes(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Turn passages down by up to 28 dB, at a stroke or in a fade."""
+    """Attenuate random passages of audio, shape (samples,), by 6 to 28 dB, abruptly or in fades."""
     frames = len(audio) // HOP_SAMPLES + 1
     edges = np.sort(rng.integers(frames, size=rng.integers(1, 4)))
     is_down = (np.searchsorted(edges, np.arange(frames)) + rng.integers(2)) % 2
@@ -82,7 +86,7 @@ def with_level_changes(audio: np.ndarray, rng: np.random.Generator) -> np.ndarra
 
 @lru_cache(maxsize=2 * _ROOMS)
 def _room(index: int, fft_length: int) -> np.ndarray:
-    """The spectrum of a made-up reverberation tail of unit energy. Highs die away first."""
+    """The spectrum of a synthetic reverberation tail of unit energy. Its highs decay faster."""
     rng = np.random.default_rng(index)
     times_s = np.arange(_ROOM_SAMPLES) / STUDIO_RATE_HZ
     decay_s, noise = log_uniform(rng, 0.25, 2.8), rng.standard_normal(_ROOM_SAMPLES)
@@ -102,7 +106,7 @@ def _curve(bands_db: np.ndarray, fft_length: int) -> np.ndarray:
 
 
 def _equaliser_db(spread_db: float, rng: np.random.Generator) -> np.ndarray:
-    """Random bands, a tilt, and now and then the lows or highs turned down."""
+    """Gains in dB at `_EQUALISER_HZ`: random bands, a tilt, and sometimes a low or high cut."""
     tilt = rng.normal(0, 1.6 * spread_db) * np.linspace(-1, 1, len(_EQUALISER_HZ))
     bands_db = rng.normal(0, spread_db, len(_EQUALISER_HZ)) + tilt
     if rng.random() < 0.25:
@@ -113,7 +117,7 @@ def _equaliser_db(spread_db: float, rng: np.random.Generator) -> np.ndarray:
 
 
 def _at_a_low_rate(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """What is left of the sound on a telephone, or in a file saved at a low rate."""
+    """Band-limit by resampling to 8 or 11.025 kHz and back, as on a telephone."""
     rate_hz = pick(rng, (8000, 8000, 11025))
     narrow = resample(resample(audio, STUDIO_RATE_HZ, rate_hz), rate_hz, STUDIO_RATE_HZ)
     return np.resize(narrow, len(audio))
@@ -125,7 +129,7 @@ def _coloured(
     """The stem's spectrum after equalisation and reverberation, with its energy unchanged."""
     dry = scipy.fft.rfft(audio, fft_length)
     wet = dry * _curve(_equaliser_db(3.0, rng), fft_length)
-    # Rooms gather their energy in the lows, so the tail is scaled by what it does to this stem.
+    # Impulse responses are strongest in the lows, so set the wet level from this stem's own tail.
     tail = wet * room
     wet += tail * np.float32(gain(wet_db) * _norm(wet) / _norm(tail))
     return wet * np.float32(_norm(dry) / _norm(wet))
@@ -136,7 +140,7 @@ def _norm(spectrum: np.ndarray) -> float:
 
 
 def _compressed(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Even out the level, which lifts the backing in the lead's rests."""
+    """Dynamic range compression, which raises the backing in the lead's rests."""
     power = uniform_filter1d(np.square(audio), int(rng.uniform(0.03, 0.4) * STUDIO_RATE_HZ))
     relative = np.maximum(power / (power.mean() + 1e-12), 0.05)
     return audio * relative ** np.float32(-rng.uniform(0.1, 0.35))

@@ -27,7 +27,7 @@ def reorchestrate(score: Score, rng: np.random.Generator) -> Score:
     pitches = [note.midi for note in score.lead.notes]
     centre_midi = rng.uniform(*instrument.register_midi)
     shift = max(round(centre_midi - float(np.median(pitches))), _LOWEST_LEAD_MIDI - min(pitches))
-    # The backing follows into the new key, but stays in its own octave.
+    # Transpose the backing to the same key by at most a tritone, to keep its register.
     backing = [transpose(part, (shift + 6) % 12 - 6) for part in score.backing]
     sheet = _sheet(replace(score, lead=transpose(score.lead, shift), backing=backing))
     if len(backing) < _MIN_BAND_PARTS:
@@ -35,7 +35,7 @@ def reorchestrate(score: Score, rng: np.random.Generator) -> Score:
     else:
         backing = [_on_related_instrument(part, rng) for part in backing]
 
-    # Tunes that were played in on a piano have gaps that a wind player would close.
+    # Tunes recorded on a keyboard have gaps between notes that a wind player would play legato.
     notes = phrased(sheet, legato_s=rng.uniform(0.05, 0.4), hold=1.0, rng=rng).melody
     notes = [note._replace(velocity=int(rng.integers(80, 112))) for note in notes]
     lead = Part(notes, pick(rng, instrument.programs), bends=score.lead.bends)

@@ -1,4 +1,4 @@
-"""Real music without singing: a backing for any lead, and proof of what is not a voice."""
+"""Real instrumental music: a backing for any lead, and negative examples for voice detection."""
 
 from pathlib import Path
 

@@ -23,7 +23,7 @@ class Chord(NamedTuple):
     pitch_classes: tuple[int, ...]
 
     def tones(self, low_midi: int, high_midi: int) -> list[int]:
-        """Its notes from `low_midi` up to, but without, `high_midi`."""
+        """Its MIDI notes from `low_midi` up to, but not including, `high_midi`."""
         return [midi for midi in range(low_midi, high_midi) if midi % 12 in self.pitch_classes]
 
     def root(self, low_midi: int) -> int:
@@ -33,7 +33,13 @@ class Chord(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """Times run from 0 to `duration_s`. `melody` is one line; `chords` cover the whole time."""
+    """An excerpt whose times run from 0 to `duration_s`.
+
+    Attributes:
+        melody: Monophonic.
+        beats_s: The beat times, shape (beats,).
+        chords: They cover the whole excerpt.
+    """
 
     melody: list[SongNote]
     accompaniment: list[SongNote]
@@ -42,7 +48,7 @@ class Sheet:
     duration_s: float
 
     def chord_at(self, time_s: float) -> Chord:
-        """The chord that sounds then."""
+        """The chord that sounds at `time_s`."""
         return next((chord for chord in self.chords if chord.offset_s > time_s), self.chords[-1])
 
     def transposed(self, semitones: int) -> "Sheet":
@@ -69,7 +75,14 @@ def cut_sheet(
     slowdown: float,
     rng: np.random.Generator,
 ) -> Sheet:
-    """Cut an excerpt around a random note of the lead, and centre the lead on `centre_midi`."""
+    """Cut an excerpt around a random note of the lead, then transpose and time-stretch it.
+
+    Args:
+        lead_index: The lead's index in `song.parts`.
+        duration_s: The length after stretching.
+        centre_midi: The melody's median pitch after transposing.
+        slowdown: The factor on all durations; above 1 is slower.
+    """
     lead = song.parts[lead_index].notes
     anchor_s = lead[rng.integers(len(lead))].onset_s
     start_s = max(anchor_s - rng.uniform(0.1, 0.7) * duration_s / slowdown, 0.0)
@@ -90,7 +103,7 @@ def cut_sheet(
     ]
     accompaniment = excerpt([note for part in others for note in part.notes])
     shift = round(centre_midi - float(np.median([note.midi for note in melody])))
-    # The backing takes the same key in its own octave.
+    # Transpose the backing to the same key by at most a tritone, to keep its register.
     accompaniment = transposed(accompaniment, (shift + 6) % 12 - 6)
     melody = transposed(melody, shift)
 
@@ -103,7 +116,7 @@ def cut_sheet(
 
 
 def _on_the_notes(beats_s: np.ndarray, notes: Sequence[SongNote]) -> np.ndarray:
-    """Delay the beats to where the long notes start; many files have a true tempo but no bars."""
+    """Shift the beats' phase to the long notes' onsets; many files have only the tempo right."""
     if len(beats_s) < 4 or not notes:
         return beats_s
     onsets_s, offsets_s, _, _ = np.array(notes, dtype=float).T
@@ -115,7 +128,7 @@ def _on_the_notes(beats_s: np.ndarray, notes: Sequence[SongNote]) -> np.ndarray:
 
 
 def find_chords(notes: Sequence[SongNote], edges_s: Sequence[float]) -> list[Chord]:
-    """The triad that covers most of what sounds between each two edges."""
+    """Match major and minor triad templates to the chroma between each two of `edges_s`."""
     triads = [
         tuple((root + step) % 12 for step in shape) for shape in _CHORD_SHAPES for root in range(12)
     ]

@@ -1,4 +1,4 @@
-"""Levels and random curves on the label grid, which the whole studio works on."""
+"""Helpers for levels, label frames and random draws, shared by the whole studio."""
 
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
@@ -11,7 +11,7 @@ from topline.data_prep.corpus import LABEL_HOP_S
 
 T = TypeVar("T")
 
-# Twice the corpus's rate, so that consonants are heard.
+# Twice the corpus's rate, to keep the high frequencies of consonants.
 STUDIO_RATE_HZ = 16000
 HOP_SAMPLES = round(LABEL_HOP_S * STUDIO_RATE_HZ)
 
@@ -22,23 +22,23 @@ def to_frame(time_s: float) -> int:
 
 
 def gain(level_db: float | np.ndarray) -> np.ndarray:
-    """Decibels as a factor on amplitude."""
+    """Convert dB to a float32 amplitude factor, in the same shape."""
     return np.asarray(10.0 ** (level_db / 20.0), dtype=np.float32)
 
 
 def frame_levels_db(audio: np.ndarray, *, window_s: float = 0.025) -> np.ndarray:
-    """The level around each label frame, shape (samples // hop + 1,)."""
+    """The power in dB around each label frame: from (samples,) to (samples // hop + 1,)."""
     return levels.frame_levels_db(audio, STUDIO_RATE_HZ, hop_s=LABEL_HOP_S, window_s=window_s)
 
 
 def to_samples(per_frame: np.ndarray, samples: int) -> np.ndarray:
-    """Interpolate a curve from label frames to samples."""
+    """Interpolate a curve linearly from label frames, shape (frames,), to float32 (samples,)."""
     frames = np.arange(len(per_frame)) * HOP_SAMPLES
     return np.interp(np.arange(samples), frames, per_frame).astype(np.float32)
 
 
 def at_unit_level(audio: np.ndarray) -> np.ndarray:
-    """Scale to an RMS of 1 over the time in which it sounds. Silence stays silent."""
+    """Scale audio, shape (samples,), to an RMS of 1 where it sounds. Silence stays silent."""
     levels_db = frame_levels_db(audio, window_s=0.2)
     if levels_db.max() < -100:
         return np.zeros_like(audio)
@@ -47,29 +47,32 @@ def at_unit_level(audio: np.ndarray) -> np.ndarray:
 
 
 def wander(rng: np.random.Generator, length: int, smoothness: float) -> np.ndarray:
-    """A random curve of about unit deviation that changes over `smoothness` steps."""
+    """Gaussian-smoothed white noise of about unit variance, shape (length,).
+
+    `smoothness` is the kernel's standard deviation, in steps.
+    """
     curve = gaussian_filter1d(rng.standard_normal(length), smoothness, mode="wrap")
     return curve * np.sqrt(2 * np.sqrt(np.pi) * smoothness)
 
 
 def frames_from(marked: np.ndarray) -> np.ndarray:
-    """How many frames each lies from the nearest marked one; infinite if none is marked."""
+    """The distance in frames to the nearest true value, shape (frames,); infinite if none is."""
     if not marked.any():
         return np.full(len(marked), np.inf)
     return np.asarray(distance_transform_edt(~marked))
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    """A draw in which each octave is as likely as the next."""
+    """Draw from the log-uniform distribution between `low` and `high`."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def pick(rng: np.random.Generator, options: Sequence[T]) -> T:
-    """One of `options`, with its type kept."""
+    """Draw one of `options` uniformly. Unlike `rng.choice`, this keeps its type."""
     return options[int(rng.integers(len(options)))]
 
 
 def pick_weighted(rng: np.random.Generator, weights: Mapping[T, float]) -> T:
-    """One key, as likely as its weight."""
+    """Draw a key, with a probability in proportion to its weight."""
     shares = np.array(list(weights.values()), dtype=float)
     return list(weights)[rng.choice(len(shares), p=shares / shares.sum())]

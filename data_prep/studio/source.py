@@ -37,10 +37,10 @@ class StudioSource(Source):
 
     Attributes:
         midi: Folders of songs.
-        voices: Recordings of one person each (a folder or a file), with weights. They lend their
-            syllables to the synthetic singer.
-        solos: Likewise, but heard as they are, or with their own phrasing.
-        held_out_voices: They take the place of both in validation and test songs.
+        voices: Recordings of one person each (a folder or a file), with weights. The synthetic
+            singer is built from their syllables.
+        solos: Likewise, but their phrases are used whole, resampled or vocoded.
+        held_out_voices: They replace `voices` and `solos` in validation and test scenes.
         speakers: Folders in which each file or sub-folder is one person speaking.
         soloists: Recordings of one instrument each, with weights.
         notes: A folder of instruments' single notes; see `find_samplers`.
@@ -53,7 +53,7 @@ class StudioSource(Source):
             and artists that only validation and test scenes may use.
         soundfonts: Names or paths, with weights.
         scenes: The weight of each of `SCENES`.
-        held_out_share: Of the songs; half for validation, half for testing.
+        held_out_share: The share of the songs held out; half for validation, half for testing.
     """
 
     kind: ClassVar[str] = "studio"
@@ -99,7 +99,7 @@ class StudioSource(Source):
         return super().identity() | {"files": stable_digest([file_sha256(file) for file in files])}
 
     def recipes(self, *, seed: int) -> list[Recipe]:
-        world()  # A missing extra is one fault, not one for each scene.
+        world()  # If pyworld is missing, fail once here and not in every scene.
         return [*self._scene_recipes(seed), *self._music_recipes(seed)]
 
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
@@ -158,7 +158,7 @@ class StudioSource(Source):
         return _matches(name, self.held_out)
 
     def materials(self, *, held_out: bool) -> Materials:
-        """What the training scenes may use, or else the validation and test scenes."""
+        """The assets for training scenes or, if `held_out`, for validation and test scenes."""
 
         def on_this_side(folders: Sequence[str], *kind: frozenset[str]) -> list[tuple[Path, Path]]:
             found = [

@@ -13,10 +13,12 @@ _ATTACK_FRAMES = 5
 
 @dataclass(frozen=True, eq=False)
 class Take:
-    """Audio at the studio's rate, with labels as in `Clip`.
+    """One performed line.
 
     Attributes:
-        onsets_s: When its notes start; None if that is unknown.
+        audio: Mono at the studio's rate, shape (samples,).
+        f0_hz: A label every 10 ms, shape (frames,): Hz, 0 for a rest, NaN for unknown.
+        onsets_s: Its note onsets, shape (notes,); None if they are unknown.
         notes: The written notes that it performs; None if it follows no score.
     """
 
@@ -26,11 +28,11 @@ class Take:
     notes: Sequence[SongNote] | None = None
 
     def scaled(self, factor: float | np.ndarray) -> "Take":
-        """The same performance, louder or softer."""
+        """The take with its audio times `factor`: a scalar, or of shape (samples,)."""
         return replace(self, audio=self.audio * factor)
 
     def with_notes(self, notes: Sequence[SongNote] | None) -> "Take":
-        """Label the take with those of the written `notes` that can be heard in it."""
+        """Attach the written `notes`, except those whose whole attack is labelled as a rest."""
         if notes is None:
             return self
         heard = [n for n in notes if self.f0_hz[to_frame(n.onset_s) :][:_ATTACK_FRAMES].any()]

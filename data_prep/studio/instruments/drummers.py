@@ -10,13 +10,16 @@ from topline.data_prep.studio.signals import pick
 from topline.midi import read_midi
 from topline.midi.song import Part, SongNote
 
-# Roland's kits put the edge of the hi-hat and the rim of a tom on keys of their own.
+# Roland's kits put the edge of the hi-hat and the rim of a tom outside General MIDI's drum map.
 _GENERAL_MIDI_KEYS = {22: 42, 26: 46, 58: 43}
 _KITS = (0, 0, 8, 16, 24, 25, 32, 40)
 
 
 def drum_along(performance: Path, sheet: Sheet, rng: np.random.Generator) -> Part:
-    """Some bars of a MIDI performance that was played to a click, repeated if it is too short."""
+    """Warp a MIDI drum performance to the sheet's beats, from a random bar, looping if need be.
+
+    The performance must be in 4/4 and played to a click.
+    """
     places, keys, velocities = _read_strokes(performance)
     length = 4 * max(round(places.max() / 4), 1)
     places = (places - 4 * rng.integers(length // 4)) % length
@@ -37,7 +40,7 @@ def drum_along(performance: Path, sheet: Sheet, rng: np.random.Generator) -> Par
 
 @lru_cache(maxsize=512)
 def _read_strokes(path: Path) -> tuple[np.ndarray, list[int], list[int]]:
-    """Each stroke's place in beats, its key and its velocity."""
+    """Each stroke's onset in beats, its MIDI note and its velocity."""
     song = read_midi(path)
     notes = [note for part in song.parts for note in part.notes]
     beats_s = song.beats_s or [0.0]

@@ -1,4 +1,4 @@
-"""An instrument that follows a singer's pitch and level, so that only its timbre gives it away."""
+"""An instrument that follows a singer's pitch and level, so that only the timbre differs."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -37,7 +37,11 @@ def on_instrument(
     render: Callable[[Part], np.ndarray],
     rng: np.random.Generator,
 ) -> Take | None:
-    """The performance as pitch bends of one note a syllable; None if that sounds out of tune."""
+    """Play the performance as one pitch-bent note a syllable; None if that sounds out of tune.
+
+    Args:
+        render: As for `player.play`.
+    """
     if not (notes := _syllables(performance)):
         return None
     frames, midi = len(performance.midi), performance.midi
@@ -51,7 +55,11 @@ def on_instrument(
 
 
 def through_vocoder(take: Take, midi: np.ndarray, rng: np.random.Generator) -> Take:
-    """Resynthesise an instrument with WORLD, whose artefacts would otherwise mark the singers."""
+    """Resynthesise an instrument with WORLD, so that vocoder artefacts are no cue for a voice.
+
+    Args:
+        midi: The MIDI pitch in each label frame, rests included, shape (frames,).
+    """
     f0_hz, times_s = midi_to_hz(midi), np.arange(len(midi)) * LABEL_HOP_S
     envelope = world().cheaptrick(
         take.audio.astype(np.float64), f0_hz, times_s, STUDIO_RATE_HZ, fft_size=512

@@ -1,4 +1,4 @@
-"""Sounds that hold no melody."""
+"""Sounds without melody. Each is mono at the studio's rate, shape (samples,), at any level."""
 
 import numpy as np
 from scipy.signal import fftconvolve
@@ -7,7 +7,7 @@ from topline.data_prep.studio.signals import STUDIO_RATE_HZ, gain, log_uniform, 
 
 
 def noise(samples: int, rng: np.random.Generator) -> np.ndarray:
-    """From white to brown, steady or surging."""
+    """Coloured noise, from about white to brown, with a steady or slowly varying level."""
     spectrum = np.fft.rfft(rng.standard_normal(samples))
     hz = np.maximum(np.fft.rfftfreq(samples, 1 / STUDIO_RATE_HZ), log_uniform(rng, 10, 200))
     coloured = np.fft.irfft(spectrum * hz ** rng.uniform(-1.2, 0.2), samples)
@@ -29,7 +29,7 @@ def applause(samples: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def hum(samples: int, rng: np.random.Generator) -> np.ndarray:
-    """Mains hum over hiss, which is all that a pause in a recording holds."""
+    """Mains hum at 50 or 60 Hz over noise, as in a recording's pauses."""
     phase = 2 * np.pi * rng.choice([50, 60]) * np.arange(samples) / STUDIO_RATE_HZ
     slope = rng.uniform(0.8, 2.5)
     buzz = sum(

@@ -1,4 +1,4 @@
-"""Play written notes on an instrument, and label what really sounds."""
+"""Play written notes on an instrument, and check the labels against the audio with YIN."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -18,14 +18,14 @@ from topline.pitch import hz_to_midi, midi_to_hz
 
 
 class Instrument(NamedTuple):
-    """Programs that play alike, and the range in which the middle of their melodies lies."""
+    """A family of General MIDI programs. `register_midi` bounds a melody's median pitch."""
 
     programs: tuple[int, ...]
     register_midi: tuple[int, int]
     sustains: bool
 
 
-# With how often each leads.
+# Lead instruments, with their sampling weights.
 LEADS = {
     Instrument((65, 66, 66, 65, 67), (50, 72), True): 5,  # saxophones
     Instrument((64, 68, 69, 71, 71), (62, 79), True): 3,  # high reeds
@@ -55,7 +55,7 @@ BENDING_LEADS = {lead: weight for lead, weight in LEADS.items() if lead.programs
 }
 # Guitars that carry a tune on their low strings, over a band.
 LOW_GUITARS = {Instrument((24, 25, 26, 27, 27, 27, 29), (46, 54), False): 1.5}
-# Programs that imitate a singer, so that nobody could say whether a voice leads.
+# Programs that imitate a singer, for which the label of the line `voice` is ambiguous.
 VOICE_PROGRAMS = (52, 53, 54, 85)
 _FADED_DB = -24.0
 _GONE_DB = -34.0
@@ -72,7 +72,11 @@ def without_voices(leads: Mapping[Instrument, float]) -> dict[Instrument, float]
 def expressive_part(
     notes: Sequence[SongNote], program: int, frames: int, rng: np.random.Generator
 ) -> tuple[Part, np.ndarray]:
-    """A part with a player's bends, and the pitch that it is meant to sound in each frame."""
+    """Add a player's vibrato, scoops and drift as pitch bends.
+
+    Returns:
+        The part, and its intended MIDI pitch in each label frame, shape (frames,).
+    """
     midi = perform(notes, Manner.of_player(rng), frames, rng)
     return _bent_part(notes, program, midi), midi
 
@@ -92,10 +96,13 @@ def play(
     rng: np.random.Generator,
     contour_midi: np.ndarray | None = None,
 ) -> Take | None:
-    """Perform one line through `render`. None where that does not sound the notes it is given.
+    """Render and label one line; None if YIN finds too little of the intended pitch in the audio.
 
     Args:
-        contour_midi: The pitch to bend to in each label frame; by default, in a player's manner.
+        render: Turns a part into audio at the studio's rate and at unit level, shape (samples,).
+        frames: The length in label frames.
+        contour_midi: The MIDI pitch to bend to, shape (frames,). By default, either the written
+            pitch or that of `expressive_part`.
     """
     program = signals.pick(rng, instrument.programs)
     spread = rng.uniform(0, 12)
@@ -114,13 +121,13 @@ def play(
     checked = (f0_hz > 0) & (periodicity > 0.85)
     if checked.sum() < 20 or np.mean(np.abs(error[checked]) < 0.6) < 0.7:
         return None
-    # Samples have a tuning and a vibrato of their own.
+    # Use YIN's pitch where it agrees, since samples have their own tuning and vibrato.
     refined = checked & (np.abs(error) < 0.6)
     f0_hz[refined] = heard_hz[refined]
 
     if instrument.sustains:
         swell_db = rng.uniform(0, 5) * signals.wander(rng, frames, rng.uniform(12, 50))
-        # A softer note is a duller one too.
+        # The high frequencies swell more than the lows, as on a real instrument.
         dull = uniform_filter1d(uniform_filter1d(audio, 5), 9)
         loudness = signals.to_samples(signals.gain(swell_db), len(audio))
         audio = loudness * (dull + loudness**0.7 * (audio - dull))
@@ -140,7 +147,7 @@ def _listen(audio: np.ndarray, midi: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _label(
     notes: Sequence[SongNote], midi: np.ndarray, level_db: np.ndarray, *, agrees: np.ndarray
 ) -> np.ndarray:
-    """A note is melody until it fades, and for as long after its release as it stays strong."""
+    """Label each note in Hz until it fades, and up to 80 ms past its offset while it stays loud."""
     f0_hz = np.zeros(len(midi))
     pitch_hz = midi_to_hz(midi)
     for note in notes:

@@ -67,7 +67,10 @@ class Sampler:
         return bool(low >= min(self.midi) - reach and high <= max(self.midi) + reach)
 
     def render(self, part: Part, samples: int, rng: np.random.Generator) -> np.ndarray:
-        """Mono float32 at the studio's rate. Some joined notes are slurred, without an attack."""
+        """Render a part as float32 at the studio's rate, shape (samples,).
+
+        Some legato notes are slurred: their sample's attack is skipped.
+        """
         audio = np.zeros(samples, np.float32)
         bend = bend_semitones(part, np.arange(samples) / STUDIO_RATE_HZ).astype(np.float32)
         slur_share = rng.random() * self.sustains
@@ -85,7 +88,7 @@ class Sampler:
         return audio
 
     def _sound(self, midi: np.ndarray, slurred: bool, rng: np.random.Generator) -> np.ndarray:
-        """A nearby recording, read at the speed that gives `midi` at each sample."""
+        """Resample a recording of a nearby pitch so that it follows `midi`, shape (samples,)."""
         distance = np.abs(np.array(self.midi) - midi[len(midi) // 2])
         index = int((distance + rng.uniform(0, 1.5, len(distance))).argmin())
         recording = _read_note(self.paths[index])
@@ -93,7 +96,7 @@ class Sampler:
         position = np.cumsum(speeds, dtype=float) + slurred * min(
             0.25 * _STORED_RATE_HZ, len(recording) / 4
         )
-        if self.sustains:  # Back and forth through its steady middle.
+        if self.sustains:  # A ping-pong loop over the middle of the recording.
             turn, span = 0.7 * len(recording), 0.4 * len(recording)
             folded = turn - span + np.abs((position - turn) % (2 * span) - span)
             position = np.where(position > turn, folded, position)
@@ -129,9 +132,10 @@ def find_samplers(folder: str) -> list[Sampler]:
 
 
 def _credible(notes: list[tuple[Path, float]]) -> list[tuple[Path, float]]:
-    """Leave out notes whose pitch is missing, or fits their name otherwise than most do.
+    """Drop notes whose measured pitch is missing, or is an outlier against their file name.
 
-    Measuring slips by octaves at an instrument's extremes, and makers number octaves differently.
+    Pitch trackers make octave errors at an instrument's extremes. Sample libraries number octaves
+    differently, so the test is against the median offset between pitch and name.
     """
     notes = [(path, midi) for path, midi in notes if np.isfinite(midi)]
     offsets = {
@@ -153,7 +157,7 @@ def _joins(before: SongNote | None, note: SongNote) -> bool:
 
 @cache
 def _read_note(path: Path) -> np.ndarray:
-    """From its attack to its end, at unit level, fading to nothing."""
+    """Read a note at `_STORED_RATE_HZ`, trim its silence, normalise it and fade it out."""
     audio, _ = read_audio(path, sample_rate=_STORED_RATE_HZ)
     level = np.abs(audio) / (np.abs(audio).max() + 1e-9)
     early_peak = level[: np.argmax(level > 0.05) + _STORED_RATE_HZ // 3].max()

@@ -12,11 +12,14 @@ _WAVES = ("sawtooth", "sawtooth", "sawtooth", "square", "pulse", "triangle", "dr
 
 
 def synthesize(midi: np.ndarray, onsets_s: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Play a contour without rests, at unit level; the caller shapes the level.
+    """Play a contour without rests, at unit level; the caller applies the amplitude envelope.
 
     Args:
-        midi: The pitch in each label frame, shape (frames,).
-        onsets_s: When the filter's envelope starts again.
+        midi: The MIDI pitch in each label frame, shape (frames,).
+        onsets_s: When the filter envelope is retriggered, shape (notes,).
+
+    Returns:
+        Audio at the studio's rate, shape ((frames - 1) × `HOP_SAMPLES`,).
     """
     times_s = np.arange(len(midi)) * LABEL_HOP_S
     starts_s = np.append(0, np.sort(onsets_s))
@@ -52,7 +55,7 @@ def _wave(times_s: np.ndarray, rng: np.random.Generator) -> Callable[[np.ndarray
 def _filter(
     midi: np.ndarray, since_onset_s: np.ndarray, rng: np.random.Generator
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """The gain of a resonant low-pass filter that follows the key, an envelope and a pedal."""
+    """A resonant low-pass filter's response, with key tracking, an envelope and a random sweep."""
     if rng.random() < 0.25:
         return np.ones_like
     octaves = rng.uniform(-0.6, 2.3) + pick(rng, (0, 0.5, 1)) * (midi - np.median(midi)) / 12

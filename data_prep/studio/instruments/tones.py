@@ -16,7 +16,11 @@ from topline.pitch import midi_to_hz
 def sound_tones(
     notes: Sequence[SongNote], *, frames: int, rng: np.random.Generator, steady: bool = False
 ) -> Take:
-    """A sine, or a few harmonics: dead steady, gliding, or with a singer's manner."""
+    """Play notes as a sine or a few harmonics, for `frames` label frames.
+
+    Args:
+        steady: Keep to the written pitch. Otherwise some takes glide, or move as a singer does.
+    """
     midi = written_midi(notes, frames)
     if not steady and rng.random() < 0.35:
         midi = perform(notes, Manner.of_singer(rng, operatic=False), frames, rng)

@@ -1,4 +1,4 @@
-"""A band that accompanies a sheet, and whose players come and go by section."""
+"""Render a backing band for a sheet, with parts that drop out in some sections."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -34,7 +34,11 @@ _BASS_REGISTER_MIDI = 55
 
 
 def band(stage: Stage, sheet: Sheet, style: str, level_db: float) -> Backing:
-    """Arrange and play a backing in one of `arranger.STYLES`, `level_db` above unit level."""
+    """Arrange and render a backing in one of `arranger.STYLES`.
+
+    `level_db` is the gain on the chord instruments, from unit level. Bass and drums together lie
+    within 6 dB of them.
+    """
     rng = stage.rng
     parts = [_humanised(part, stage, sheet) for part in arranger.arrange(sheet, style, rng)]
     if all(_is_bass(part) for part in parts):  # A bass on its own would be the melody.
@@ -53,7 +57,7 @@ def band(stage: Stage, sheet: Sheet, style: str, level_db: float) -> Backing:
             audio = at_unit_level(overdriven(audio, log_uniform(rng, 0.5, 8)))
         section = rhythm if part.is_drum or _is_bass(part) else chords
         section += audio * to_samples(level, stage.samples)
-    # Bass and drums can hold most of a mix's energy and yet hide little of the lead.
+    # Bass and drums can hold most of a mix's energy and yet hardly mask the lead.
     audio = at_unit_level(chords) + at_unit_level(rhythm) * gain(rng.uniform(-5, 6))
     pitched = [part for part in parts if not part.is_drum]
     return Backing(
@@ -75,7 +79,7 @@ def _humanised(part: Part, stage: Stage, sheet: Sheet) -> Part:
 
 
 def _in_sections(parts: Sequence[Part], sheet: Sheet, rng: np.random.Generator) -> list[Part]:
-    """Let players sit out some sections. The first that is not the bass plays throughout."""
+    """Mute parts in random sections. The first part that is not a bass plays throughout."""
     edges_s = np.sort(rng.uniform(0, sheet.duration_s, pick(rng, (0, 1, 1, 2))))
     steady = next(part for part in parts if not _is_bass(part))
     arranged = []
@@ -94,7 +98,7 @@ def _bass_take(stage: Stage, part: Part) -> Take | None:
 
 
 def _bass_line(bass: Take | None, chords: Sequence[Part], frames: int) -> LineLabels:
-    """The bass instrument's notes; away from them, unknown while others play low."""
+    """The bass's labels; unknown where it is silent for ±0.5 s and another part plays low."""
     low = [note for part in chords for note in part.notes if note.midi < _BASS_REGISTER_MIDI]
     line = LineLabels.of(bass) if bass else LineLabels.resting(frames)
     is_playing = np.convolve(line.f0_hz > 0, np.ones(101), "same") > 0

@@ -1,4 +1,4 @@
-"""Scenes whose melody leads only by lying on top: ensembles, choirs and a piano."""
+"""Scenes whose melody is simply the highest voice: ensembles, choirs and a piano."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,7 +33,7 @@ _ENSEMBLES = (
     ((48, 19, 20),) * 4,
 )
 _KEYBOARDS = (0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 3, 4, 6, 24, 25, 46)
-# A struck note is melody for this long, though it may have died away.
+# A struck note is labelled for this long, and is unknown afterwards: it may have died away.
 _LONGEST_RING_S = 3.0
 # Further than this from a part's notes, another part may have taken its place.
 _REST_REACH_S = 0.7
@@ -106,7 +106,7 @@ def piano(stage: Stage) -> Scene:
 
 
 def _parts(stage: Stage, centre_midi: float) -> list[list[SongNote]]:
-    """A chorale's lines from the top down, each a little out of step with the others."""
+    """A chorale's lines from the top down, each with its own small timing deviations."""
     rng = stage.rng
     sheet = stage.sheet(centre_midi, log_uniform(rng, 0.9, 3.2))
     sheet = phrased(sheet, legato_s=rng.uniform(0.5, 3), hold=rng.uniform(0.94, 1), rng=rng)
@@ -146,18 +146,18 @@ def _loosened(line: list[SongNote], spread_s: float, rng: np.random.Generator) -
 
 
 def _stacked(takes: Sequence[Take], rng: np.random.Generator, *, is_sung: bool) -> Scene:
-    """The first of the takes is the top, and the last the bass."""
+    """Mix takes into a scene. The first is the melody, and the last the bass."""
     top, *lower = takes
     levels_db = rng.uniform(-4, 4, len(lower)) + rng.uniform(-2, 2)
     audio = sum(at_unit_level(t.audio) * gain(db) for t, db in zip(lower, levels_db, strict=True))
     lower_hz = np.array([np.nan_to_num(take.f0_hz) for take in lower])
-    # A pause in one part is a rest of its line, unless it lasts while the others go on.
+    # A short pause in a part is a rest. A long one is unknown while lower parts still sound.
     bass = LineLabels.of(lower[-1]).only_where(
         _is_near(lower[-1].f0_hz > 0) | ~lower_hz.any(axis=0)
     )
     ceiling = np.where(_is_near(top.f0_hz > 0), 0, np.where(lower_hz.any(axis=0), np.inf, 0))
     backing = Backing(np.asarray(audio, dtype=np.float32), bass, ceiling, may_lead=True)
-    # Nobody could say whether a choir has a lead singer.
+    # Whether a choir has a lead singer is ambiguous, so its line `voice` is unknown.
     voice = (LineLabels.unknown if is_sung else LineLabels.resting)(len(top.f0_hz))
     top = replace(top, audio=at_unit_level(top.audio))
     return Scene(top, 0.0, voice, LineLabels.of(top), backing, swappable=False)
@@ -181,7 +181,7 @@ def _under_the_tune(sheet: Sheet, rng: np.random.Generator) -> list[SongNote]:
 def _between(
     notes: Sequence[SongNote], *, floor: Sequence[SongNote], ceiling: Sequence[SongNote]
 ) -> list[SongNote]:
-    """The notes moved by octaves to lie under one line; those that then cross the other go."""
+    """Move notes down by octaves to lie below `ceiling`, and drop those not above `floor`."""
     frames = to_frame(max((n.offset_s for n in (*notes, *floor, *ceiling)), default=0)) + 6
     lowest, highest = ceiling_midi(floor, frames), ceiling_midi(ceiling, frames)
     highest[highest == 0] = np.median([note.midi for note in ceiling])
@@ -195,7 +195,7 @@ def _between(
 
 
 def _pedal_lift_s(sheet: Sheet, note: SongNote) -> float:
-    """The pedal is changed with the chord, or sooner."""
+    """When the sustain pedal releases a note: at the next chord, or after 2 s at most."""
     return min(sheet.chord_at(note.onset_s + 0.05).offset_s, note.onset_s + 2)
 
 

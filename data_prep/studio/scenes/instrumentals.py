@@ -111,7 +111,7 @@ def tutti(stage: Stage) -> Scene:
 
 
 def tones(stage: Stage) -> Scene:
-    """Plain tones, mostly alone, up to and beyond the ends of what any network follows."""
+    """Plain tones, mostly unaccompanied, over more than the networks' whole pitch range."""
     rng = stage.rng
     centre_midi = pick(rng, (rng.uniform(18, 52), rng.uniform(43, 88), rng.uniform(85, 112)))
     sheet = with_rests(stage.sheet(centre_midi, log_uniform(rng, 0.8, 4)), rng)
@@ -122,7 +122,7 @@ def tones(stage: Stage) -> Scene:
     take = sound_tones(notes, frames=stage.frames, rng=rng)
     level_db = rng.uniform(-14, -4) if rng.random() < 0.4 else -np.inf
     scene = _accompanied(stage, sheet, take, level_db)
-    # A hummed note is such a tone too.
+    # In the vocal range, a plain tone could be humming.
     voice = LineLabels.unknown(stage.frames) if 40 < centre_midi < 84 else scene.voice
     return replace(scene, voice=voice, swappable=False)
 

@@ -17,7 +17,12 @@ _PEAK = 0.9
 
 
 class LineLabels(NamedTuple):
-    """Labels as in `Clip`: Hz, 0 for a rest and NaN for unknown; `onsets_s` None if unknown."""
+    """The labels of one line.
+
+    Attributes:
+        f0_hz: A label every 10 ms, shape (frames,): Hz, 0 for a rest, NaN for unknown.
+        onsets_s: Its note onsets, shape (notes,); None if they are unknown.
+    """
 
     f0_hz: np.ndarray
     onsets_s: np.ndarray | None
@@ -38,17 +43,18 @@ class LineLabels(NamedTuple):
         return cls(np.full(frames, np.nan), None)
 
     def only_where(self, known: np.ndarray) -> "LineLabels":
-        """The same line, unknown in the other frames."""
+        """The same line, unknown wherever the mask `known`, shape (frames,), is false."""
         return self._replace(f0_hz=np.where(known, self.f0_hz, np.nan))
 
 
 @dataclass(frozen=True, eq=False)
 class Backing:
-    """Accompaniment at the studio's rate.
+    """A rendered accompaniment.
 
     Attributes:
-        ceiling_midi: Its highest note in each label frame: 0 if none, infinite if unknown.
-        may_lead: Whether it may have a tune of its own, which nobody has labelled.
+        audio: Mono at the studio's rate, shape (samples,).
+        ceiling_midi: Its highest MIDI note, shape (frames,): 0 if none, infinite if unknown.
+        may_lead: Whether it may have an unlabelled tune of its own.
     """
 
     audio: np.ndarray
@@ -58,7 +64,7 @@ class Backing:
 
     @classmethod
     def unpitched(cls, audio: np.ndarray) -> "Backing":
-        """Silence, drums or noise."""
+        """A backing of silence, drums or noise, from audio of shape (samples,)."""
         frames = len(audio) // HOP_SAMPLES + 1
         return cls(audio, LineLabels.resting(frames), np.zeros(frames))
 
@@ -69,7 +75,8 @@ class Scene:
 
     Attributes:
         melody: The melody's own sound, and the labels of the line `any`.
-        company: What else stays with it in every remix: doubles, harmonies and fills.
+        company: The doubles, harmonies and fills that stay with it in every remix: audio of shape
+            (samples,) at the studio's rate, or 0 for none.
         voice: The lead singer.
         top: The foreground's highest line.
         swappable: Whether the melody would still lead over any other backing.
@@ -85,7 +92,14 @@ class Scene:
     def to_example(self, room: np.ndarray | None) -> Example:
         """The plain mix at the corpus's rate, with stems and labels for the other lines as extras.
 
-        `room` is an impulse response in which the scene may be heard.
+        The extras are:
+
+        - `foreground`, `backing`: float16 audio at the studio's rate, shape (samples,).
+        - `voice.f0_hz`, `top.f0_hz`, `bass.f0_hz`, and each line's `.onsets_s` if they are known:
+          as in `LineLabels`.
+        - `ceiling_midi`, `may_lead`, `swappable`: as in `Backing` and `Scene`.
+        - `notes`, if they are known: shape (notes, 3), onset in s, offset in s and MIDI number.
+        - `room`, if given: an impulse response from `Materials.room`, stored and not applied.
         """
         foreground = self.melody.audio + self.company
         mix = foreground + self.backing.audio
@@ -113,7 +127,7 @@ class Scene:
 
 
 def ceiling_midi(notes: Sequence[SongNote], frames: int) -> np.ndarray:
-    """The highest of the notes held in each label frame; 0 where there is none."""
+    """The highest MIDI note held in each label frame, shape (frames,); 0 where there is none."""
     ceiling = np.zeros(frames)
     for note in notes:
         held = ceiling[max(to_frame(note.onset_s), 0) : to_frame(note.offset_s)]
@@ -122,7 +136,7 @@ def ceiling_midi(notes: Sequence[SongNote], frames: int) -> np.ndarray:
 
 
 def highest_line(takes: Sequence[Take]) -> LineLabels:
-    """The take that mostly lies on top; unknown wherever another rises above it."""
+    """The labels of the take with the highest median pitch; unknown where another is higher."""
     top = max(takes, key=lambda take: np.median(np.append(take.f0_hz[take.f0_hz > 0], 0)))
     highest_hz = np.max([np.nan_to_num(take.f0_hz) for take in takes], axis=0)
     return LineLabels.of(top).only_where(highest_hz <= 1.03 * top.f0_hz)

@@ -1,4 +1,4 @@
-"""Scenes with a singer or a rapper in front."""
+"""Scenes in which a singer or a rapper leads."""
 
 from dataclasses import replace
 
@@ -41,7 +41,7 @@ from topline.data_prep.studio.voices.vocoder import vocode
 from topline.midi.song import Part, SongNote
 from topline.pitch import hz_to_midi
 
-# What an instrument plays this near to the singing is a fill, not a solo.
+# Fills start within this time of the singing; any further away, they would be heard as a solo.
 _FILL_REACH_S = 1.7
 _MIN_SOLO_S = 5.0
 
@@ -89,7 +89,7 @@ def sight_sung(stage: Stage) -> Scene:
 
 
 def revoiced(stage: Stage) -> Scene:
-    """Real singing, given another register and timbre by the vocoder; perhaps tuned or doubled."""
+    """Real singing, vocoded to another register and timbre; perhaps pitch-corrected or doubled."""
     rng = stage.rng
     voice = pick_weighted(rng, stage.materials.solos)
     centre_midi = np.clip(voice.typical_midi + rng.uniform(-10, 18), 44, rng.uniform(62, 76))
@@ -108,7 +108,7 @@ def revoiced(stage: Stage) -> Scene:
 
 
 def recorded(stage: Stage) -> Scene:
-    """Real singing, resampled and spaced out with rests; perhaps tuned."""
+    """Real singing, resampled and spaced out with rests; perhaps pitch-corrected."""
     rng = stage.rng
     voice = pick_weighted(rng, stage.materials.solos)
     shift = rng.uniform(-3, 6) if voice.typical_midi < 56 else rng.uniform(-4, 4)
@@ -118,7 +118,7 @@ def recorded(stage: Stage) -> Scene:
 
 
 def random_style(rng: np.random.Generator) -> Style:
-    """A pop, opera or amateur singer, or a machine; with words or without; tuned or not."""
+    """Draw a pop, pitch-corrected, opera, sequenced or amateur style, with or without words."""
     kind = pick_weighted(rng, {"pop": 55, "tuned": 15, "opera": 12, "machine": 12, "amateur": 6})
     manners = {"machine": Manner.of_machine(rng), "amateur": Manner.of_amateur(rng)}
     manner = manners.get(kind) or Manner.of_singer(rng, operatic=kind == "opera")
@@ -134,7 +134,7 @@ def random_style(rng: np.random.Generator) -> Style:
 
 
 def song_sheet(stage: Stage, centre_midi: float, slowdown: float) -> Sheet:
-    """An excerpt of the song, phrased and varied as a singer would."""
+    """An excerpt of the song, phrased and varied as a singer would; see `cut_sheet`."""
     rng = stage.rng
     sheet = stage.sheet(centre_midi, slowdown)
     sheet = phrased(sheet, legato_s=rng.uniform(0.15, 0.6), hold=1.0, rng=rng)
@@ -160,7 +160,7 @@ def _unwritten_song(stage: Stage, lead: Take) -> Scene:
 
 
 def sheet_under(stage: Stage, lead: Take) -> Sheet:
-    """A sheet for the band under a lead that follows none, in the key that suits it best."""
+    """A sheet to accompany a lead that has no score, transposed to fit the lead's pitches."""
     sheet = stage.sheet(60, stage.rng.uniform(0.7, 1.4))
     sung_midi = np.round(hz_to_midi(lead.f0_hz[lead.f0_hz > 0])).astype(int)
     return sheet.transposed(best_transposition([note.midi for note in sheet.melody], sung_midi))
@@ -176,7 +176,7 @@ def _song(stage: Stage, lead: Take, sheet: Sheet, style: str | None) -> Scene:
 
 
 def _with_passage(sheet: Sheet, rng: np.random.Generator) -> tuple[Sheet, list[SongNote]]:
-    """Take several seconds of the melody from the singer, and return their notes too."""
+    """Perhaps remove a passage of several seconds from the melody, and return its notes too."""
     if rng.random() < 0.4:
         return sheet, []
     length_s = sheet.duration_s * rng.uniform(0.25, 0.65)
@@ -189,7 +189,7 @@ def _with_passage(sheet: Sheet, rng: np.random.Generator) -> tuple[Sheet, list[S
 def _with_solo(
     scene: Scene, stage: Stage, sheet: Sheet, passage: list[SongNote], voice: Voice
 ) -> Scene:
-    """Give the singer's missing notes to an instrument, which is then the melody."""
+    """Play the removed `passage` on an instrument, and label that as the melody."""
     rng = stage.rng
     if not passage or passage[-1].offset_s - passage[0].onset_s < _MIN_SOLO_S:
         return scene
@@ -241,7 +241,7 @@ def _backing_singers(stage: Stage, sheet: Sheet, voice: Voice, style: Style) -> 
 
 
 def _fills(stage: Stage, sheet: Sheet, lead: Take) -> np.ndarray:
-    """A solo instrument that answers the singer in short rests, and may play on behind them."""
+    """A solo instrument that plays in the singer's short rests, and perhaps under the singing."""
     rng = stage.rng
     instrument = pick_weighted(rng, player.without_voices(player.LEADS))
     line = stage.sheet(rng.uniform(*instrument.register_midi), rng.uniform(0.7, 2.2))

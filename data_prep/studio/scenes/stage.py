@@ -35,7 +35,7 @@ _DRIVEN_GUITARS = (29, 30)
 
 @dataclass(frozen=True)
 class Stage:
-    """A song to quote from, performers, a length and a source of chance."""
+    """What a scene is made from. `lead_index` is the melody's index in `song.parts`."""
 
     song: Song
     lead_index: int
@@ -50,11 +50,11 @@ class Stage:
 
     @property
     def samples(self) -> int:
-        """The scene's length at the studio's rate."""
+        """The scene's length in samples at the studio's rate."""
         return (self.frames - 1) * HOP_SAMPLES
 
     def silence(self) -> np.ndarray:
-        """Audio of the scene's length to add stems to."""
+        """Float32 zeros of shape (samples,), to add stems to."""
         return np.zeros(self.samples, np.float32)
 
     def sheet(self, centre_midi: float, slowdown: float) -> Sheet:
@@ -69,7 +69,10 @@ class Stage:
         )
 
     def instrument(self) -> Callable[[Part], np.ndarray]:
-        """A way to render parts that keeps to one soundfont or one sampled instrument."""
+        """Draw a renderer from a part to audio, shape (samples,), which is not normalised.
+
+        It keeps to one soundfont, or to the first of its sampled instruments that can play a part.
+        """
         rng = self.rng
         soundfont = pick_weighted(rng, self.materials.soundfonts)
         samplers = [
@@ -91,17 +94,17 @@ class Stage:
         return render
 
     def render(self, part: Part) -> np.ndarray:
-        """The part on any fitting instrument, at unit level."""
+        """Render a part with a new `instrument`, at unit level, shape (samples,)."""
         return at_unit_level(self.instrument()(part)) if part.notes else self.silence()
 
     def play(self, notes: Sequence[SongNote], instrument: player.Instrument) -> Take | None:
-        """One labelled line; None if the sound that was drawn does not play it in tune."""
+        """Render and label one line; None if the sound that was drawn is out of tune."""
         if not notes:
             return None
         return player.play(notes, instrument, self.render, frames=self.frames, rng=self.rng)
 
     def play_any(self, notes: Sequence[SongNote], programs: Sequence[int]) -> Take | None:
-        """Likewise, on the first of a few draws from `programs` that plays in tune."""
+        """Like `play`, with the first of a few draws from `programs` that is in tune."""
         for _ in range(_ATTEMPTS // 2):
             program = pick(self.rng, programs)
             if take := self.play(notes, player.Instrument((program,), (0, 127), program >= 40)):
@@ -129,7 +132,7 @@ class Stage:
 
 
 def first_success(attempt: Callable[[], T | None]) -> T:
-    """Try a few times for something that needs an instrument to play in tune."""
+    """Retry `attempt` until it returns something; after a few tries, raise `UnsuitableError`."""
     for _ in range(_ATTEMPTS):
         if (result := attempt()) is not None:
             return result

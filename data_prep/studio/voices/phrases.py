@@ -1,4 +1,4 @@
-"""String real recordings together into a lead: as they are, or sung again by the vocoder."""
+"""Concatenate phrases of real recordings into a lead, resampled or for the vocoder."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -42,9 +42,12 @@ def replay(
     is_voice: bool,
     retune_s: float | None = None,
 ) -> Take:
-    """Phrases of the recordings themselves, resampled, with model-made labels.
+    """Concatenate resampled phrases of a performer's recordings, with their YIN labels.
 
-    With `retune_s`, the speed varies so as to correct the pitch; see `pitch_correction`.
+    Args:
+        frames: The length in label frames.
+        is_voice: False for an instrument; see `read_recording`.
+        retune_s: If given, vary the speed to correct the pitch; see `pitch_correction`.
     """
     speed = speed_ratio(shift_semitones)
     audio, f0_hz = np.zeros((frames - 1) * HOP_SAMPLES, np.float32), np.zeros(frames)
@@ -75,7 +78,7 @@ def replay(
 def rephrase(
     voice: Voice, centre_midi: float, *, frames: int, rng: np.random.Generator
 ) -> Performance:
-    """Real phrasing and intonation around `centre_midi` and at another pace, for `vocode`."""
+    """Real phrases for `vocode`, transposed to lie around `centre_midi` and time-stretched."""
     mouth, midi = Articulation(frames), np.full(frames, centre_midi)
     shift, evenness = centre_midi - voice.typical_midi, rng.uniform(0.6, 1.0)
 
@@ -116,8 +119,11 @@ def _lay_out(
     rng: np.random.Generator,
     is_voice: bool,
 ) -> None:
-    """Fill the time with phrases and rests. `place` gets each phrase's file, its (fractional)
-    frames in that file, and its first frame in the take."""
+    """Fill `frames` label frames with random phrases and rests.
+
+    `place` gets each phrase's file, its fractional frames in that file, and its first frame in the
+    take.
+    """
     first = to_frame(pick(rng, (0, 0, 1, 6)) * rng.random())
     while first < frames - 30:
         path = pick(rng, voice.paths)

@@ -1,4 +1,4 @@
-"""Real solo recordings: their model-made pitch labels, and the syllables that a singer borrows."""
+"""Analyse real solo recordings: YIN labels, WORLD spectral envelopes and syllables."""
 
 import importlib.metadata
 import importlib.util
@@ -32,7 +32,7 @@ _MAX_CONSONANT_FRAMES = 12
 
 @cache
 def world() -> ModuleType:
-    """pyworld, which asks the retired `pkg_resources` for its own version on import."""
+    """Import pyworld, with a stub for the `pkg_resources` that it needs, if that is missing."""
     if importlib.util.find_spec("pkg_resources"):
         return import_extra("pyworld", extra="salience")
     stand_in = SimpleNamespace(get_distribution=importlib.metadata.distribution)
@@ -42,7 +42,14 @@ def world() -> ModuleType:
 
 @dataclass(frozen=True, eq=False)
 class TrackedSolo:
-    """One voice or instrument. Levels are relative to its loud frames; labels are as in `Clip`."""
+    """A recording of one voice or instrument. All but `audio` have shape (frames,), 10 ms apart.
+
+    Attributes:
+        audio: Mono at the studio's rate, shape (samples,).
+        f0_hz: Hz, 0 for unvoiced, NaN for unknown.
+        level_db: Relative to its 90th percentile.
+        periodicity: YIN's, from 0 to 1.
+    """
 
     audio: np.ndarray
     f0_hz: np.ndarray
@@ -51,7 +58,15 @@ class TrackedSolo:
 
 
 class Syllable(NamedTuple):
-    """Frames of an unvoiced consonant (`consonant_frames` of them, perhaps none), then of voice."""
+    """An optional unvoiced consonant, then a voiced part. Arrays have a row for each label frame.
+
+    Attributes:
+        consonant_frames: The length of the consonant, perhaps 0.
+        log_envelope: As in `WorldAnalysis`, shape (frames, bins).
+        level_db: Relative to the voiced part's peak, shape (frames,).
+        periodicity: YIN's, from 0 to 1, shape (frames,).
+        inflection_semitones: The pitch relative to the voiced part's median, shape (frames,).
+    """
 
     consonant_frames: int
     log_envelope: np.ndarray
@@ -69,7 +84,14 @@ class Voice:
 
 
 class WorldAnalysis(NamedTuple):
-    """A voice as the vocoder sees it, frame by frame. `midi` runs on through unvoiced frames."""
+    """The vocoder's parameters for a recording, in each label frame.
+
+    Attributes:
+        midi: The MIDI pitch, interpolated through unvoiced frames, shape (frames,).
+        voiced: A mask, shape (frames,).
+        log_envelope: CheapTrick's spectral envelope at `ENVELOPE_HZ`, as the natural log of power,
+            shape (frames, bins).
+    """
 
     midi: np.ndarray
     voiced: np.ndarray
@@ -78,7 +100,11 @@ class WorldAnalysis(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def read_recording(path: Path, *, is_voice: bool = True) -> TrackedSolo:
-    """Label with YIN. Frames that are neither clearly pitched nor clearly not stay unknown."""
+    """Read a recording and label it with YIN. Frames of doubtful voicing are unknown.
+
+    Args:
+        is_voice: False for an instrument, which has a wider range and must be more periodic.
+    """
     audio, _ = read_audio(path, sample_rate=STUDIO_RATE_HZ)
     fmin_hz, fmax_hz = (65, 1200) if is_voice else (60, 2400)
     # Hiss and sibilants would only lower the periodicity.
@@ -90,7 +116,7 @@ def read_recording(path: Path, *, is_voice: bool = True) -> TrackedSolo:
     steady = np.abs(midi - median_filter(midi, 7)) < 1.5
     periodic = periodicity > (0.65 if is_voice else 0.85)
     pitched = binary_opening(periodic & steady & (level_db > -30), np.ones(3))
-    # YIN's slips, and the common fundamental of a double stop, lie far from what surrounds them.
+    # Octave errors, and the common fundamental of a double stop, lie far from the running median.
     if pitched.any():
         around = median_filter(midi[pitched], 301 if is_voice else 61, mode="reflect")
         pitched[pitched] = np.abs(midi[pitched] - around) < 10
@@ -120,7 +146,7 @@ def analyse_voice(path: Path) -> WorldAnalysis:
 
 @lru_cache(maxsize=4096)
 def read_syllables(path: Path) -> tuple[Syllable, ...]:
-    """Cut a voice at its consonants and at the dips in its level."""
+    """Segment a recording into syllables, at unvoiced frames and at dips in its level."""
     recording, (midi, voiced, log_envelope) = read_recording(path), analyse_voice(path)
     syllables, previous_stop = [], 0
     for run_start, run_stop in true_runs(voiced):

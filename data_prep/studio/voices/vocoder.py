@@ -1,4 +1,4 @@
-"""Sound a pitch contour and an articulation with the WORLD vocoder, so that the label is exact."""
+"""Synthesise singing with the WORLD vocoder from a given F0 contour, so that its label is exact."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,14 @@ _NEPERS_PER_DB = np.log(10) / 10
 
 
 class Articulation:
-    """What the mouth does in each label frame."""
+    """All that the vocoder needs but the melody's pitch, in each label frame. It starts silent.
+
+    Attributes:
+        log_envelope: The natural log of power at `ENVELOPE_HZ`, shape (frames, bins).
+        level_db: 0 is about a loud vowel, shape (frames,).
+        periodicity, inflection_semitones: As in `Syllable`, shape (frames,).
+        voiced: A mask, shape (frames,).
+    """
 
     def __init__(self, frames: int) -> None:
         self.log_envelope = np.full((frames, len(ENVELOPE_HZ)), -20.0, dtype=np.float32)
@@ -34,7 +41,12 @@ class Articulation:
     def place(
         self, syllable: Syllable, source: np.ndarray, first: int, level_db: np.ndarray
     ) -> None:
-        """From frame `first` on, take the syllable's (fractional) frames `source`."""
+        """Write a time-warped syllable, from frame `first` on.
+
+        Args:
+            source: The syllable's fractional frame for each frame written, shape (written,).
+            level_db: The level of each frame written, shape (written,).
+        """
         frames = first + np.arange(len(source))
         inside = (frames >= 0) & (frames < len(self.voiced))
         frames, source = frames[inside], source[inside]
@@ -50,10 +62,10 @@ class Articulation:
 
 @dataclass(frozen=True, eq=False)
 class Performance:
-    """What a singer does, before a vocoder or an instrument gives it a sound.
+    """A singer's pitch and articulation, for the vocoder or an instrument to render.
 
     Attributes:
-        midi: The pitch in each label frame, rests included.
+        midi: The MIDI pitch in each label frame, rests included, shape (frames,).
         notes: The written notes, if it follows any.
         is_steady: Whether the pitch is free of the jitter that a human voice has.
     """
@@ -64,7 +76,7 @@ class Performance:
     is_steady: bool = False
 
     def tuned(self, retune_s: float) -> "Performance":
-        """The same through an automatic tuner; see `pitch_correction`."""
+        """The performance with automatic pitch correction; see `pitch_correction`."""
         return replace(self, midi=self.midi + pitch_correction(self.midi, retune_s), is_steady=True)
 
 
@@ -76,9 +88,10 @@ def vocode(
     operatic: bool = False,
     additive: bool = False,
 ) -> Take:
-    """Sing a performance in a new variant of `voice`.
+    """Synthesise a performance in a random variant of the timbre of `voice`.
 
     Args:
+        operatic: Boost the singer's formant, near 3 kHz.
         additive: Use bare harmonics, with no breath or consonants, in place of WORLD.
     """
     mouth, midi, frames = performance.mouth, performance.midi, len(performance.midi)
@@ -133,7 +146,7 @@ def _colour(
     rng: np.random.Generator,
     operatic: bool,
 ) -> np.ndarray:
-    """Make another singer of the voice: formants move with the register, and effort varies."""
+    """Vary the timbre: scale the formants with the register, and change the spectral tilt."""
     scale = 2 ** ((np.median(midi) - voice.typical_midi) / 60) * rng.uniform(0.9, 1.1)
     bins = np.minimum(np.round(np.arange(len(ENVELOPE_HZ)) / scale), len(ENVELOPE_HZ) - 20).astype(
         int
@@ -147,7 +160,7 @@ def _colour(
     change_db = effort[:, None] * octaves
     ring_db = rng.uniform(4, 20) if operatic else rng.uniform(-4, 8)
     change_db += ring_db * np.exp(-(((ENVELOPE_HZ - rng.uniform(2400, 3200)) / 450) ** 2))
-    # From pressed and belted, with a weak fundamental, to a head voice that is little else.
+    # The fundamental's level: weak in pressed or belted singing, dominant in head voice.
     fundamental_db = rng.uniform(-12, 8) + 0.7 * np.maximum(midi - 66, 0) * rng.uniform(0, 2)
     harmonic = ENVELOPE_HZ / midi_to_hz(midi)[:, None]
     change_db += fundamental_db[:, None] * np.clip(3 - 1.6 * harmonic, 0, 1)
@@ -155,7 +168,7 @@ def _colour(
 
 
 def _aperiodicity(mouth: Articulation, rng: np.random.Generator) -> np.ndarray:
-    """Noise's share of the amplitude in each bin: it rises with frequency, as breath does."""
+    """WORLD's aperiodicity, shape (frames, bins). It rises with frequency, as breath noise does."""
     usual = rng.uniform(0.2, 0.5) if rng.random() < 0.12 else log_uniform(rng, 0.004, 0.22)
     breathiness = usual * np.exp(0.4 * wander(rng, len(mouth.voiced), 15))
     lowest = np.clip(breathiness + 0.5 * (1 - mouth.periodicity) ** 2, 0.003, 0.6)
@@ -164,7 +177,7 @@ def _aperiodicity(mouth: Articulation, rng: np.random.Generator) -> np.ndarray:
 
 
 def _roughness(f0_hz: np.ndarray, samples: int, rng: np.random.Generator) -> np.ndarray:
-    """A gain that comes and goes, and adds the subharmonics and rasp of a rock voice."""
+    """Intermittent amplitude modulation, at F0 / 2 and by noise, for the rasp of a rock voice."""
     depth = np.clip(0.25 * wander(rng, len(f0_hz), 15) + rng.uniform(-0.1, 0.25), 0, 0.7)
     phase = np.pi * np.cumsum(signals.to_samples(f0_hz, samples), dtype=float) / STUDIO_RATE_HZ
     flutter = rng.random() * np.sin(phase) + rng.random() * np.repeat(

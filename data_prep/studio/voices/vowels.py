@@ -32,7 +32,7 @@ def held_vowels(lyrics: Iterator[Syllable], rng: np.random.Generator) -> Iterato
 
 
 def formant_vowels(centre_midi: float, rng: np.random.Generator) -> Iterator[Syllable]:
-    """Likewise from a source-filter model, with a vocal tract that suits `centre_midi`."""
+    """One vowel or a few in turn, from a source-filter model with formants for `centre_midi`."""
     scale = np.interp(centre_midi, (50, 70), (1.0, 1.17)) * rng.uniform(0.93, 1.07)
     bandwidths_hz = _BANDWIDTHS_HZ * rng.uniform(0.7, 2.0)
     source = (1 + (ENVELOPE_HZ / 150) ** 2) ** -rng.uniform(0.6, 1.4)
