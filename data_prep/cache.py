@@ -1,4 +1,4 @@
-"""The corpus cache: one entry for each key, complete or absent."""
+"""The corpus cache: one entry for each key, written atomically."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Entry:
-    """What is known of one key: the sizes of its files by ending, and why it has no clip."""
+    """A cache entry: its files' sizes in bytes by suffix, and the reason if it was rejected."""
 
     sizes: dict[str, int]
     details: dict[str, Any] = field(default_factory=dict)
@@ -72,7 +72,7 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 
 def _arrays(example: Example) -> dict[str, np.ndarray]:
-    # Half precision keeps the noise 66 dB under the signal at any level, in half the space.
+    # Float16 halves the size, and keeps the quantisation noise 66 dB below the signal.
     typed = {
         "audio": (example.audio, np.float16),
         "lead": (example.lead, np.float16),

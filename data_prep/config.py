@@ -15,7 +15,12 @@ from topline.settings import Range, Switch, Whole, check_setting, parse_settings
 
 @dataclass(frozen=True)
 class Resampling:
-    """Each training clip also enters at ±1 … ±`max_semitones`, or at `shifts_per_clip` of those."""
+    """Pitch-shift augmentation of the training clips, by resampling.
+
+    Attributes:
+        max_semitones: Add a copy of each clip at every shift from ±1 to ± this.
+        shifts_per_clip: Use only so many of those shifts for each clip; None for all.
+    """
 
     max_semitones: Annotated[int, Range(ge=0, le=12)] = 0
     shifts_per_clip: Whole | None = None

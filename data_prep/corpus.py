@@ -48,29 +48,29 @@ class Clip:
         return f"{self.path.stem}{self.shift_semitones:+d}"
 
     def audio(self) -> np.ndarray:
-        """The mix: mono float32 at `SAMPLE_RATE_HZ`."""
+        """The mix: mono float32 at `SAMPLE_RATE_HZ`, shape (samples,)."""
         with np.load(self.path) as stored:
             return shift_audio(stored["audio"], self.shift_semitones)
 
     def lead_audio(self) -> np.ndarray | None:
-        """The melody alone, in the mix's time, where the source has it."""
+        """The melody alone, aligned with `audio` and like it in shape; None if there is none."""
         with np.load(self.path) as stored:
             return shift_audio(stored["lead"], self.shift_semitones) if "lead" in stored else None
 
     def f0_hz(self) -> np.ndarray:
-        """Labels, frame i at i × `LABEL_HOP_S`: Hz, 0 for no melody, NaN for unknown."""
+        """Labels every `LABEL_HOP_S` from 0, shape (frames,): Hz, 0 for no melody, NaN unknown."""
         with np.load(self.path) as stored:
             return shift_labels(stored["f0_hz"], self.shift_semitones)
 
     def onsets_s(self) -> np.ndarray | None:
-        """When the melody's notes start, where the source knows."""
+        """The melody's note onsets in seconds, shape (notes,); None if they are unknown."""
         with np.load(self.path) as stored:
             if "onsets_s" not in stored:
                 return None
             return stored["onsets_s"] / speed_ratio(self.shift_semitones)
 
     def mapped(self) -> dict[str, np.ndarray]:
-        """Every array of its file as stored, read from disk only where it is indexed."""
+        """Its file's arrays by name, memory-mapped and not resampled; see `Example` for shapes."""
         return map_arrays(self.path)
 
     def extra(self, name: str) -> np.ndarray | None:
@@ -123,5 +123,5 @@ class Corpus:
 
 
 def label_times_s(sample_count: int) -> np.ndarray:
-    """The time of each label of a clip with so many samples."""
+    """The label times in seconds, shape (frames,), for so many samples at `SAMPLE_RATE_HZ`."""
     return np.arange(sample_count // round(LABEL_HOP_S * SAMPLE_RATE_HZ) + 1) * LABEL_HOP_S

@@ -1,4 +1,4 @@
-"""Open the arrays of an `.npz` file without reading them, which NumPy does only for `.npy`."""
+"""Memory-map the arrays of an `.npz` file, which NumPy does only for `.npy`."""
 
 import math
 import mmap

@@ -146,7 +146,7 @@ def _run(
 
 @contextmanager
 def _one_builder(lock_path: Path) -> Iterator[None]:
-    """Let the trials of a sweep wait for one of them, not all make the same clips."""
+    """Hold a file lock, so that parallel trials of a sweep do not all make the same clips."""
     lock = FileLock(lock_path)
     try:
         lock_path.parent.mkdir(parents=True, exist_ok=True)
@@ -169,8 +169,8 @@ def _make(clip_cache: ClipCache, task: _Task) -> Entry | str:
     except UnsuitableError as verdict:
         outcome = verdict
     except ToplineError as failure:
-        return str(failure)  # Not cached: the cause may be mended without the file changing.
-    except Exception as error:  # One odd song must not cost the rest of a long run.
+        return str(failure)  # Not cached: the cause may be fixed without the file changing.
+    except Exception as error:  # One bad song must not abort a long run.
         return f"could not be made ({type(error).__name__}: {error})"
     return clip_cache.store(task.key, outcome)
 

@@ -19,8 +19,8 @@ class SplitSettings:
     """The shares of the songs, or of the singers, that are held out.
 
     Attributes:
-        folds: Cross-validate: deal the songs into this many parts, and ignore `test`.
-        fold: The part, counted from 0, that is the test split.
+        folds: Cross-validate with this many folds, and ignore `test`.
+        fold: The fold, counted from 0, that is the test split.
     """
 
     validation: Share = 0.15
@@ -36,7 +36,13 @@ class SplitSettings:
 
 
 class Member(NamedTuple):
-    """What splitting needs to know of a clip. Empty names link nothing."""
+    """What splitting needs to know of a clip.
+
+    Attributes:
+        song, singer, sha256: Clips that share any of these form a group. Empty ones are ignored.
+        source: The index of its source. Splits are stratified by source.
+        fixed: A split that it must go to.
+    """
 
     song: str
     singer: str = ""
@@ -46,10 +52,11 @@ class Member(NamedTuple):
 
 
 def assign_splits(members: Sequence[Member], settings: SplitSettings, *, seed: int) -> list[Split]:
-    """Give each member a split, the same for all that a song, a singer or a file links.
+    """Give each member a split, keeping together those that share a song, a singer or a file.
 
     A group's split follows from the hash of its name, so adding songs does not move the others.
-    The exceptions are folds, and a source so small that chance left it without a split.
+    The exceptions are folds, and a source so small that one of its splits would be empty. A member
+    with a `fixed` split always keeps it, and the rest of its group follows.
 
     >>> duet = [Member("first song", "Ann"), Member("second song", "Ann")]
     >>> assign_splits([*duet, Member("third song", "Bo")], SplitSettings(folds=2), seed=0)
@@ -72,7 +79,7 @@ def assign_splits(members: Sequence[Member], settings: SplitSettings, *, seed: i
 def _by_draw(
     sources: list[list[str]], draws: dict[str, float], settings: SplitSettings
 ) -> dict[str, Split]:
-    """Hold out the groups whose draws, from 0 to 1, are lowest."""
+    """Hold out the groups whose hashes, scaled from 0 to 1, are lowest."""
     test, validation = settings.test, settings.validation
     splits: dict[str, Split] = {
         group: "test" if draw < test else "validation" if draw < test + validation else "train"
