@@ -12,6 +12,8 @@ from topline.data_prep.sources.base import Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource
 from topline.data_prep.sources.wideband import WidebandSource
 
+_MAX_DETUNING = 0.01
+
 
 @dataclass(frozen=True, kw_only=True)
 class MultitrackSource(FolderSource, WidebandSource):
@@ -45,7 +47,10 @@ class MultitrackSource(FolderSource, WidebandSource):
         attachments = {".png": alignment_png(labelled, min_score=self.min_score)}
         if reason := labelled.rejection(self.min_score):
             raise UnsuitableError(reason, details=details, attachments=attachments)
-        lead = labelled.alignment.stem_in_mix_time(labelled.stem, len(labelled.mix))
+        alignment, lead = labelled.alignment, None
+        # Warping would detune a stem that was only stretched in time.
+        if abs(alignment.speed / alignment.pitch_ratio - 1) < _MAX_DETUNING:
+            lead = alignment.stem_in_mix_time(labelled.stem, len(labelled.mix))
         extras = self.wide_extras(mix_path)
         example = Example(labelled.mix, labelled.f0_hz(), lead=lead, details=details, extras=extras)
         return replace(self.excerpt(example, rng), attachments=attachments)

@@ -49,6 +49,10 @@ class Example(NamedTuple):
     known: np.ndarray
     exact_offsets: bool
 
+    def sung(self) -> np.ndarray:
+        """The pitch on the scale of `notes`, shape (frames,); NaN where unvoiced or unlabelled."""
+        return np.where(self.frames.voiced & self.known, self.frames.midi, np.nan)
+
     def written(self) -> list[Note]:
         """The notes that have a pitch."""
         rows = self.notes[~np.isnan(self.notes[:, 2])].tolist()

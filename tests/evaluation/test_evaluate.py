@@ -11,7 +11,9 @@ from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.files.digests import file_sha256
 from topline.files.model_file import ModelFile, shipped_model_path
 from topline.lab.evaluation import evaluate
+from topline.lab.evaluation.clips import folder_clips
 from topline.lab.evaluation.leaderboard import leaderboard_text
+from topline.lab.evaluation.saved_estimates import find_estimates
 from topline.melody import Melody
 
 OWN_SYSTEM = """
@@ -218,3 +220,15 @@ def test_a_model_file_that_was_trained_on_a_clip_is_warned_of(tones):
 def test_wrong_usage_is_refused_before_any_work(tones, systems, options, message):
     with pytest.raises(UsageError, match=message):
         evaluate(systems, tones, **options)
+
+
+def test_a_reference_is_never_taken_for_an_estimates_notes(tmp_path, write_clip):
+    write_clip(tmp_path, "a", 300)
+    (tmp_path / "a_notes.csv").write_text("onset,offset,midi\n0.0,0.7,62\n")
+    with pytest.warns(ToplineWarning, match="scored against themselves"):
+        evaluate([tmp_path], tmp_path)
+    (tmp_path / "tool").mkdir()
+    np.savetxt(tmp_path / "tool/a_out.txt", np.c_[np.arange(100) / 100, np.full(100, 500)])
+    (clip,) = folder_clips([tmp_path], {})
+    found = find_estimates(tmp_path, [clip], {})[clip.name]
+    assert (found.contour_path.name, found.notes_path) == ("a_out.txt", None)

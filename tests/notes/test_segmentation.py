@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from topline.melody import Melody
 from topline.notes.rules import segment_notes
-from topline.notes.tuning import tuning_semitones
 from topline.pitch import midi_to_hz
 
 
@@ -73,7 +72,6 @@ def test_a_flat_performance_is_named_in_its_own_tuning():
     sung = written - 0.42 + np.array([0.15, -0.15, 0.1, -0.12, 0.05, -0.03])
     notes = melody_of(np.repeat(sung, 30)).notes()
     assert [note.midi for note in notes] == written.tolist()
-    assert tuning_semitones(notes) == pytest.approx(-0.42, abs=0.02)
     np.testing.assert_allclose([note.frequency for note in notes], midi_to_hz(sung))
 
 

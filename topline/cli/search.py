@@ -10,7 +10,7 @@ topline search 'model.train.solver.c=tag(log,interval(0.1,100))' features=local_
 topline search --command evaluate systems=svm dataset=adc/ '+settings.svm.hmm_weight=interval(1,5)'
 """
 _DEFAULT_OBJECTIVES = {"train": "validation_overall_accuracy", "evaluate": "overall_accuracy"}
-_LOWER_IS_BETTER = ("error", "gap", "seconds", "false_alarm", "loss")
+_LOWER_IS_BETTER = ("error", "gap", "seconds", "cpu_s", "loss", "disagreement")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,9 +53,11 @@ def run(args: argparse.Namespace) -> int:
     """Print each trial and then the best. The status is 1 if any trial failed."""
     from topline.lab.sweeps.search import Search, run_search
     from topline.lab.sweeps.trials import describe
+    from topline.metrics.display import MEASURES
 
     objective = args.objective or _DEFAULT_OBJECTIVES[args.command]
-    maximize = not any(word in objective for word in _LOWER_IS_BETTER)
+    lower = [*_LOWER_IS_BETTER, *(name for name, each in MEASURES.items() if each.lower_is_better)]
+    maximize = not any(word in objective for word in lower)
     if args.direction:
         maximize = args.direction == "maximize"
     search = Search(

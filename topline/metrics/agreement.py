@@ -124,6 +124,8 @@ def kappa_label(kappa: float) -> str:
         >>> kappa_label(0.71)
         'substantial'
     """
+    if np.isnan(kappa):
+        return "undefined"
     if kappa < 0:
         return "poor"
     return next((word for top, word in _KAPPA_SCALE if round(kappa, 2) <= top), "almost perfect")

@@ -94,6 +94,8 @@ def _latest_first(history: list[_Strike | _Release]) -> list[tuple[_Strike, floa
     for event in history:
         if isinstance(event, _Strike):
             held.append(event)
+        elif event.of_all:
+            pairs += [(held.pop(), event.time_s) for _ in range(len(held))]
         elif held:
             # A note-off on the tick of a note-on ends the previous note, if one is held.
             is_early = len(held) > 1 and held[-1].time_s == event.time_s

@@ -20,16 +20,6 @@ _DRIFT_WIDTHS_NOTES = (3, 6, 12, 24)
 _NEW_PIECE_S = 8.0
 
 
-def tuning_semitones(notes: Sequence[Note]) -> float:
-    """The notes' overall tuning above A = 440 Hz, from -0.5 to 0.5 semitones; 0 if they disagree.
-
-    >>> round(tuning_semitones([Note(0, 1, 69, 432.0)]), 2)
-    -0.32
-    """
-    midi = hz_to_midi([note.frequency for note in notes])
-    return _fixed(_votes(midi, np.array([note.offset - note.onset for note in notes])))
-
-
 def sharpness_semitones(notes: Sequence[Note]) -> np.ndarray:
     """Each note's pitch minus its MIDI number, shape (notes,); NaN if it has no frequency.
 

@@ -48,7 +48,8 @@ def notes(bench: Bench) -> Findings:
     rows, figures = [], Figures()
     for label in bench.systems:
         by_annotator = _note_f1_by_annotator(sung, label)
-        figures[label, "vocadito note_f1"] = min(by_annotator.values())
+        figures |= {(label, f"vocadito {name} note_f1"): f1 for name, f1 in by_annotator.items()}
+        figures[label, "rendered note_f1"] = rendered.scores[label]["note_f1"]
         scores = [*by_annotator.values(), rendered.scores[label]["note_f1"]]
         rows.append([label, *map(decimal, scores)])
     header = [

@@ -18,7 +18,7 @@ _TUNES = ("high", "low", "harmony", "repeats", "trill", "drift")
 _ONSET_TOLERANCE_S = 0.08
 
 TARGETS = (
-    *(Target(DEFAULT_SYSTEM, f"{t} note_f1", f"note F1 on cases/{t} (%)", 85) for t in _TUNES[:3]),
+    *(Target(DEFAULT_SYSTEM, f"{t} note_f1", f"note F1 on cases/{t} (%)", 90) for t in _TUNES),
     Target(DEFAULT_SYSTEM, "level loss", "overall accuracy lost to a quiet passage", 3, True),
 )
 

@@ -1,6 +1,7 @@
 """One tracked evaluation: scores, files, the report and MLflow."""
 
 import re
+import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,7 +89,10 @@ def run_evaluation(config: Config) -> EvaluationOutcome:
 
 
 def systems_digest(config: Config) -> str:
-    """Return a digest of the settings, weights and code of the systems that `config` evaluates."""
+    """Return a digest of the settings, weights and code of the systems that `config` evaluates.
+
+    If one of them cannot be identified, the digest is new each time.
+    """
     entrants = resolve_entrants(
         _entries(config), settings=config["settings"] or {}, tracking=config["tracking"]
     )
@@ -96,7 +100,7 @@ def systems_digest(config: Config) -> str:
         *(
             content_digests({"folder": each.source})
             if each.estimates_folder
-            else system_identity(each)
+            else system_identity(each) or uuid.uuid4().hex
             for each in entrants
         )
     )

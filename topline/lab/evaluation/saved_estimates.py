@@ -1,5 +1,6 @@
 """A folder of another tool's output, which is evaluated like a system."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,9 +9,9 @@ from typing import Any
 
 from topline.annotations import read_annotation
 from topline.datasets import ANNOTATION_SUFFIXES
-from topline.errors import ToplineError
+from topline.errors import ToplineError, ToplineWarning
 from topline.files.folders import MIDI_SUFFIXES, find_files
-from topline.lab.evaluation.clips import EvaluationClip
+from topline.lab.evaluation.clips import EvaluationClip, FolderClip
 from topline.melody import Melody
 from topline.settings import advising_settings
 
@@ -45,7 +46,12 @@ def find_estimates(
     A tool adds the same ending to every name, such as `_mel.txt`. The ending that matches the
     most clips is used, so that `pop10_mel.txt` is not taken for an estimate of `pop1`.
     """
-    by_ending = _files_by_ending(folder, clips)
+    files = find_files(folder, ANNOTATION_SUFFIXES)
+    references = {path.resolve() for clip in clips for path in _reference_paths(clip)}
+    by_ending = _files_by_ending(folder, [f for f in files if f.resolve() not in references], clips)
+    if not by_ending and (by_ending := _files_by_ending(folder, files, clips)):
+        message = f"{folder}: it holds only the references, so they are scored against themselves"
+        warnings.warn(message, ToplineWarning, stacklevel=2)
     note_endings = {ending for ending in by_ending if _holds_notes(ending)}
     contours = _best_fit(by_ending, by_ending.keys() - note_endings)
     notes = _best_fit(by_ending, note_endings)
@@ -61,14 +67,22 @@ def find_estimates(
     }
 
 
-def _files_by_ending(folder: Path, clips: Sequence[EvaluationClip]) -> dict[str, dict[str, Path]]:
+def _reference_paths(clip: EvaluationClip) -> list[Path]:
+    if not isinstance(clip, FolderClip):
+        return []
+    return [*clip.files.reference_paths, *clip.files.note_paths, *filter(None, [clip.voice_path])]
+
+
+def _files_by_ending(
+    folder: Path, files: Sequence[Path], clips: Sequence[EvaluationClip]
+) -> dict[str, dict[str, Path]]:
     """For each ending that follows a clip's name in the folder, those clips and their files."""
     owners = defaultdict(list)
     for clip in clips:
         for alias in {clip.name, clip.own_name}:
             owners[alias].append(clip.name)
     by_ending: dict[str, dict[str, Path]] = defaultdict(dict)
-    for path in find_files(folder, ANNOTATION_SUFFIXES):
+    for path in files:
         for spelling in {path.relative_to(folder).as_posix(), path.name}:
             for length in range(1, len(spelling)):
                 name, ending = spelling[:length], spelling[length:]

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from topline.errors import UsageError
 from topline.lab.configs import compose, parse_overrides
-from topline.lab.sweeps.trials import Trial, Variant
+from topline.lab.sweeps.trials import TRAINED_MODEL, Trial, Variant
 from topline.lab.training import Seed
 from topline.settings import Count, Range, parse_settings, require
 
@@ -72,6 +72,11 @@ def plan_step(step: Any, training_overrides: Sequence[str], cluster: str | None)
     if written.train is None:
         return Step(title, [Trial(None, (each,)) for each in evaluations], columns)
 
+    for systems in (each.config["systems"] for each in evaluations):
+        first = systems[:1] if isinstance(systems, list) else systems
+        # The training's metrics go to the first system.
+        if TRAINED_MODEL in str(systems) and TRAINED_MODEL not in str(first):
+            raise UsageError(f"step.evaluate: list {TRAINED_MODEL} first among its systems")
     overrides = [*written.train, *common, *training_overrides]
     seeds = _seeds(written.seeds, overrides)
     folds: Sequence[int | None] = range(written.folds) if written.folds else [None]

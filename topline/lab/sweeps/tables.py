@@ -125,7 +125,7 @@ def _is_too_wide(metric: str, interval: Interval | None) -> bool:
 
 
 def _measure(metric: str) -> Measure | None:
-    return MEASURES.get(re.sub("^(validation|test|gap)_", "", metric))
+    return MEASURES.get(re.sub("^(validation|tuning|test|gap)_", "", metric))
 
 
 def _cell(metric: str, value: float | str | None) -> str:

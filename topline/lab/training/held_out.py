@@ -1,5 +1,6 @@
 """Score a trained system, with its extraction settings, on the validation and test splits."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from topline.data_prep.corpus import LABEL_HOP_S, Clip, Corpus
+from topline.errors import ToplineWarning
 from topline.files.digests import stable_fraction
 from topline.lab.training import finds_melody, system_block
 from topline.settings import instantiate
@@ -41,6 +43,10 @@ def held_out_scores(
     for split in ("validation", "test"):
         if clips := tuple(_some_clips(corpus.split(split), seconds)):
             evaluation = evaluate([system], replace(corpus, clips=clips), split=split)
+            if evaluation.failures:
+                message = f"no {split} scores, since a clip failed: {evaluation.failures[0]}"
+                warnings.warn(message, ToplineWarning, stacklevel=2)
+                continue
             (scores,) = evaluation.scores.values()
             metrics |= {f"{split}_{name}": scores[name] for name in _MEASURES if name in scores}
     return metrics
