@@ -1,4 +1,4 @@
-"""From the network's probabilities to one pitch line and a steady voicing."""
+"""Decode the network's probabilities: peak picking, Viterbi pitch tracking and voicing."""
 
 import math
 from collections.abc import Sequence
@@ -19,14 +19,19 @@ _MELODY_ARRAYS = ("times", "frequencies", "voiced", "confidence", "onset_strengt
 
 
 class PitchPeaks(NamedTuple):
-    """Each frame's likeliest pitches and their probabilities, shape (frames, peaks)."""
+    """Each frame's likeliest MIDI pitches and their probabilities, both of shape (frames, 4)."""
 
     midi: np.ndarray
     probability: np.ndarray
 
 
 def pick_peaks(posterior: np.ndarray, bin_midi: np.ndarray) -> PitchPeaks:
-    """The highest peaks, each placed at the weighted mean of its five bins."""
+    """Find each frame's highest peaks, each refined to the weighted mean of its five bins.
+
+    Args:
+        posterior: Pitch probabilities, shape (frames, bins).
+        bin_midi: The bins' evenly spaced MIDI pitches, shape (bins,).
+    """
     remaining = np.pad(posterior, ((0, 0), (2, 2)))
     rows = np.arange(len(posterior))[:, None]
     midi, probability = np.empty((2, len(posterior), _PEAKS), dtype=np.float32)
@@ -42,9 +47,14 @@ def pick_peaks(posterior: np.ndarray, bin_midi: np.ndarray) -> PitchPeaks:
 
 
 def best_path(peaks: PitchPeaks, leap_costs: np.ndarray) -> np.ndarray:
-    """Viterbi: each frame's MIDI pitch on the line of most probability and least movement.
+    """Viterbi decoding over the peaks, with a penalty on pitch jumps.
 
-    A step into a frame costs up to that frame's `leap_costs`, in nats, reached at a fifth.
+    Args:
+        leap_costs: The cost in nats of a jump of a fifth or more into each frame, shape (frames,).
+            Smaller jumps cost less.
+
+    Returns:
+        The MIDI pitch of each frame, shape (frames,).
     """
     midi, frames = peaks.midi, len(peaks.midi)
     evidence = np.log(np.maximum(peaks.probability, 1e-30))
@@ -92,12 +102,16 @@ def _forward(gains: np.ndarray, score: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def at_double_rate(values: np.ndarray) -> np.ndarray:
-    """Put a frame between each two."""
+    """Upsample by linear interpolation, from shape (frames,) to (2 × frames − 1,)."""
     return np.interp(np.arange(2 * len(values) - 1) / 2, np.arange(len(values)), values)
 
 
 def pitch_at_double_rate(midi: np.ndarray, confidence: np.ndarray) -> np.ndarray:
-    """Likewise, but a leap stays a leap: the new frame takes the surer neighbour's pitch."""
+    """Upsample MIDI pitches as `at_double_rate` does, without interpolating across leaps.
+
+    At a leap the new frame takes the pitch of the neighbour with the higher `confidence`. Both
+    arguments have shape (frames,).
+    """
     doubled = at_double_rate(midi)
     surer = np.where(confidence[:-1] > confidence[1:], midi[:-1], midi[1:])
     doubled[1::2] = np.where(np.abs(np.diff(midi)) > _LEAP_SEMITONES, surer, doubled[1::2])
@@ -105,13 +119,13 @@ def pitch_at_double_rate(midi: np.ndarray, confidence: np.ndarray) -> np.ndarray
 
 
 def frames_of(melody: Melody, frames: slice) -> Melody:
-    """Some of the melody's frames."""
+    """Slice every per-frame array of a melody."""
     arrays = {name: getattr(melody, name) for name in _MELODY_ARRAYS}
     return replace(melody, **{n: array[frames] for n, array in arrays.items() if array is not None})
 
 
 def joined(pieces: Sequence[Melody]) -> Melody:
-    """The pieces' frames in one melody, which may be empty. Loudness is left out."""
+    """Concatenate any number of melodies, even none. Loudness is left out."""
     columns = [
         (
             p.times,
@@ -127,7 +141,7 @@ def joined(pieces: Sequence[Melody]) -> Melody:
 
 
 def biased(probability: np.ndarray, nats: np.ndarray) -> np.ndarray:
-    """Add `nats` to the log odds."""
+    """Add `nats` to the log odds of `probability`, element by element, and return probabilities."""
     weight = probability * np.exp(np.clip(nats, -30, 30))
     return weight / (weight + (1 - probability))
 
@@ -135,7 +149,10 @@ def biased(probability: np.ndarray, nats: np.ndarray) -> np.ndarray:
 def steady_voicing(
     confidence: np.ndarray, *, threshold: float, min_gap: int, min_run: int
 ) -> np.ndarray:
-    """Threshold, close gaps of fewer than `min_gap` frames, then drop runs below `min_run`."""
+    """Threshold `confidence`, shape (frames,), into a voicing mask of the same shape.
+
+    Gaps of fewer than `min_gap` frames are closed, and then runs of fewer than `min_run` dropped.
+    """
     voiced = confidence > threshold
     for start, stop in true_runs(~voiced):
         if stop - start < min_gap and start > 0 and stop < len(voiced):

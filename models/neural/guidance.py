@@ -11,7 +11,10 @@ from topline.regions import Region, allowed, demanded
 
 
 class Guidance:
-    """A pitch range in Hz and some boxes, for a network whose bins lie at `bin_midi`.
+    """Constrains decoding to a pitch range in Hz and to time-frequency boxes (`regions`).
+
+    Args:
+        bin_midi: The MIDI pitches of the network's output bins, shape (bins,).
 
     Raises:
         UsageError: The range or a box lies wholly outside the pitches that can be tracked.
@@ -22,7 +25,7 @@ class Guidance:
     ) -> None:
         self._bin_hz = midi_to_hz(bin_midi)
         self._band, self._regions = Region(0, np.inf, fmin_hz, fmax_hz, "range"), list(regions)
-        # Widened by half a bin each way, even a very narrow box holds one.
+        # Widen by half a bin each way, so that even a very narrow box contains a bin.
         ratio = (self._bin_hz[1] / self._bin_hz[0]) ** 0.51
         self._widened = [r if r.kind == "absent" else _widened(r, ratio) for r in regions]
         self._in_band = _widened(self._band, ratio).admits(self._bin_hz)
@@ -33,13 +36,17 @@ class Guidance:
                 _require_overlap(region, max(fmin_hz, lowest_hz), min(fmax_hz, highest_hz))
 
     def masked(self, posterior: np.ndarray, times_s: np.ndarray) -> np.ndarray:
-        """`posterior`, of shape (frames, bins), with 0 wherever the melody may not lie."""
+        """Zero the disallowed bins of `posterior`, shape (frames, bins), at `times_s`."""
         if self._regions:
             return posterior * (self._in_band & allowed(self._widened, times_s, self._bin_hz))
         return posterior if self._in_band.all() else posterior * self._in_band
 
     def confined(self, times_s: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
-        """Move the pitch that lies between bins or frames into its box; 0 where there is none."""
+        """Clip pitches in Hz into the range and the boxes; 0 where no pitch is allowed.
+
+        Interpolation between bins or frames can leave a pitch just outside. All arrays have shape
+        (frames,).
+        """
         band = self._band
         confined = np.clip(frequencies_hz, band.fmin_hz, band.fmax_hz)
         for region in self._regions:
@@ -53,7 +60,7 @@ class Guidance:
         return np.where(allowed(self._regions, times_s, confined[:, None])[:, 0], confined, 0.0)
 
     def demanded(self, times_s: np.ndarray) -> np.ndarray:
-        """The times at which a box says that the melody sounds."""
+        """Whether a box forces each of `times_s` to be voiced, shape (frames,)."""
         return demanded(self._regions, times_s)
 
 

@@ -16,49 +16,68 @@ from topline.onnx_graph import Graph
 
 INPUT_NAMES = ["spectra", "lines"]
 OUTPUT_NAMES = ["pitch", "voicing", "onset", "sung"]
-# The columns of a frame's row that follow its pitch bins.
+# Indices of the four columns that follow the pitch bins in `OnnxNetwork.probabilities`.
 VOICING, ONSET, SUNG, LOUDNESS_DB = range(-4, 0)
 OVERLAP_FRAMES = 64
-# A shorter last chunk reaches back, to have context.
+# A shorter last chunk is extended backwards to this length, to give the network context.
 _MIN_LAST_FRAMES = 400
-# These keep the pool busy while the caller runs one chunk and decodes the next.
+# Queued chunks keep the pool busy while the caller runs one itself and decodes more audio.
 _WAITING_CHUNKS = 2
 _REUSED_BYTES = 16 << 20
-# At a chunk's edges the network lacks context, so they count for nothing.
+# The cross-fade gives no weight to a chunk's edges, where the network lacks context.
 _FADE_IN = np.clip(np.linspace(-0.25, 1.25, OVERLAP_FRAMES, dtype=np.float32), 0, 1)[:, None]
 
 
 class OnnxNetwork:
-    """An exported network. It computes in the calling thread, and several may call at once."""
+    """An exported network. It runs in the calling thread, and is thread-safe."""
 
     def __init__(self, graph: bytes, source: str | Path = "the export") -> None:
         self._graph = Graph(graph, source)
         self.has_onsets = "onset" in self._graph.output_names
 
     def inputs(self, spectra: np.ndarray, lines: Sequence[int]) -> dict[str, np.ndarray]:
-        """The graph's inputs by name. A network that has one line takes no `lines`."""
+        """The graph's inputs by name. `lines` is left out if the graph does not use it."""
         given = dict(zip(INPUT_NAMES, (spectra[None], np.array(lines, np.int64)), strict=True))
         return {name: given[name] for name in self._graph.input_names}
 
     def probabilities(self, spectra: np.ndarray, lines: Sequence[int]) -> np.ndarray:
-        """Shape (lines, frames, bins + 4): the pitch bins, then the columns named above."""
+        """Run the network on one chunk.
+
+        Args:
+            spectra: From `FrontEnd.spectra`, shape (planes, frames, bands).
+            lines: The indices of the lines wanted.
+
+        Returns:
+            Shape (lines, frames, bins + 4): the pitch posterior, then the probabilities `VOICING`,
+            `ONSET` and `SUNG`, then zeros in `LOUDNESS_DB`.
+        """
         return to_probabilities(*self._graph(*self.inputs(spectra, lines).values()))
 
 
 class Listener:
-    """A model's front end and network together. A `probe` has a say in the line `voice`."""
+    """Runs a model's front end and network. A `probe` adjusts the voicing of the line `voice`."""
 
     def __init__(self, model: NetworkModel, probe: SingerProbe | None = None) -> None:
         self._model, self._probe = model, probe
-        # Once glibc has taken back so large a block, it reuses each chunk's memory in place of
-        # asking the kernel for fresh pages. The block is never touched, so it costs nothing.
+        # Freeing a large block raises glibc's dynamic mmap threshold, so that chunks reuse heap
+        # memory instead of mapping fresh pages. The block is never touched, so it costs nothing.
         np.empty(_REUSED_BYTES, np.uint8)
         self.network = OnnxNetwork(model.file.arrays[GRAPH].tobytes(), model.path)
 
     def hear(
         self, blocks: Iterable[np.ndarray], leads: Sequence[str], *, threads: int = 1
     ) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield the first frame and the `probabilities` of each block of frames, in order."""
+        """Run the network over consecutive blocks of audio.
+
+        Args:
+            blocks: Mono at the front end's rate, each of shape (samples,).
+            leads: The names of the lines wanted.
+
+        Yields:
+            The index of a block's first frame, and its `OnnxNetwork.probabilities`, shape (leads,
+            frames, bins + 4). `LOUDNESS_DB` is the level of the likeliest pitch, or NaN if the
+            front end measures none.
+        """
         front_end, lines = self._model.front_end, [self._model.line_index(lead) for lead in leads]
 
         def run(chunk: Chunk) -> np.ndarray:
@@ -84,9 +103,12 @@ def _evidence(probe: SingerProbe, chunk: "Chunk", front_end: FrontEnd) -> np.nda
 
 
 def to_probabilities(pitch_logits: np.ndarray, *flag_logits: np.ndarray) -> np.ndarray:
-    """Join the network's outputs, each of shape (lines, frames, ...), as `probabilities` does.
+    """Convert logits to the array that `OnnxNetwork.probabilities` describes.
 
-    The column of an output that the network lacks is 0.
+    Args:
+        pitch_logits: Shape (lines, frames, bins).
+        flag_logits: Voicing, and optionally onset and sung, each of shape (lines, frames). The
+            column of a missing one is 0.
     """
     bins = pitch_logits.shape[2]
     joined = np.zeros((*pitch_logits.shape[:2], bins - VOICING), dtype=np.float32)
@@ -114,7 +136,7 @@ class Chunk(NamedTuple):
 
 
 def cut_chunks(blocks: Iterable[np.ndarray], front_end: FrontEnd, frames: int) -> Iterator[Chunk]:
-    """Cut audio into chunks of `frames` that overlap, holding no more of it than two chunks."""
+    """Cut a stream of audio into overlapping chunks of `frames`, buffering about two chunks."""
     hop, reach = front_end.hop_samples, front_end.reach_samples
     held: list[np.ndarray] = [np.zeros(0, dtype=np.float32)]
     dropped = heard = first = 0
@@ -157,10 +179,10 @@ def run_chunks(
 def _in_order(
     run: Callable[[Chunk], np.ndarray], chunks: Iterable[Chunk], threads: int
 ) -> Iterator[tuple[Chunk, np.ndarray]]:
-    """Like `map`, on `threads` threads, of which the caller's is one.
+    """An ordered parallel `map` on `threads` threads, of which the caller's is one.
 
-    The caller makes the chunks, which means decoding, and runs one itself whenever the others have
-    enough to do. One thread more than there are cores would often be put aside holding the GIL.
+    The caller decodes audio into chunks, and runs one itself whenever the pool's queue is full.
+    With more threads than cores, one would often be pre-empted while holding the GIL.
     """
     if threads == 1:
         yield from ((chunk, run(chunk)) for chunk in chunks)
@@ -180,6 +202,6 @@ def _in_order(
             while pending and (pending[0][1].done() or len(pending) > 2 * enough):
                 oldest, result = pending.popleft()
                 yield oldest, result.result()
-        # With nothing left to decode, the caller takes back what the pool has not begun.
+        # With nothing left to decode, the caller runs the chunks that the pool has not started.
         last = [(c, run_here(c) if result.cancel() else result) for c, result in reversed(pending)]
         yield from ((chunk, result.result()) for chunk, result in reversed(last))

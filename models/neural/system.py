@@ -36,7 +36,7 @@ from topline.settings import (
 )
 
 HOP_S = FRAME_S / 2
-# With less of the pitch's probability left than this, a restriction has shut the melody out.
+# If the range and the boxes leave less pitch probability than this, voicing is scaled down.
 _SHUT_OUT = 0.02
 SILENT_PEAK = 1e-7
 
@@ -69,8 +69,14 @@ class NetworkSettings:
 
 
 class Activations(NamedTuple):
-    """One line from `first_frame` on: probabilities of pitch, shape (frames, bins), and of voicing
-    and an onset, shape (frames,); and the level of the likeliest pitch, if that was kept."""
+    """The network's output for one line, in frames of 20 ms.
+
+    Attributes:
+        first_frame: The index of the first frame in the recording.
+        pitch: The probability of each pitch bin, shape (frames, bins).
+        voicing, onset: Probabilities, shape (frames,).
+        loudness_db: The level of the likeliest pitch, shape (frames,); NaN or None if unknown.
+    """
 
     first_frame: int
     pitch: np.ndarray
@@ -86,7 +92,7 @@ class NetworkSystem:
 
     Attributes:
         leads: The lines that this model can follow.
-        bin_midi: The pitch of each bin of `Activations.pitch`, as a MIDI number.
+        bin_midi: The MIDI pitch of each bin of `Activations.pitch`, shape (bins,).
         frame_s: The time between two frames of `Activations`.
     """
 
@@ -135,11 +141,11 @@ class NetworkSystem:
         return other
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:
-        """Track the melody of mono audio, on a 10 ms grid."""
+        """Track the melody of mono audio, shape (samples,), at `sample_rate` Hz, every 10 ms."""
         return self.extract_blocks([resample(audio, sample_rate, self.analysis_rate_hz)])
 
     def extract_blocks(self, blocks: Iterable[np.ndarray]) -> Melody:
-        """Likewise for consecutive blocks at `analysis_rate_hz`, few of which are held at once."""
+        """As `extract`, streaming consecutive mono blocks at `analysis_rate_hz`."""
         samples, low, high = 0, np.inf, -np.inf
 
         def measured() -> Iterator[np.ndarray]:
@@ -161,7 +167,7 @@ class NetworkSystem:
         """Run the network once, and yield each line's activations a block at a time.
 
         Args:
-            audio: Mono float32 at `analysis_rate_hz`, whole or in consecutive blocks.
+            audio: Mono float32 at `analysis_rate_hz`, shape (samples,), or consecutive such blocks.
             leads: The lines wanted; by default all that the model has.
         """
         leads = self.leads if leads is None else leads
@@ -175,10 +181,10 @@ class NetworkSystem:
     def track(
         self, blocks: Iterable[Activations], regions: Sequence[Region] | None = None
     ) -> Melody:
-        """Decode consecutive activations of one line, whose first frame may lie anywhere.
+        """Decode consecutive activations of one line, which need not start at frame 0.
 
         Args:
-            regions: Boxes to obey in place of the system's own.
+            regions: Time-frequency boxes to use in place of the system's own.
         """
         guidance = (
             self._guidance if regions is None else Guidance(self.bin_midi, *self._band_hz, regions)

@@ -11,7 +11,7 @@ from topline.models.neural.front_ends import FrontEnd, front_end_of
 Lead = Literal["any", "voice", "top", "bass"]
 LEADS: tuple[Lead, ...] = get_args(Lead)
 GRAPH = "onnx"
-# Files that state no leads hold the first design: one line, and these biases.
+# A model file that lists no leads has the one line `any`, with these biases.
 _ONE_LINE_BIASES = {"any": {"sung": -0.5, "played": 1.5}}
 
 
@@ -47,7 +47,7 @@ class NetworkModel:
 
     @property
     def chunk_frames(self) -> int:
-        """How many frames the network hears at once."""
+        """The length in frames of the chunks that the network is run on."""
         return int(self.file.settings.get("chunk_frames", 600))
 
 

@@ -1,4 +1,4 @@
-"""The inputs that a network can choose from."""
+"""Front ends: the input representations that a network can use."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""What every front end offers."""
+"""The base class of the front ends."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from topline.audio.frames import excerpt
 
 FRAME_S = 0.02
 
-# From output bins of shape (..., frames) to the level in dB of a note at each.
+# From indices of output bins, shape (..., frames), to the level in dB of a note at each.
 LevelMeter = Callable[[np.ndarray], np.ndarray]
 
 
@@ -33,7 +33,7 @@ class FrontEnd(ABC):
     @property
     @abstractmethod
     def bin_midi(self) -> np.ndarray:
-        """The pitch of each bin that the network answers, as evenly spaced MIDI numbers."""
+        """The evenly spaced MIDI pitches of the network's output bins, shape (bins,)."""
 
     @property
     @abstractmethod
@@ -42,10 +42,10 @@ class FrontEnd(ABC):
 
     @abstractmethod
     def spectra(self, audio: np.ndarray, *, frames: int, first_sample: int = 0) -> np.ndarray:
-        """The network's input: float32 of shape (planes, frames, bands), whatever the level.
+        """The network's input: float32 of shape (planes, frames, bands), normalised for level.
 
         Args:
-            audio: Mono at `sample_rate_hz`, shape (samples,). Beyond its ends is silence.
+            audio: Mono at `sample_rate_hz`, shape (samples,). It is zero-padded as needed.
             first_sample: The centre of the first frame.
         """
 
@@ -56,13 +56,13 @@ class FrontEnd(ABC):
 
     @property
     def shortest_samples(self) -> int:
-        """Shorter audio has no melody."""
+        """The shortest audio in which a melody is looked for."""
         return min(2 * self.reach_samples, self.sample_rate_hz // 10)
 
     def spectra_and_meter(
         self, audio: np.ndarray, *, frames: int, first_sample: int
     ) -> tuple[np.ndarray, LevelMeter]:
-        """`spectra`, and a meter for the same frames, which reads NaN unless it is overridden."""
+        """`spectra`, and a `LevelMeter` for the same frames, which by default returns NaN."""
         spectra = self.spectra(audio, frames=frames, first_sample=first_sample)
         return spectra, lambda bins: np.full(bins.shape, np.nan)
 
@@ -71,7 +71,7 @@ class FrontEnd(ABC):
         return {"kind": self.kind, **asdict(self)}  # type: ignore[call-overload]
 
     def _samples(self, audio: np.ndarray, frames: int, first_sample: int) -> np.ndarray:
-        """All that the frames depend on, as float32. The first is centred on `reach_samples`."""
+        """The samples that the frames span, as float32. Frame 0 is centred on `reach_samples`."""
         stop = first_sample + (frames - 1) * self.hop_samples + self.reach_samples
         return excerpt(audio, first_sample - self.reach_samples, stop).astype(np.float32)
 

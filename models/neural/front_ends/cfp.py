@@ -1,4 +1,4 @@
-"""The combined frequency and periodicity representation (Su and Yang, 2015), as MSnet reads it."""
+"""The combined frequency and periodicity (CFP) representation (Su and Yang, 2015), for MSnet."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -53,7 +53,7 @@ class Cfp(FrontEnd):
         spectrum = np.abs(fft.rfft(framed / (framed.std() + 1e-12) * window, size))
         layers = [spectrum ** _EXPONENTS[0]]
         # The Fourier transform of an even sequence is a DCT. Each layer is high-passed, which
-        # takes out the envelope that lies below the pitch range, and then rectified.
+        # removes the slowly varying envelope, and then half-wave rectified.
         for exponent, lowest in zip(_EXPONENTS[1:], (lags.min(), frequencies.min()), strict=True):
             transform = fft.dct(layers[-1], type=1) / size**0.5
             transform[:, : int(lowest)] = 0

@@ -17,31 +17,34 @@ from topline.pitch import midi_to_hz
 from topline.settings import Count, Positive, Whole, parse_settings, require
 
 BINS_PER_SEMITONE = 3
-# The level is taken from here up, so that a heavy bass does not turn the melody down.
+# The level is measured from this note up, so that a loud bass does not attenuate the melody.
 _LEVEL_LOWEST_MIDI = 52
 _LEVEL_FLOOR = 2e-3
-# A passage is turned up by at most this factor, against the rest of its chunk.
+# The largest gain that local normalisation gives a quiet passage, relative to its chunk.
 _MAX_LIFT = 50.0
 _HARMONIC_BINS = np.round(12 * BINS_PER_SEMITONE * np.log2([1, 2, 3, 4])).astype(int)
-# So many frames fit in the processor's cache.
+# A block of this many frames fits in the CPU cache.
 _BLOCK_FRAMES = 128
-# OpenBLAS would share a larger product among threads, which then spin on cores that chunks need.
+# OpenBLAS would multithread a larger product, and its threads would compete with other chunks.
 _MAX_BAND_WEIGHTS = 2**18 // _BLOCK_FRAMES
 
 
 @dataclass(frozen=True)
 class LogSpectra(FrontEnd):
-    """For each window, three planes: the bins a third of a semitone below, on and above each note.
+    """Log-frequency spectrograms at several window lengths, with three bins a semitone.
 
-    >>> LogSpectra().spectra(np.zeros(16000), frames=16).shape
-    (7, 16, 98)
+    Each window gives three planes: the bins a third of a semitone below, on and above each note.
+    With `level_frames`, one more plane holds the local level; see `compressed`.
 
     Attributes:
         windows: For each spectrogram, the lengths of its Hann window and its FFT, in samples.
-        spectrum_midi: The spectrograms' lowest semitone, and how many they have.
-        output_midi: Likewise for the pitches that the network can answer.
+        spectrum_midi: The spectrograms' lowest MIDI note, and their number of semitones.
+        output_midi: The same for the network's output.
         compression: Magnitudes x become log(1 + `compression` × x / level).
-        level_frames: The level is the mean over so many frames around each; 0 for all frames.
+        level_frames: The level is a moving average over this many frames; 0 for the global mean.
+
+    >>> LogSpectra().spectra(np.zeros(16000), frames=16).shape
+    (7, 16, 98)
     """
 
     kind: ClassVar[str] = "log_spectra"
@@ -61,7 +64,7 @@ class LogSpectra(FrontEnd):
     def from_stored(cls, stored: dict[str, Any], *, name: str) -> "LogSpectra":
         """Read a config's block, or `to_stored`'s values. Errors call the block `name`."""
         given = {key: _frozen(value) for key, value in stored.items() if key not in _IMPLIED}
-        if "hop_samples" in stored:  # Files of the first design state neither of these.
+        if "hop_samples" in stored:  # Older model files omit these two settings.
             given = {"level_frames": 0, "frame_multiple": 4} | given
         front_end = parse_settings(cls, given, name=name)
         for key in stored.keys() & _IMPLIED:
@@ -70,7 +73,7 @@ class LogSpectra(FrontEnd):
         return front_end
 
     def to_stored(self) -> dict[str, Any]:
-        """It states no `kind`, so that earlier releases can read it too."""
+        """The values for a model file, without `kind`, so that earlier releases can read them."""
         implied = (self.hop_samples, BINS_PER_SEMITONE, _LEVEL_LOWEST_MIDI)
         return asdict(self) | dict(zip(_IMPLIED, implied, strict=True))
 
@@ -80,7 +83,7 @@ class LogSpectra(FrontEnd):
 
     @cached_property
     def bin_midi(self) -> np.ndarray:
-        """The middle bin of each three lies on a tempered note."""
+        """Three bins a semitone, the middle one on the equal-tempered note: shape (bins,)."""
         return _bin_midi(*self.output_midi)
 
     def spectra(self, audio: np.ndarray, *, frames: int, first_sample: int = 0) -> np.ndarray:
@@ -117,7 +120,7 @@ class LogSpectra(FrontEnd):
         return planes.reshape(-1, frames, semitones), rms
 
     def harmonic_level_db(self, magnitudes: np.ndarray, bins: np.ndarray) -> np.ndarray:
-        """The power of the first harmonics of output `bins`, which has the shape (..., frames)."""
+        """The summed power in dB of harmonics 1 to 4 of output `bins`, shape (..., frames)."""
         below = (self.output_midi[0] - self.spectrum_midi[0]) * BINS_PER_SEMITONE
         semitone, sub_bin = np.divmod(bins[..., None] + below + _HARMONIC_BINS, BINS_PER_SEMITONE)
         frames, heard = np.arange(magnitudes.shape[1])[:, None], magnitudes.shape[2]
@@ -156,7 +159,7 @@ def _bin_midi(lowest_midi: int, semitones: int) -> np.ndarray:
 
 
 def _smoothed(values: np.ndarray, length: int) -> np.ndarray:
-    """A Hann-weighted mean that counts only the frames that exist."""
+    """A Hann-weighted moving average, renormalised at the ends."""
     window = np.hanning(length + 2)[1:-1]
     sums, weights = (np.convolve(each, window) for each in (values, np.ones(len(values))))
     return (sums / weights)[length // 2 :][: len(values)]
@@ -166,9 +169,9 @@ def _smoothed(values: np.ndarray, length: int) -> np.ndarray:
 def _filterbank(
     fft_length: int, sample_rate_hz: int, spectrum_midi: tuple[int, int]
 ) -> list[tuple[slice, np.ndarray]]:
-    """Triangles from FFT bins to log bins, in bands: the FFT bins of each, and their weights.
+    """Triangular log-frequency filters, as blocks of (FFT bins, weights).
 
-    One matrix for all would be nearly all zeros.
+    One dense matrix would be nearly all zeros.
     """
     centres_hz = midi_to_hz(_bin_midi(*spectrum_midi))
     fft_hz = np.fft.rfftfreq(fft_length, 1 / sample_rate_hz)

@@ -1,4 +1,4 @@
-"""Plain samples, for a network that computes or learns its own spectra."""
+"""Raw waveform frames, for a network that computes or learns its own spectra."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""A user's own network: hold it to the contract, and fit it into the recipe."""
+"""Check a user's own network against the contract in docs/networks.md, and adapt it."""
 
 import inspect
 from collections.abc import Iterator, Mapping
@@ -19,7 +19,7 @@ _OUTPUTS = ("pitch", "voicing", "onset")
 
 
 class OneLine(nn.Module):
-    """Gives a network that follows one line the `forward` that a `Design` promises."""
+    """Adapts a one-line network's `forward(spectra)` to the `forward` that `Design` describes."""
 
     def __init__(self, network: nn.Module) -> None:
         super().__init__()
@@ -40,7 +40,7 @@ def build(module: str, front_end: FrontEnd, settings: Mapping[str, Any]) -> OneL
 
 
 def check(network: OneLine, front_end: FrontEnd, module: str) -> None:
-    """Run, differentiate and export an untrained network once, on noise.
+    """Run a forward pass, a backward pass and an ONNX export of an untrained network, on noise.
 
     Raises:
         UsageError: It breaks the contract. The error calls it `module`.

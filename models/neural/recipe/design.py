@@ -13,7 +13,7 @@ from topline.models.neural.front_ends import FrontEnd
 from topline.models.neural.training import checkpoints, export
 from topline.models.neural.weights import GRAPH, NetworkModel
 
-# From a graph, spectra to calibrate on and the number of lines, to the same graph in 8 bits.
+# From an ONNX graph, calibration spectra and the number of lines, to the graph quantised to 8 bits.
 Quantiser = Callable[[bytes, Sequence[np.ndarray], int], bytes]
 
 
@@ -29,8 +29,8 @@ class Design:
             optionally of an onset and of singing, each of shape (batch × lines, frames).
         settings: What `make` depends on, for the model file.
         biases: For each line, as in `NetworkModel`; a line that has none gets 0.
-        chunk_frames: How many frames it hears at once in extraction; None for the default.
-        new_parameters: Prefixes of the parameters that a model to start from may lack.
+        chunk_frames: The length of a chunk in extraction; None for the default.
+        new_parameters: Prefixes of the parameters that the model to be fine-tuned may lack.
     """
 
     system: str
@@ -60,7 +60,7 @@ class Design:
         return network
 
     def pack(self, network: nn.Module, graph: bytes) -> ModelFile:
-        """The graph for extraction, and the parameters in half precision for fine-tuning."""
+        """A model file of the ONNX graph, for extraction, and the parameters, for fine-tuning."""
         arrays = {GRAPH: np.frombuffer(graph, dtype=np.uint8)} | export.parameter_arrays(network)
         neutral = {"sung": 0.0, "played": 0.0}
         settings: dict[str, Any] = {

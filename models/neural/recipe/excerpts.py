@@ -1,4 +1,4 @@
-"""Training excerpts: pieces of a corpus, mixed afresh each time."""
+"""Training excerpts: random crops of a corpus, remixed and augmented on the fly."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -21,17 +21,20 @@ from topline.pitch import hz_to_midi
 # Another song's backing is moved by up to this much, to suit the lead's key and tuning.
 _MAX_BACKING_SHIFT_SEMITONES = 4
 _STEPS_PER_SEMITONE = 3
-# A lone line above this is no bass line; below it, that is a matter of taste.
+# An unaccompanied lead above this pitch has no bass. Below it, the bass target is unknown.
 _HIGHEST_BASS_MIDI = 60
 _BREATH_S = 0.5
 _BAND_ATTEMPTS = 4
 
 
 class Batch(NamedTuple):
-    """`spectra` as from `FrontEnd.spectra`, and targets of shape (excerpts, lines, frames).
+    """The inputs and targets of a training step. A target is NaN where it is unknown.
 
-    `features`, of shape (excerpts, frames, features), are a speech encoder's. A target is NaN
-    where it is unknown.
+    Attributes:
+        spectra: From `FrontEnd.spectra`, shape (excerpts, planes, frames, bands).
+        midi, voicing, onset: As in `Targets`, shape (excerpts, lines, frames).
+        sung: 1 where the nearest melody note is sung, 0 where it is played; of the same shape.
+        features: A speech encoder's, to distil: shape (excerpts, frames, `FEATURE_COUNT`).
     """
 
     spectra: np.ndarray
@@ -48,7 +51,12 @@ class Batch(NamedTuple):
 
 
 class Remix(NamedTuple):
-    """One excerpt at the studio's rate, and the targets of a `Batch` without their first axis."""
+    """One excerpt as audio.
+
+    Attributes:
+        audio: Mono at `STUDIO_RATE_HZ`, shape (samples,).
+        targets: The fields of a `Batch` from `midi` on, without their first axis.
+    """
 
     audio: np.ndarray
     targets: tuple[np.ndarray, ...]
@@ -69,12 +77,13 @@ class _Backing(NamedTuple):
 
 
 class Excerpts:
-    """Draws excerpts from clips that stay on disk; with no `augmentation`, as they are.
+    """Draws random excerpts from memory-mapped clips.
 
     Args:
         leads: The lines for which to give targets.
-        plain_lead: The line that is taught by a clip that has labels for one line only.
-        added_labels: A folder of model-made labels, from `self_training`.
+        augmentation: None leaves the clips as they are.
+        plain_lead: The line to which the labels of a clip with only one line belong.
+        added_labels: A folder of pseudo-labels, from `self_training`.
     """
 
     def __init__(
@@ -94,8 +103,8 @@ class Excerpts:
         seconds, voiceless, unlabelled, swappable = np.array(
             [(c.duration_s, c.is_voiceless_music, c.is_unlabelled, c.is_swappable) for c in stored]
         ).T
-        # Real music is sampled in proportion to the square root of its duration, so that a few
-        # long pieces do not drown the many short ones.
+        # Real music is sampled in proportion to the square root of its duration, so that a few long
+        # pieces do not dominate.
         self._weights = {
             "labelled": seconds * (1 - voiceless - unlabelled),
             "voiceless": np.sqrt(seconds) * voiceless,
@@ -114,12 +123,12 @@ class Excerpts:
         return Batch(self._front_end.spectra(mix, frames=frames), *remix.targets)
 
     def draw_unlabelled(self, frames: int, rng: np.random.Generator) -> Batch:
-        """Likewise, with every target unknown."""
+        """As `draw`, with every target NaN."""
         spectra, *targets = self.draw(frames, rng)
         return Batch(spectra, *(np.full_like(each, np.nan) for each in targets))
 
     def remix(self, frames: int, rng: np.random.Generator, clip: StoredClip | None = None) -> Remix:
-        """Likewise, as audio; of a random clip, or of `clip`."""
+        """One excerpt as audio, from `clip` or else from a random clip."""
         varied = self._augmentation
         clip = clip or self._choose(self._pools(rng), rng)
         reach = varied.max_shift_semitones if varied else 0.0
@@ -201,7 +210,7 @@ class Excerpts:
     def _added_band(
         self, cut: Cut, lines: dict[str, Targets], rng: np.random.Generator
     ) -> _Backing | None:
-        """More music to bury a whole song's singer in: a piece or a passage where nobody sings."""
+        """Extra accompaniment for an unlabelled song: music without singing, if any is found."""
         for _ in range(_BAND_ATTEMPTS):
             other = self._choose(["voiceless", "unlabelled"], rng)
             read = other.backing if other.is_voiceless_music else other.foreground
@@ -225,14 +234,14 @@ class Excerpts:
         return mix
 
     def _in_range(self, line: Targets) -> Targets:
-        """A pitch that the network cannot answer is a rest, not a note in a wrong octave."""
+        """Label pitches outside the network's range as unvoiced, so it learns no wrong octave."""
         lowest, highest = self._front_end.bin_midi[[0, -1]]
         beyond = (line.midi < lowest) | (line.midi > highest)
         return Targets(*np.where(beyond, Targets.filled(len(beyond), 0), line))
 
 
 def _where_on_top(line: Targets, ceiling_midi: np.ndarray) -> Targets:
-    """A line is the top where it lies above the backing, and so are its short rests there."""
+    """Keep `top` targets only where the line is above the backing, and in short rests nearby."""
     is_on_top = line.midi > ceiling_midi - 0.5
     is_breath = (line.voicing == 0) & (frames_from(is_on_top) * FRAME_S < _BREATH_S)
     return line.only_where(is_on_top | is_breath | (ceiling_midi == 0))
@@ -253,7 +262,7 @@ def _random_cut(clip: StoredClip, semitones: float, frames: int, rng: np.random.
 
 
 def _heard(audio: np.ndarray) -> tuple[np.ndarray, float]:
-    """The audio's pitch classes, in thirds of a semitone, and its RMS above the bass."""
+    """The audio's chroma, in 36 bins an octave, and its RMS above 150 Hz."""
     hz = np.fft.rfftfreq(len(audio), 1 / STUDIO_RATE_HZ)
     magnitudes = np.abs(scipy.fft.rfft(audio))
     above_bass = magnitudes[hz > 150]
@@ -268,7 +277,7 @@ def _pitch_classes(midi: np.ndarray, weights: np.ndarray | None = None) -> np.nd
 
 
 def _fitting_shift(chroma: np.ndarray, lead_midi: np.ndarray, rng: np.random.Generator) -> float:
-    """A shift for a backing; mostly the one at which it shares the most notes with the lead."""
+    """A backing's transposition in semitones: usually the best chroma match with the lead."""
     reach = _MAX_BACKING_SHIFT_SEMITONES * _STEPS_PER_SEMITONE
     shifts = np.arange(-reach, reach + 1)
     lead = _pitch_classes(lead_midi[~np.isnan(lead_midi)])

@@ -1,4 +1,4 @@
-"""From PyTorch to an ONNX graph that is checked against it."""
+"""Export a melody network to ONNX, and check the graph against PyTorch."""
 
 import warnings
 from collections.abc import Sequence
@@ -31,18 +31,18 @@ def export_onnx(
     lines: int,
     quantiser: Quantiser | None = None,
 ) -> tuple[bytes, float]:
-    """Return the graph, and its `disagreement` with the network.
+    """Return the serialised graph, and its `disagreement` with the network.
 
     Args:
         examples: Spectra from `front_end`, each of shape (planes, frames, bands).
         lines: How many lines the network has.
-        quantiser: Its graph is kept, unless that changes the result too much.
+        quantiser: Its 8-bit graph is returned, unless that disagrees too much.
     """
     network, multiple = network.cpu().eval(), front_end.frame_multiple
     inputs = dict(zip(INPUT_NAMES, (examples[0][None], np.zeros(1, np.int64)), strict=True))
     outputs = OUTPUT_NAMES[: len(export.run(network, *inputs.values()))]
     graph = export.trace(network, inputs, {"spectra": 2, "lines": 0}, outputs)
-    # Another length than the traced one shows that the graph's time axis is free.
+    # A second length checks that the graph's time axis is dynamic.
     other = np.concatenate([examples[-1], examples[0][:, :multiple]], axis=1)
     error = disagreement(network, graph, [*examples[:4], other], lines)
     export.require_agreement(error, _MAX_EXPORT_ERROR)
@@ -60,7 +60,10 @@ def export_onnx(
 def disagreement(
     network: nn.Module, graph: bytes, examples: Sequence[np.ndarray], lines: int
 ) -> float:
-    """The probability that moves in a mean frame: of pitch where voiced, voicing or onset."""
+    """The largest of three mean errors in probability: of pitch, voicing and onset.
+
+    That of pitch is the total variation distance, weighted by the probability of voicing.
+    """
     session = OnnxNetwork(graph)
     errors = []
     for example in examples:

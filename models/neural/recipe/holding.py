@@ -1,7 +1,8 @@
-"""Fine-tuning without forgetting: hold a network to its parent wherever there are no labels.
+"""Fine-tuning without forgetting: distil the original network wherever there are no labels.
 
 This is knowledge distillation as in "Learning without Forgetting" (Li and Hoiem, 2016). It covers
-the lines and onsets that the new corpus leaves unknown, and excerpts of other sound.
+the lines and onsets that the new corpus leaves unknown, and excerpts of "other sound": rehearsal
+audio from outside that corpus.
 """
 
 import copy
@@ -23,7 +24,7 @@ from topline.models.neural.recipe.settings import Hold
 
 @dataclass(frozen=True)
 class Parent:
-    """The network as it was before fine-tuning, and the other sound on which to agree with it."""
+    """A frozen copy of the network from before fine-tuning, and the rehearsal corpus."""
 
     network: nn.Module
     settings: Hold
@@ -31,7 +32,7 @@ class Parent:
 
     @classmethod
     def of(cls, network: nn.Module, settings: Hold, corpus: Corpus) -> "Parent":
-        """Freeze a copy of `network`, and prepare the other sound in the cache of `corpus`."""
+        """Freeze a copy of `network`, and prepare the rehearsal audio in the cache of `corpus`."""
         kind = UnlabelledSource if settings.folder else ComposedScenesSource
         source = {"_target_": f"{kind.__module__}.{kind.__name__}"}
         source |= {"folder": str(settings.folder)} if settings.folder else {}
@@ -46,13 +47,18 @@ class Parent:
 
     @property
     def scored_clips(self) -> Sequence[Clip]:
-        """Other sound that is not trained on, if there is enough to hold some out."""
+        """The held-out rehearsal clips, or all of them if there are too few to hold any out."""
         return self.other_sound.split("validation") or self.other_sound.clips
 
     def loss(
         self, outputs: Sequence[Tensor], inputs: Sequence[Tensor], targets: Sequence[Tensor]
     ) -> Tensor:
-        """The cross-entropy of `outputs` to the parent's own, wherever `targets` are NaN."""
+        """The cross-entropy of `outputs` to the parent's own, wherever `targets` are NaN.
+
+        Args:
+            outputs, inputs: The logits and the arguments of the `forward` that `Design` describes.
+            targets: The fields of a `Batch` from `midi` on.
+        """
         with torch.no_grad():
             pitch, *flags = (each.float() for each in self.network(*inputs))
         unknown = [target.flatten(0, 1).isnan() for target in targets[1:4]]

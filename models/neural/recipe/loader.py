@@ -1,4 +1,4 @@
-"""Feed the trainer from worker processes, with the same batches whatever their number."""
+"""Load batches in worker processes. The batches do not depend on the number of workers."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -11,7 +11,7 @@ Draw = Callable[[np.random.Generator], Batch]
 
 
 class _Steps(Dataset[Batch]):
-    """Each excerpt has a seed of its own, so that a resumed run equals an unbroken one."""
+    """Each excerpt has a seed of its own, so that a resumed run equals an uninterrupted one."""
 
     def __init__(self, draws: Mapping[int, Draw], seed: int) -> None:
         self._draws, self._seed = draws, seed
@@ -27,9 +27,9 @@ def load_batches(
     """Yield each step's batch, as tensors.
 
     Args:
-        draws: What makes each excerpt, by its place in the batch; under torchrun, only this
-            process's share of the places.
-        workers: Processes that mix ahead; with 0 this one does.
+        draws: The function that draws each excerpt, by its index in the batch; under torchrun, only
+            this process's indices.
+        workers: The number of data loader processes; 0 loads in this process.
     """
     return iter(
         DataLoader(_Steps(draws, seed), batch_size=None, sampler=steps, num_workers=workers)

@@ -1,4 +1,4 @@
-"""How wrong the network's answers are."""
+"""The default training loss of a melody network."""
 
 from collections.abc import Sequence
 
@@ -17,10 +17,17 @@ _LINE_WEIGHTS = {"any": 0.7, "voice": 0.7, "top": 0.35, "bass": 0.2}
 def melody_loss(
     outputs: Sequence[Tensor], targets: Sequence[Tensor], leads: Sequence[str], bin_midi: np.ndarray
 ) -> Tensor:
-    """Cross-entropy of pitch, to a Gaussian around the label, and of each flag that it has; and the
-    error in the speech encoder's features, if the network guesses them.
+    """The weighted sum of the pitch, flag and feature distillation losses.
 
-    `targets` are those of a `Batch`, for the lines `leads`. A NaN target is left out.
+    Pitch has a cross-entropy to a Gaussian-blurred label; voicing, onset and sung have binary
+    cross-entropies; a speech encoder's features, if the network predicts them, a smooth L1 loss.
+
+    Args:
+        outputs: The logits that `Design` describes, and optionally the predicted features, shape
+            (batch × lines, frames, `FEATURE_COUNT`).
+        targets: The fields of a `Batch` from `midi` on. NaN targets are masked out.
+        leads: The names of the lines.
+        bin_midi: The MIDI pitches of the output bins, shape (bins,).
     """
     pitch_logits, *flag_logits = outputs[:4]
     weights = torch.tensor([_LINE_WEIGHTS[lead] for lead in leads], device=pitch_logits.device)

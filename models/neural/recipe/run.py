@@ -1,4 +1,4 @@
-"""The training loop and its learning curve, in one of the processes that train."""
+"""One process's part in training a melody network: its batches, loss and evaluation."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,8 @@ from topline.models.neural.training.distributed import Team
 from topline.models.training import LearningPoint
 
 _SCORED_AT_ONCE = 4
-# A small batch's statistics leak its excerpts, so BatchNorm's are frozen for the last steps.
+# Freeze the BatchNorm statistics for the last 30% of the steps: those of a small batch carry
+# information about its excerpts, which the network will not have in extraction.
 _FREE_NORMS_SHARE = 0.7
 
 
@@ -32,9 +33,9 @@ class Run:
     """One network in training.
 
     Attributes:
-        frames: The length of an excerpt.
-        steps: The length of the training, once `train` has begun.
-        labels_dir: Where a teacher's labels belong.
+        frames: The length of an excerpt, in frames.
+        steps: The number of steps; with `cpu_minutes`, known only once `train` has begun.
+        labels_dir: The folder for a teacher's pseudo-labels.
     """
 
     def __init__(
@@ -56,7 +57,7 @@ class Run:
         self.frames = max(round(settings.excerpt_s / FRAME_S / multiple), 2) * multiple
 
     def excerpts(self, clips: Sequence[Clip], *, as_they_are: bool = False) -> Excerpts:
-        """A source of excerpts that suit the network."""
+        """Excerpts for this network's front end and lines; unaugmented with `as_they_are`."""
         return Excerpts(
             clips,
             self._design.front_end,
@@ -67,7 +68,7 @@ class Run:
         )
 
     def train(self, corpus: Corpus, excerpts: Excerpts, workers: int) -> list[LearningPoint]:
-        """Take the steps that the checkpoint lacks, and return the learning curve."""
+        """Train, resuming from any checkpoint, and return the learning curve."""
         settings, team = self._settings, self._team
         samples = {split: self._sample(corpus.split(split), as_they_are=True) for split in SPLITS}
         own = partial(excerpts.draw, self.frames)
@@ -94,7 +95,7 @@ class Run:
             frames_per_step=settings.batch_size * self.frames,
             curve_points=settings.curve_points,
             checkpoint_steps=settings.checkpoint_steps,
-            # A few songs would shift the statistics away from all other music.
+            # Fine-tuning on a few songs would skew the BatchNorm statistics for other music.
             free_norms_share=0 if self._parent else _FREE_NORMS_SHARE,
             keep_best=settings.keep_best and bool(settings.start_from),
         )
@@ -115,14 +116,14 @@ class Run:
         return {f"remixed_{lead}_error": e for lead, e in errors.items() if not math.isnan(e)}
 
     def changes(self, curve: Sequence[LearningPoint]) -> dict[str, float]:
-        """A fine-tuned network's errors before and after: on the corpus, and on other sound."""
+        """The errors before and after fine-tuning, on the corpus and on the rehearsal audio."""
         metrics: dict[str, float] = {}
         if curve and not curve[0].size:
             for when, point in (("before", curve[0]), ("after", curve[-1])):
                 metrics |= {f"{s}_error_{when}": getattr(point, f"{s}_error") for s in SPLITS}
         if self._parent:
             sample = self._sample(self._parent.scored_clips, as_they_are=True)
-            if self._parent.settings.folder:  # It has no labels, so the parent's answers stand in.
+            if self._parent.settings.folder:  # It has no labels, so use the parent's predictions.
                 bin_midi = self._design.front_end.bin_midi
                 sample = [as_answered(self._parent.network, batch, bin_midi) for batch in sample]
             for when, network in (("before", self._parent.network), ("after", self._network)):
@@ -147,10 +148,11 @@ class Run:
         return melody_loss(outputs, targets, self._design.leads, bin_midi) + held
 
     def _sample(self, clips: Sequence[Clip], *, as_they_are: bool) -> list[Batch]:
-        """Fixed excerpts to score on. Only the first process scores."""
+        """Fixed excerpts to score on. Only rank 0 scores."""
         if not clips or self._team.rank:
             return []
-        # Songs that a teacher labelled as they are would only show how near the student is to it.
+        # Pseudo-labelled songs are augmented, or the score would only be agreement with the
+        # teacher.
         as_they_are &= any(clip.source != UnlabelledSource.kind for clip in clips)
         excerpts = self.excerpts(clips, as_they_are=as_they_are)
         rng, count = np.random.default_rng(self._seed), self._settings.scored_excerpts

@@ -11,7 +11,10 @@ from topline.models.neural.training import export
 
 
 def frame_errors(network: nn.Module, batches: Sequence[Batch], bin_midi: np.ndarray) -> np.ndarray:
-    """One less the overall accuracy of each line; NaN for a line without labels."""
+    """1 − overall accuracy for each line, shape (lines,); NaN for a line without labels.
+
+    `bin_midi`, shape (bins,), holds the MIDI pitches of the network's output bins.
+    """
     wrong, known = np.zeros((2, batches[0].midi.shape[1]))
     for batch in batches:
         midi, voiced = _answers(network, batch, bin_midi)
@@ -23,7 +26,7 @@ def frame_errors(network: nn.Module, batches: Sequence[Batch], bin_midi: np.ndar
 
 
 def as_answered(network: nn.Module, batch: Batch, bin_midi: np.ndarray) -> Batch:
-    """The batch, with a network's pitch and voicing as its labels."""
+    """The batch, with the network's predicted pitch and voicing as its labels."""
     midi, voiced = _answers(network, batch, bin_midi)
     return batch._replace(midi=midi, voicing=voiced.astype(np.float32))
 

@@ -1,12 +1,13 @@
-"""Let a trained model label what a corpus leaves unknown.
+"""Self-training: a teacher model adds pseudo-labels where a corpus has none.
 
 | Clip | What is added |
 | --- | --- |
-| A song without labels | Its lines and their onsets, wherever the teacher is sure of them |
-| Real music without singing | Likewise its lines `any` and `bass` |
-| A scene of real singing | The onsets, which the teacher hears without the backing |
+| A song without labels | Its lines and their onsets, wherever the teacher is confident |
+| Real music without singing | Its lines `any` and `bass`, wherever the teacher is confident |
+| A scene without onset labels | The onsets, which the teacher finds in the isolated lead |
 
-With a probe, `voice` is the verdict of both, and each clip also gets the speech encoder's features.
+With a probe, the voicing of `voice` combines the network's and the probe's log odds, and clips of
+real music or real singing also get the speech encoder's features, to distil.
 """
 
 from collections.abc import Sequence
@@ -35,7 +36,7 @@ Labels = dict[str, np.ndarray]
 _ONSET_THRESHOLD = 0.3
 _MIN_NOTE_FRAMES = 4
 _SURE = 0.8
-# A line counts only where the teacher is mostly sure for this long around a frame.
+# A label is kept only if the teacher is confident in most of this many frames around it.
 _SURE_FRAMES = 51
 # Scenes whose lead is a real voice, as it was recorded.
 _REAL_VOICES = ("recorded", "rapped")
@@ -43,7 +44,7 @@ _NEAR_SINGING_S = 0.15
 
 
 class Teacher:
-    """A trained network, and perhaps a probe on a speech encoder."""
+    """Makes pseudo-labels with a trained network, and optionally a probe on a speech encoder."""
 
     def __init__(self, model: NetworkModel, probe: SingerProbe | None = None) -> None:
         self._model, self._probe, self._listener = model, probe, Listener(model)
@@ -97,7 +98,7 @@ class Teacher:
         onsets_s = _onsets_s(self._hear(audio, ["any"])["any"])
         labels = {f"{lead}.onsets_s": onsets_s for lead in ("any", "voice")[: 1 + is_sung.any()]}
         if self._probe and is_real_voice:
-            # The student hears a backing too, so only the singer's own frames can be guessed.
+            # The student's input has a backing too, so keep the features only near singing.
             features = self._probe.hear(audio, STUDIO_RATE_HZ).components
             rows = ((np.arange(len(features)) + 0.5) * PROBE_HOP_S / LABEL_HOP_S).astype(int)
             away_s = frames_from(is_sung)[rows.clip(max=len(is_sung) - 1)] * LABEL_HOP_S
@@ -117,7 +118,7 @@ def _onsets_s(probabilities: np.ndarray) -> np.ndarray:
 
 
 def _sure_line(probabilities: np.ndarray, bin_midi: np.ndarray) -> np.ndarray:
-    """Labels on the corpus's grid: Hz or 0 where the teacher is sure, and NaN elsewhere."""
+    """F0 labels every 10 ms: Hz, or 0 for unvoiced, where the teacher is confident; else NaN."""
     voicing = probabilities[:, VOICING]
     peaks = decoding.pick_peaks(probabilities[:, :VOICING], bin_midi)
     sounds = (voicing > _SURE) & (peaks.probability[:, 0] > _SURE)

@@ -25,7 +25,7 @@ _Device = Annotated[
 
 @dataclass(frozen=True)
 class Augmentation:
-    """How excerpts vary."""
+    """Data augmentation. Each `_share` is the probability of one kind."""
 
     max_shift_semitones: NonNegative = 2.5
     balance_db: NonNegative = 4.0
@@ -47,7 +47,7 @@ class Augmentation:
 
 @dataclass(frozen=True)
 class Hold:
-    """How a fine-tuned network is held to its parent."""
+    """Distillation from the original network during fine-tuning; see `holding`."""
 
     weight: NonNegative = 1.0
     excerpts: Whole = 2

@@ -15,15 +15,21 @@ from topline.models.neural.weights import LEADS
 from topline.models.pretrained.probe import FEATURE_COUNT, PROBE_HOP_S
 from topline.pitch import hz_to_midi
 
-# Kinds of clip whose mix, less the lead, is exactly the backing, and which another may replace.
+# Kinds of clip whose mix minus the lead is exactly the backing, which can be swapped for another.
 _SWAPPABLE_KINDS = ("sung", "recorded", "played", "tutti", "stems")
 _ONSET_SPREAD_S = 0.018
-# So near to singing, or to playing, another instrument is not the melody.
+# Within this time of a sung or a played melody note, no backing instrument counts as the melody.
 _SUNG_REACH_S, _PLAYED_REACH_S = 1.5, 0.3
 
 
 class Targets(NamedTuple):
-    """What the network should answer for one line in each frame; NaN where that is unknown."""
+    """One line's training targets, each of shape (frames,); NaN where unknown.
+
+    Attributes:
+        midi: The fractional MIDI pitch; NaN in rests too.
+        voicing: 1 or 0.
+        onset: A Gaussian of height 1 around each note onset.
+    """
 
     midi: np.ndarray
     voicing: np.ndarray
@@ -31,16 +37,16 @@ class Targets(NamedTuple):
 
     @classmethod
     def filled(cls, frames: int, voicing: float) -> "Targets":
-        """With 0, a line that rests throughout; with NaN, one that is unknown."""
+        """A line that is unvoiced throughout if `voicing` is 0, or unknown if it is NaN."""
         return cls(*np.full((3, frames), [[np.nan], [voicing], [voicing]], dtype=np.float32))
 
     def only_where(self, known: np.ndarray) -> "Targets":
-        """The same, but unknown in the other frames."""
+        """The same, but NaN outside the mask `known`, shape (frames,)."""
         return Targets(*(np.where(known, values, np.float32(np.nan)) for values in self))
 
 
 class Cut(NamedTuple):
-    """`frames` network frames from `start_s` on, played `semitones` higher and that much faster."""
+    """A crop of `frames` network frames from `start_s`, resampled to sound `semitones` higher."""
 
     start_s: float
     semitones: float
@@ -53,16 +59,22 @@ class Cut(NamedTuple):
 
     @property
     def times_s(self) -> np.ndarray:
-        """Each frame's time in the clip."""
+        """Each frame's time in the clip, shape (frames,)."""
         return self.start_s + np.arange(self.frames) * FRAME_S * self.speed
 
 
 class StoredClip:
-    """A clip whose arrays stay on disk until they are cut.
+    """A memory-mapped clip, of which only the requested `Cut` is read.
 
     Args:
-        lead: The line that the clip's plain labels teach, unless it has labels for every line.
-        added: More arrays, under the names of extras; they take the place of the clip's own.
+        lead: The line to which the clip's main labels belong, unless it has labels for every line.
+        added: More arrays, named as the clip's extras, which they override.
+
+    Attributes:
+        leads: The lines that have labels.
+        is_voiceless_music: Whether it is real music without singing.
+        is_swappable: Whether its backing may be replaced by another clip's.
+        may_lead: Whether its backing may have an unlabelled melody of its own.
     """
 
     def __init__(self, clip: Clip, lead: str, added: dict[str, np.ndarray] | None = None) -> None:
@@ -88,21 +100,25 @@ class StoredClip:
         self._own_lead = own
 
     def foreground(self, cut: Cut) -> np.ndarray:
-        """The melody with its doubles and fills, at the studio's rate; without stems, the mix."""
+        """The lead with its doubles and fills, or the mix if there are no stems.
+
+        Returns:
+            Mono at `STUDIO_RATE_HZ`, shape (samples,).
+        """
         if "foreground" in self.arrays or self.is_voiceless_music:
             return _played(self.arrays.get("foreground", np.zeros(0)), STUDIO_RATE_HZ, cut)
         name = "lead" if self._has_stems else "audio"
         return self._stem(name, cut) / self._lead_level(self._stored[name])
 
     def backing(self, cut: Cut) -> np.ndarray:
-        """The rest of the mix, at its level against a lead of unit level."""
+        """The rest of the mix, shaped as `foreground`, at its level relative to a unit-RMS lead."""
         if "backing" in self.arrays or not self._has_stems:
             return _played(self.arrays.get("backing", np.zeros(0)), STUDIO_RATE_HZ, cut)
         mix, lead = (self._stem(name, cut) for name in ("audio", "lead"))
         return (mix - lead) / self._lead_level(self._stored["lead"])
 
     def targets(self, lead: str, cut: Cut) -> Targets:
-        """One line's labels between their own frames. Past the clip's end nothing sounds."""
+        """One line's labels, interpolated to the cut's frames. Past the clip's end it rests."""
         if lead not in self.leads:
             return Targets.filled(cut.frames, np.nan)
         f0_hz, times_s = self.arrays[f"{lead}.f0_hz"], cut.times_s
@@ -127,14 +143,18 @@ class StoredClip:
         return np.where(inside, stored[rows.clip(max=len(stored) - 1)], np.nan).astype(np.float32)
 
     def ceiling_midi(self, cut: Cut) -> np.ndarray:
-        """The backing's highest note in each frame: 0 if there is none, infinite if unknown."""
+        """The backing's highest MIDI note, shape (frames,): 0 if none, infinite if unknown."""
         if "ceiling_midi" not in self.arrays:
             return np.full(cut.frames, np.inf if self._has_stems or self.may_lead else 0)
         ceiling = _at(self.arrays["ceiling_midi"], np.round(cut.times_s / LABEL_HOP_S))
         return np.where(ceiling > 0, ceiling + cut.semitones, 0)
 
     def surroundings(self, cut: Cut) -> tuple[np.ndarray, np.ndarray]:
-        """For each frame: whether the melody is near, and whether its nearest note is sung."""
+        """Whether each frame is near a melody note, and whether the nearest one is sung.
+
+        Returns:
+            A mask, and floats that are 1, 0, or NaN if unknown. Both have shape (frames,).
+        """
         positions = np.round(cut.times_s / LABEL_HOP_S)
         melody = self.arrays[f"{self._own_lead}.f0_hz"] > 0
         voice_hz = self.arrays.get("voice.f0_hz")
@@ -169,7 +189,7 @@ def _at(values: np.ndarray, positions: np.ndarray, beyond: float = 0) -> np.ndar
 
 
 def _played(stem: np.ndarray, rate_hz: int, cut: Cut) -> np.ndarray:
-    """The cut of a stem, at the studio's rate. An empty stem is silence."""
+    """Crop and resample a stem to `STUDIO_RATE_HZ`. An empty stem gives silence."""
     samples = round(cut.frames * FRAME_S * STUDIO_RATE_HZ)
     if not len(stem):
         return np.zeros(samples, np.float32)

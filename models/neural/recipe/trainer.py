@@ -32,7 +32,7 @@ _CALIBRATION_EXCERPTS = 32
 
 @dataclass(frozen=True, kw_only=True)
 class RecipeTrainer(TrainingSettings, ABC):
-    """The recipe. A subclass says which network to train, and which `system` runs it."""
+    """Trains a melody network. A subclass says which network, and which `system` runs it."""
 
     system: ClassVar[str]
 
@@ -40,10 +40,16 @@ class RecipeTrainer(TrainingSettings, ABC):
     def design(
         self, start: NetworkModel | None, clips: Sequence[Clip], checkpoint: dict[str, Any] | None
     ) -> Design:
-        """The network that suits the model to start from, the training clips and any checkpoint."""
+        """Describe the network to train.
+
+        Args:
+            start: The model to fine-tune, if any.
+            clips: The training clips, whose labels may decide the lines.
+            checkpoint: The state to resume from, if any.
+        """
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
-        """Train, going on from the checkpoint in `work_dir` if there is one."""
+        """Train, resuming from the checkpoint in `work_dir` if there is one."""
         team, clips = Team.from_environment(), corpus.split("train")
         if self.batch_size % team.size:
             raise UsageError(
@@ -86,7 +92,7 @@ class RecipeTrainer(TrainingSettings, ABC):
         return start
 
     def _teach(self, corpus: Corpus, team: Team, labels_dir: Path) -> None:
-        """Label the training clips, and held-out songs that have no labels to be scored on."""
+        """Pseudo-label the training clips, and the held-out songs that have no labels."""
         unlabelled = [clip for clip in corpus.clips if clip.source == UnlabelledSource.kind]
         name = self.teacher or (self.start_from if unlabelled else None)
         if not name and (unlabelled or self.probe):

@@ -1,4 +1,4 @@
-"""What the trainers of all networks share. Extraction imports nothing from here."""
+"""Training code that all networks share. Extraction imports nothing from here."""
 
 from topline.errors import import_extra
 

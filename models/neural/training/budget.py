@@ -31,7 +31,7 @@ def affordable_steps(
 ) -> int:
     """Time a few steps of a copy of `network`, and return how many fit into `cpu_s` seconds.
 
-    The answer is kept in `work_dir`, so that a resumed run follows the same schedule.
+    The result is saved in `work_dir`, so that a resumed run follows the same schedule.
 
     Args:
         batches, loss: As for `loop.train`. The batches must be made in this process, to be timed.

@@ -23,7 +23,7 @@ _DAMAGE = (pickle.UnpicklingError, EOFError, KeyError, OSError, RuntimeError, Ty
 
 @dataclass
 class Progress:
-    """How far a training has come. `best_network` holds the weights of its best point, if kept."""
+    """The state of a training run. `best_network` is the best `state_dict` so far, if kept."""
 
     step: int = 0
     curve: list[LearningPoint] = field(default_factory=list)
@@ -38,7 +38,7 @@ def save(
     *,
     version: int = FORMAT_VERSION,
 ) -> None:
-    """Keep all that is needed to go on."""
+    """Write, atomically, all that is needed to resume training."""
     state = {
         "version": version,
         "network": network.state_dict(),
@@ -52,7 +52,7 @@ def save(
 
 
 def read_checkpoint(path: Path) -> dict[str, Any] | None:
-    """What `save` kept, or None if there is no such file."""
+    """Read what `save` wrote, or return None if there is no such file."""
     if not path.exists():
         return None
     with _blaming(path):
@@ -65,7 +65,7 @@ def read_checkpoint(path: Path) -> dict[str, Any] | None:
 def restore(
     state: dict[str, Any] | None, network: nn.Module, optimiser: Optimiser, *, path: Path
 ) -> Progress:
-    """Load the state that was read from `path`, if there is one."""
+    """Load `state` into the network and the optimiser. `path` names the file in errors."""
     if state is None:
         return Progress()
     with _blaming(path):

@@ -1,4 +1,4 @@
-"""Training in several processes at once, as `torchrun` starts them."""
+"""Distributed data-parallel training, in the processes that `torchrun` starts."""
 
 import os
 from collections.abc import Iterator
@@ -9,12 +9,12 @@ from typing import NamedTuple
 import torch
 from torch import distributed, nn
 
-# The others wait while the first scores, saves or labels.
+# The barrier timeout is long, as the other ranks wait while one scores, saves or labels.
 _PATIENCE = timedelta(hours=2)
 
 
 class Team(NamedTuple):
-    """This process's place among those that train together. The one of rank 0 writes the files."""
+    """This process's rank and the world size, overall and on this node. Rank 0 writes the files."""
 
     rank: int = 0
     size: int = 1
@@ -23,7 +23,7 @@ class Team(NamedTuple):
 
     @classmethod
     def from_environment(cls) -> "Team":
-        """Read what `torchrun` sets; without it, a team of one."""
+        """Read the variables that `torchrun` sets; without them, a single process."""
         names = ("RANK", "WORLD_SIZE", "LOCAL_RANK", "LOCAL_WORLD_SIZE")
         return cls(
             *(int(os.environ.get(name, alone)) for name, alone in zip(names, cls(), strict=True))
@@ -31,7 +31,7 @@ class Team(NamedTuple):
 
     @contextmanager
     def joined(self, device: torch.device) -> Iterator[None]:
-        """Connect to the others for the length of the block."""
+        """Initialise the process group for the duration of the block."""
         if self.size == 1:
             yield
             return
@@ -46,13 +46,13 @@ class Team(NamedTuple):
             distributed.destroy_process_group()
 
     def wait(self) -> None:
-        """Return once every process has come here."""
+        """A barrier: return once every process has called it."""
         if self.size > 1:
             distributed.barrier()
 
     def shared(self, network: nn.Module) -> nn.Module:
-        """The network, made to average its gradients with the others'."""
+        """Wrap the network in `DistributedDataParallel`, if there are several processes."""
         if self.size == 1:
             return network
-        # A static graph may leave some parameters unused.
+        # `static_graph` allows parameters that get no gradient.
         return nn.parallel.DistributedDataParallel(network, static_graph=True)

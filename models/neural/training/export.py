@@ -21,15 +21,15 @@ def trace(
     free_axes: Mapping[str, int],
     outputs: Sequence[str],
 ) -> bytes:
-    """Export a network in evaluation mode.
+    """Export a network in evaluation mode, and return the serialised ONNX graph.
 
     Args:
         inputs: An example of each input, by name.
-        free_axes: For each input, the axis whose length may vary.
+        free_axes: For each input, its dynamic axis.
         outputs: The outputs' names.
     """
     buffer = io.BytesIO()
-    # The tracing exporter is deprecated, but only it leaves an LSTM's length free.
+    # The tracing exporter is deprecated, but only it keeps an LSTM's sequence length dynamic.
     with warnings.catch_warnings(action="ignore"):
         torch.onnx.export(
             network.eval(),
@@ -53,7 +53,7 @@ def run(network: nn.Module, *inputs: np.ndarray) -> list[np.ndarray]:
 
 
 def check(network: nn.Module, graph: bytes, *inputs: np.ndarray) -> None:
-    """Raise unless the graph answers as the network does. Give other lengths than were traced."""
+    """Raise unless the graph's outputs match the network's. Use other lengths than were traced."""
     pairs = zip(Graph(graph)(*inputs), run(network, *inputs), strict=True)
     require_agreement(max(np.abs(exported - exact).max() for exported, exact in pairs), _MAX_ERROR)
 
@@ -68,7 +68,7 @@ def require_agreement(error: float, limit: float) -> None:
 
 
 def parameter_arrays(network: nn.Module) -> dict[str, np.ndarray]:
-    """The parameters, for fine-tuning. The large ones are in half precision."""
+    """The `state_dict` as arrays, for fine-tuning; float16 if they have two or more axes."""
     return {
         PARAMETER_PREFIX + name: (values.half() if values.ndim > 1 else values).contiguous().numpy()
         for name, values in network.cpu().state_dict().items()

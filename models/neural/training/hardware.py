@@ -1,4 +1,4 @@
-"""Get the most from the machine that trains."""
+"""Choose the device, precision, threads and memory settings for training."""
 
 import ctypes
 import sys
@@ -41,15 +41,17 @@ def with_channels_last(network: torch.nn.Module) -> torch.nn.Module:
 def share_cores(
     device: torch.device, processes: int, threads: int | None, workers: int | None
 ) -> int:
-    """Give PyTorch its threads, and return how many workers are to mix the batches.
+    """Set PyTorch's thread count, and return the number of data loader workers.
 
-    Where either number is None, it follows from this process's share of the cores.
+    Args:
+        processes: How many training processes share this machine.
+        threads, workers: None to derive either from this process's share of the cores.
     """
     keep_freed_memory()
     # torchrun sets OMP_NUM_THREADS to 1, which says nothing of the machine.
     cores = available_cores() if processes == 1 else max(granted_cores() // processes, 1)
     if workers is None:
-        # On a CPU, mixing is a fifth of the work. A GPU is starved without many workers.
+        # On a CPU, making batches is a fifth of the work. A GPU needs many workers to stay busy.
         workers = min(cores // 2, 1 + cores // 8) if device.type == "cpu" else cores - 1
         workers = min(workers, _MAX_WORKERS)
     torch.set_num_threads(threads or max(cores - workers, 1))
@@ -57,14 +59,14 @@ def share_cores(
 
 
 def has_fast_bfloat16(device: torch.device) -> bool:
-    """Where it is only emulated, half precision is far slower than full."""
+    """Whether the device has native bfloat16. Emulated, it is far slower than float32."""
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
 
 
 def keep_freed_memory() -> None:
-    """Stop glibc from returning every large tensor to the system: that doubles a step's time."""
+    """Stop glibc from returning freed tensors to the system, which doubles a step's time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold = -1, -3
         mallopt(trim_threshold, 1 << 30)

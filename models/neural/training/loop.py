@@ -25,10 +25,10 @@ _LOSS_REPORTS = 100
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """How long and how fast to train, and what to keep.
+    """The length, learning rate, checkpoints and evaluation points of a training run.
 
     Attributes:
-        frames_per_step: The frames in a batch, which give each point of the curve its size.
+        frames_per_step: The frames in a batch, from which `LearningPoint.size` is counted.
         free_norms_share: After this share of the steps, the BatchNorm statistics are frozen.
         keep_best: Score the network before the first step too, and end with the weights that had
             the lowest validation error.
@@ -55,13 +55,14 @@ def train(
     team: Team = Team(),  # noqa: B008  (it is immutable)
     checkpoint_version: int = checkpoints.FORMAT_VERSION,
 ) -> list[LearningPoint]:
-    """Take the steps that the checkpoint in `work_dir` lacks, and return the learning curve.
+    """Train, resuming from any checkpoint in `work_dir`, and return the learning curve.
 
     Args:
         batches: Yields one batch for each of the given steps. For a resumed run to equal an
-            unbroken one, a batch must depend on its step alone.
+            uninterrupted one, a batch must depend on its step alone.
+        loss: Returns the scalar loss of the given network on a batch.
         errors: Scores the network as it is now, and returns the error on each split by name.
-        team: The processes that train together. Only the first scores and writes.
+        team: The processes that train together. Only rank 0 scores and writes.
     """
     path, steps = work_dir / checkpoints.NAME, schedule.steps
     optimiser = Optimiser(
@@ -116,7 +117,7 @@ def _best(curve: list[LearningPoint]) -> LearningPoint:
 
 
 def _set_training(network: nn.Module, *, fixed_norms: bool) -> None:
-    """With `fixed_norms`, batch norms use their stored statistics, as they do in extraction."""
+    """Enter training mode; with `fixed_norms`, BatchNorm keeps using its running statistics."""
     for layer in network.train().modules():
         if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.BatchNorm3d):
             layer.train(not fixed_norms)

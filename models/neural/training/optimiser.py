@@ -11,7 +11,7 @@ _WARM_UP_STEPS = 100
 
 
 class _Muon(torch.optim.Muon):
-    """Muon, with steps as large as AdamW's.
+    """Muon, with its updates scaled to match the RMS of AdamW's.
 
     PyTorch's always works in bfloat16, which doubles a step's time on a CPU that emulates it.
     """
@@ -38,7 +38,7 @@ class _Muon(torch.optim.Muon):
 class Optimiser:
     """Muon for the hidden weight matrices and AdamW for the rest, on one schedule.
 
-    The rate warms up, holds for the first third, and falls to zero.
+    The learning rate warms up, is constant until a third of `steps`, and decays linearly to zero.
     """
 
     def __init__(
@@ -49,14 +49,14 @@ class Optimiser:
         others = [p for p in network.parameters() if not any(p is matrix for matrix in hidden)]
         # Muon takes only matrices, so it is handed flat views of the convolutions' weights.
         self._matrices = [(weight, _as_matrix(weight.detach(), view=True)) for weight in hidden]
-        # As groups, either list may be empty.
+        # Passed as parameter groups, since PyTorch refuses a plain list that is empty.
         self._optimisers = (
             _Muon([{"params": [each for _, each in self._matrices]}], weight_decay=weight_decay),
             torch.optim.AdamW([{"params": others}], betas=(0.9, 0.98), weight_decay=0.0),
         )
 
     def step(self, loss: Tensor, step: int) -> None:
-        """Take step number `step`, counted from 0."""
+        """Backpropagate `loss`, clip the gradient norm and update. `step` counts from 0."""
         self._network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(self._network.parameters(), 2.0)
@@ -73,16 +73,16 @@ class Optimiser:
         return self._learning_rate * share
 
     def state(self) -> list[dict[str, Any]]:
-        """What a checkpoint must keep."""
+        """Both optimisers' `state_dict`, for a checkpoint."""
         return [optimiser.state_dict() for optimiser in self._optimisers]
 
     def restore(self, state: list[dict[str, Any]]) -> None:
-        """Go on from `state()`."""
+        """Load what `state` returned."""
         for optimiser, own in zip(self._optimisers, state, strict=True):
             optimiser.load_state_dict(own)
 
 
 def _as_matrix(weight: Tensor, *, view: bool) -> Tensor:
-    """One row an output. 2-D convolutions are stored channels-last, so their view shares memory."""
+    """Flatten to (outputs, rest). A view of a 2-D convolution needs channels-last storage."""
     ordered = weight.movedim(1, -1) if weight.ndim == 4 else weight
     return ordered.view(len(weight), -1) if view else ordered.reshape(len(weight), -1)
