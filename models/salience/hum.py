@@ -1,8 +1,8 @@
 """Keep mains hum out of a live melody.
 
-In a file, a drone that never changes is no melody. A stream has too little past to tell, so hum
-that starts with it looks like a note. Unlike a note, though, hum lies exactly on the harmonics of
-50 or 60 Hz, and its phase is stable.
+With a whole file, the network can reject a constant drone. A stream has too little context, so hum
+that is there from the start looks like a note. Unlike a note, though, hum lies exactly on the
+harmonics of 50 or 60 Hz, and its phase is stable.
 """
 
 from dataclasses import replace
@@ -30,7 +30,12 @@ class HumGate:
         self._near = dict.fromkeys(_MAINS_HZ, (0, 0.0))
 
     def apply(self, melody: Melody, audio: np.ndarray, start_s: float) -> Melody:
-        """Gate the next frames, given the mono audio around them, which begins at `start_s`."""
+        """Gate the melody's next frames.
+
+        Args:
+            audio: The mono audio around them, at `rate_hz`, shape (samples,).
+            start_s: The time of its first sample.
+        """
         audio = np.trim_zeros(audio, "b")  # the padding after a stream's end
         is_hum = np.zeros(len(melody.times), bool)
         pitches_hz = np.where(melody.voiced, melody.frequencies, 0).tolist()

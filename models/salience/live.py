@@ -13,15 +13,15 @@ from topline.models.salience.hum import HumGate
 _CONTEXT_S = 2.5
 # Viterbi decoding restarts this far before the new frames, so that its path is continuous.
 _DECODED_PAST_FRAMES = 15
-# The newest frame is repeated this often, or a note just begun would fail the minimum length.
+# The newest frame is repeated this many times, so that a new note passes the minimum duration.
 _HELD_FRAMES = 3
 
 
 class LiveTracker:
     """Returns each frame of `system`'s melody at most `latency_s` after its time.
 
-    The network runs at fixed places in the audio, so the blocks' sizes make no difference. Half of
-    the latency is the time between two runs, and the rest is look-ahead.
+    The network runs at fixed positions in the stream, so the result does not depend on block sizes.
+    Half of the latency is the time between two runs, and the rest is look-ahead.
     """
 
     def __init__(self, system: NetworkSystem, latency_s: float) -> None:
@@ -39,9 +39,11 @@ class LiveTracker:
         self._hum_gate = HumGate(system.analysis_rate_hz)
 
     def push(self, audio: np.ndarray, *, listen: bool = True) -> Melody:
-        """Take mono samples at the system's rate, and return the frames that have now settled.
+        """Take more audio, and return the frames that are now final.
 
-        Without `listen` the network is not run, and the frames are rests.
+        Args:
+            audio: Mono at the system's `analysis_rate_hz`, shape (samples,).
+            listen: If False the network is not run, and the frames are unvoiced.
         """
         self._audio = np.concatenate([self._audio, audio])
         pieces = []
@@ -50,7 +52,7 @@ class LiveTracker:
         return decoding.joined(pieces)
 
     def finish(self, audio: np.ndarray) -> Melody:
-        """Take the last samples, and return the frames that remain up to their end."""
+        """Take the last samples, as for `push`, and return the remaining frames up to their end."""
         remaining = (self._received + len(audio)) * 2 // self._hop + 1 - self._returned
         silence = np.zeros(self._ahead + (self._step_frames + 1) * self._hop, np.float32)
         return decoding.frames_of(self.push(np.append(audio, silence)), slice(max(remaining, 0)))
@@ -61,7 +63,7 @@ class LiveTracker:
 
     @property
     def _newest_frame(self) -> int:
-        """The last network frame that the next run settles."""
+        """The last network frame that the next run makes final."""
         return self._first_sample // self._hop + self._past_frames
 
     def _step(self, listen: bool) -> Melody:
@@ -81,7 +83,7 @@ class LiveTracker:
         return piece
 
     def _activations(self, window: np.ndarray) -> Activations:
-        """The end of the window's activations, on the stream's own time line."""
+        """The activations of the window's last frames, numbered from the start of the stream."""
         lead, offset = self._system.lead, self._first_sample // self._hop
         blocks = [lines[lead][1:] for lines in self._system.analyse(window, [lead])]
         first = max(self._past_frames - self._step_frames - _DECODED_PAST_FRAMES, -offset, 0)

@@ -1,7 +1,7 @@
-"""The parts from which the networks are built.
+"""The layers of the salience networks.
 
-Maps are (batch, channels, frames, semitones). A semitone's three bins are folded into the channels,
-which costs a third as much as convolving over every bin.
+Feature maps are (batch, channels, frames, semitones). A semitone's three bins are folded into the
+channels, which costs a third as much as convolving over every bin.
 """
 
 import math
@@ -13,15 +13,18 @@ from torch.nn import functional
 
 from topline.models.neural.front_ends.log_spectra import BINS_PER_SEMITONE, LogSpectra
 
-# Frames and semitones that one step of a coarser map covers.
+# The pooling factors, in frames and in semitones, from one resolution to the next.
 POOLING = (4, 2)
 
 
 class HarmonicStack(nn.Module):
-    """Lines up each candidate pitch with the spectra at its harmonics, and adds its height.
+    """Harmonic stacking: shifts the spectra so that each pitch's harmonics become its channels.
+
+    A last channel encodes the pitch's position, from −1 to 1. The input has shape (batch, planes,
+    frames, semitones), and the output (batch, `channels`, frames, output semitones).
 
     Args:
-        harmonics: For each window, the multiples of the pitch at which to look.
+        harmonics: For each window, the multiples of the pitch to stack.
     """
 
     def __init__(self, front_end: LogSpectra, harmonics: Sequence[Sequence[float]]) -> None:
@@ -51,33 +54,33 @@ class HarmonicStack(nn.Module):
         stacked = torch.cat([*stack, height.expand_as(stack[0])], dim=1)
         if not self.training:
             return stacked
-        # Channels last, by a plain transposition: that is thrice as fast as `contiguous` alone.
+        # Convert to channels-last by transposing, which is three times as fast as `contiguous`.
         return torch.stack([each.flatten(1).T.contiguous() for each in stacked]).mT.view_as(stacked)
 
 
 def convolution(
     inputs: int, outputs: int, size: tuple[int, int] = (3, 3), dilation: tuple[int, int] = (1, 1)
 ) -> nn.Sequential:
-    """A convolution that keeps the map's size, with its norm and rectifier."""
+    """A 2-D convolution with "same" padding, then BatchNorm and ReLU."""
     padding = (dilation[0] * (size[0] // 2), dilation[1] * (size[1] // 2))
     layer = nn.Conv2d(inputs, outputs, size, padding=padding, dilation=dilation, bias=False)
     return nn.Sequential(layer, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
 
 
 def convolution_1d(inputs: int, outputs: int, dilation: int = 1) -> nn.Sequential:
-    """Likewise over three frames of (batch, channels, frames)."""
+    """As `convolution`, with a kernel of three frames, on (batch, channels, frames)."""
     layer = nn.Conv1d(inputs, outputs, 3, padding=dilation, dilation=dilation, bias=False)
     return nn.Sequential(layer, nn.BatchNorm1d(outputs), nn.ReLU(inplace=True))
 
 
 def pooling(inputs: int, outputs: int) -> nn.Sequential:
-    """A step down to a coarser map."""
+    """Downsample by `POOLING` with a strided convolution, then BatchNorm."""
     layer = nn.Conv2d(inputs, outputs, POOLING, stride=POOLING, bias=False)
     return nn.Sequential(layer, nn.BatchNorm2d(outputs))
 
 
 class Residuals(nn.ModuleList):
-    """Convolutions, one for each dilation, that each add to their input."""
+    """A stack of residual convolutions, one for each dilation in (frames, semitones)."""
 
     def __init__(self, channels: int, *dilations: tuple[int, int]) -> None:
         super().__init__(convolution(channels, channels, dilation=each) for each in dilations)
@@ -89,7 +92,10 @@ class Residuals(nn.ModuleList):
 
 
 class Recurrence(nn.Module):
-    """A two-way LSTM over (batch, frames, features), in full precision."""
+    """LayerNorm and a bidirectional LSTM, in float32.
+
+    From (batch, frames, inputs) to (batch, frames, 2 × hidden).
+    """
 
     def __init__(self, inputs: int, hidden: int) -> None:
         super().__init__()
@@ -102,8 +108,10 @@ class Recurrence(nn.Module):
 
 
 class PassageContext(nn.Module):
-    """Rescales every pitch by what the whole passage holds: a lead keeps its timbre, level and
-    register."""
+    """Feature-wise linear modulation (FiLM) by an LSTM's summary of the whole excerpt.
+
+    This lets the network use the fact that a lead keeps its timbre, level and register.
+    """
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -112,6 +120,7 @@ class PassageContext(nn.Module):
         self.register = nn.Conv2d(channels, channels, (1, 5), padding=(0, 2))
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the modulated feature map, and the modulation: (batch, frames, 2 × channels)."""
         summary = torch.cat([features.amax(3), features.mean(3)], dim=1).transpose(1, 2)
         context = self.recurrence(summary)
         passage = context.mean(1, keepdim=True).expand_as(context)
@@ -122,7 +131,7 @@ class PassageContext(nn.Module):
 
 
 def to_frames(sequence: Tensor, frames_per_step: int) -> Tensor:
-    """From (batch, coarse steps, features) to one row a frame."""
+    """Upsample (batch, steps, features) to (batch, frames, features) by repeating each step."""
     return functional.interpolate(sequence.transpose(1, 2), scale_factor=frames_per_step).transpose(
         1, 2
     )

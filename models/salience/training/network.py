@@ -9,9 +9,9 @@ from topline.models.pretrained.probe import FEATURE_COUNT
 from topline.models.salience.training import layers
 from topline.models.salience.training.layers import POOLING
 
-# Both answer from D♯1 to A♯7, a semitone beyond the range that is promised.
+# Both have outputs from D♯1 to A♯7, a semitone beyond the documented range.
 FRONT_ENDS = {8000: LogSpectra(8000, ((768, 768), (320, 320)), (21, 87)), 16000: LogSpectra()}
-# For each window. The fractional ones tell a fundamental from its own overtones.
+# The harmonics to stack for each window. The fractional ones tell a fundamental from its overtones.
 _HARMONICS = (
     (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8, 9, 10),
     (1 / 2, 1, 2, 3, 4, 5, 6),
@@ -24,8 +24,7 @@ _ACTIVITY_CHANNELS = 64
 
 
 class _Timbre(nn.Module):
-    """The level and the short window's broad bands, which show consonants and attacks whatever
-    their pitch."""
+    """Pitch-independent features for consonants and attacks: short-window bands and the level."""
 
     def __init__(self, front_end: LogSpectra) -> None:
         super().__init__()
@@ -42,7 +41,7 @@ class _Timbre(nn.Module):
 
 
 class _Rank(nn.Module):
-    """Tells each pitch what sounds above it and below it, for the lines `top` and `bass`."""
+    """Gives each pitch a soft count of the notes above and below it, for `top` and `bass`."""
 
     above: Tensor
 
@@ -59,7 +58,7 @@ class _Rank(nn.Module):
 
 
 class _Up(nn.Module):
-    """Adds a coarser map to the next finer one.
+    """Upsamples a coarser feature map and adds it to the next finer one, as in a U-Net.
 
     With the channels last, that is one broadcast sum, which costs half as much as resizing.
     """
@@ -122,7 +121,7 @@ def _in_bands(bins: Tensor) -> Tensor:
 
 
 class _Readout(nn.Module):
-    """Each line's answers, from the maps that all lines share."""
+    """The output heads of each line, on the feature maps that all lines share."""
 
     def __init__(
         self, front_end: LogSpectra, lines: int, fine: int, coarse: int, context: int, envelope: int
@@ -155,7 +154,7 @@ class _Readout(nn.Module):
         timbre: Tensor,
         lines: Tensor,
     ) -> tuple[Tensor, ...]:
-        """The four maps between `spectra` and `lines` have their channels last."""
+        """`fine`, `coarse`, `context` and `timbre` have their channels last."""
         readers = self.pitch(lines).view(-1, self.fine_channels)
         pitch = functional.linear(fine, readers).unflatten(3, (-1, BINS_PER_SEMITONE))
         register = self.register(lines).repeat_interleave(BINS_PER_SEMITONE, dim=1)
@@ -177,11 +176,14 @@ class _Readout(nn.Module):
     def _under_the_pitch(
         self, pitch: Tensor, by_bin: Tensor, fine: Tensor, coarse: Tensor
     ) -> Tensor:
-        """Evidence for voicing and onsets, (batch, lines, frames, channels), read from the maps
-        at the pitch that each line has picked."""
+        """Pool the feature maps over pitch, weighted by each line's pitch posterior.
+
+        Returns:
+            Features for voicing and onsets, shape (batch, lines, frames, channels).
+        """
         posterior = by_bin.unflatten(3, (-1, BINS_PER_SEMITONE)).sum(4)
         before = functional.pad(posterior[:, :, :-1], (0, 0, 1, 0))
-        # What has become of the previous frame's pitch marks a note's end.
+        # The features at the previous frame's pitch show whether that note has ended.
         both = torch.cat([posterior, before], dim=1).transpose(1, 2) @ fine
         picked, left_behind = both.transpose(1, 2).unflatten(1, (2, -1)).unbind(1)
         strength = 0.3 * pitch.amax(3, keepdim=True)
@@ -197,13 +199,12 @@ class _Readout(nn.Module):
 class SalienceNetwork(nn.Module):
     """From spectra to each line's logits of pitch, voicing, onset and "sung".
 
-    One trunk serves all lines. It works at three scales: every frame and semitone, a quarter of
-    the frames and half of the semitones, and that again, where one step is a third of a second.
+    All lines share one U-Net trunk with three resolutions: fine (every frame and semitone), coarse
+    (4 frames by 2 semitones) and broad (16 frames by 4 semitones).
 
     Args:
         lines: How many lines it can follow.
-        envelope_channels: 0 leaves out the reading of each line's spectral envelope, which the
-            networks of some model files lack.
+        envelope_channels: 0 leaves out the spectral envelope branch, which some model files lack.
     """
 
     def __init__(
@@ -241,15 +242,16 @@ class SalienceNetwork(nn.Module):
         self.readout = _Readout(front_end, lines, fine, coarse, 2 * broad, envelope_channels)
 
     def forward(self, spectra: Tensor, lines: Tensor) -> tuple[Tensor, ...]:
-        """
+        """Predict the requested lines.
+
         Args:
             spectra: Shape (batch, planes, frames, semitones), from `LogSpectra.spectra`.
-            lines: The indices of the lines wanted.
+            lines: The indices of the lines wanted, shape (lines,).
 
         Returns:
-            Pitch of shape (batch × lines, frames, bins), and three of (batch × lines, frames).
-            In training, also its guess at a speech encoder's features: (batch × lines, frames,
-            `FEATURE_COUNT`).
+            Logits of pitch, shape (batch × lines, frames, bins), and of voicing, onset and sung,
+            each (batch × lines, frames). In training, with an envelope branch, also the predicted
+            speech encoder features: (batch × lines, frames, `FEATURE_COUNT`).
         """
         fine, timbre = self.stem(self.stack(spectra)), self.timbre(spectra)
         coarse = self.before_context(self.down(fine) + self.timbre_down(timbre).unsqueeze(3))

@@ -1,4 +1,4 @@
-"""The network of model files and checkpoints that have one line, kept so that they train on."""
+"""The one-line network of older model files and checkpoints, so that they can still be trained."""
 
 import torch
 from torch import Tensor, nn

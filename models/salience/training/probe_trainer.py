@@ -27,7 +27,7 @@ from topline.settings import CheckedSettings, Count, NonNegative, Positive, Rang
 
 _FRAMES = round(WINDOW_S / FRAME_S)
 _POOLED_FRAMES = round(PROBE_HOP_S / FRAME_S)
-# Nearer than this to a sung frame lie consonants and breaths, which count neither way.
+# Frames this near to singing may hold consonants or breaths, so they are left unlabelled.
 _MARGIN_S = 0.2
 
 
@@ -59,7 +59,7 @@ class ProbeTrainer(CheckedSettings):
     weight: NonNegative
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
-        """Fit a logistic regression to remixed excerpts, whose features `work_dir` keeps."""
+        """Fit a logistic regression to remixed excerpts. Features are cached in `work_dir`."""
         encoder = AudioEncoder(self.encoder, self.layers)
         frames = {
             split: self._frames(
@@ -138,9 +138,9 @@ def _sung(voicing: np.ndarray) -> np.ndarray:
 
 
 def _projection(features: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """Onto the first principal components, whitened: shape (features, `FEATURE_COUNT`).
+    """The PCA whitening matrix, shape (features, `FEATURE_COUNT`).
 
-    What depends only on a frame's place in the window is taken out first.
+    The mean at each position in the window is subtracted first, to remove positional encoding.
     """
     some = features[:, ::4].astype(np.float32)
     rows = ((some - some.mean(axis=0)) / spread).reshape(-1, len(spread))

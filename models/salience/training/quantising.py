@@ -1,4 +1,4 @@
-"""The salience network's convolutions in 8 bits, in which they run over twice as fast."""
+"""Quantise the salience network's convolutions to 8 bits, which makes them over twice as fast."""
 
 import logging
 import tempfile
@@ -23,8 +23,8 @@ _QUANTISED_OPERATORS = [
     "Reshape",
     "MatMul",
 ]
-# The readout's two products with the finest map. Turning that into floats would cost a tenth of
-# the network's time. Their results, like the rest of the readout, are floats.
+# The readout's two products with the finest feature map, which would take a tenth of the network's
+# time to dequantise. Their results, like the rest of the readout, are floats.
 _QUANTISED_PRODUCTS = ("/readout/MatMul", "/readout/MatMul_1")
 
 
@@ -40,7 +40,7 @@ class _Calibration(quantization.CalibrationDataReader):
 def _one_scale_for_the_stack(
     nodes: Sequence[onnx.NodeProto], examples: Sequence[np.ndarray]
 ) -> dict[str, list[dict[str, np.ndarray]]]:
-    """With the spectra's own scale, their harmonic stack is copied and not rounded again."""
+    """Give the harmonic stack its input's quantisation range, so that it is not requantised."""
     lowest, highest = np.array(-1, np.float32), np.array(max(map(np.max, examples)), np.float32)
     stack = max(nodes, key=lambda node: len(node.input))
     padded = next(node for node in nodes if node.op_type == "Pad" and "/stack/" in node.name)
@@ -53,7 +53,12 @@ def _stays_exact(node: onnx.NodeProto) -> bool:
 
 
 def quantise(graph: bytes, examples: Sequence[np.ndarray], lines: int) -> bytes:
-    """Quantise a graph statically, calibrated on `examples` of its spectra and all its `lines`."""
+    """Quantise an ONNX graph statically.
+
+    Args:
+        examples: Calibration spectra, each of shape (planes, frames, semitones).
+        lines: How many lines the network has.
+    """
     with tempfile.TemporaryDirectory() as folder:
         exact, prepared, quantised = (Path(folder, f"{name}.onnx") for name in "abc")
         exact.write_bytes(graph)

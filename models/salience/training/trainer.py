@@ -1,4 +1,4 @@
-"""The salience network as one user of the common recipe."""
+"""Train the salience network with the shared recipe in `neural.recipe`."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -17,7 +17,7 @@ from topline.models.salience.training import one_line_network, quantising
 from topline.models.salience.training.network import FRONT_ENDS, SalienceNetwork
 from topline.settings import Count, Switch, Whole
 
-_CHUNK_FRAMES = 1008  # With 1024, the rows of a map collide in the processor's cache.
+_CHUNK_FRAMES = 1008  # 1024 would cause CPU cache conflicts between feature map rows.
 _ENVELOPE = ("readout.envelope", "readout.speech_features")
 
 
@@ -69,7 +69,7 @@ class SalienceTrainer(RecipeTrainer):
 
         def make() -> nn.Module:
             network = design.make()
-            # With a zero output layer, the new branch leaves the first answers as they were.
+            # Zero-initialised, the new branch leaves the network's outputs unchanged at first.
             nn.init.zeros_(network.get_parameter("readout.envelope_cue.weight"))
             return network
 
@@ -89,7 +89,7 @@ class SalienceTrainer(RecipeTrainer):
         )
 
     def _one_line(self, widths: dict[str, int]) -> Design:
-        """The first release's network, whose checkpoints keep their version."""
+        """The design of `OneLineNetwork`, whose checkpoints have version 1."""
         return replace(
             self._design(one_line_network.FRONT_END, ("any",), widths),
             make=partial(one_line_network.OneLineNetwork, **widths),
