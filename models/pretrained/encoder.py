@@ -15,7 +15,7 @@ from topline.audio import resample
 from topline.errors import ToplineError, UsageError, import_extra
 
 EXTRA = "pretrained"
-# Attention costs the square of a window's length, so long audio is heard in windows.
+# Attention is quadratic in length, so long audio is encoded in windows.
 WINDOW_S = 10.24
 _MARGIN_S = 0.32
 _FILES = ("config.json", "preprocessor_config.json", "*.safetensors", "*.safetensors.index.json")
@@ -60,22 +60,22 @@ class AudioEncoder:
         self.first_frame_s = (self._field - 1) / 2 / self.sample_rate_hz
 
     def at_its_rate(self, audio: np.ndarray, sample_rate: int) -> np.ndarray:
-        """Resample mono audio from `sample_rate` Hz to the encoder's rate."""
+        """Resample mono audio, shape (samples,), from `sample_rate` Hz to `sample_rate_hz`."""
         return resample(audio, sample_rate, self.sample_rate_hz)
 
     def features(self, audio: np.ndarray) -> np.ndarray:
-        """The layers side by side, whatever the audio's level, computed on the calling thread.
+        """The concatenated hidden states of `layers`, computed on the calling thread.
 
         Args:
-            audio: Mono at `sample_rate_hz`, shape (samples,).
+            audio: Mono at `sample_rate_hz` and at any level, shape (samples,).
 
         Returns:
-            Float32 of shape (frames, `width`), with a frame for each hop that the audio begins.
+            Float32 of shape (frames, `width`), with frames = ceil(duration / `hop_s`), at least 1.
         """
         return np.concatenate(list(self.blocks(audio)))
 
     def blocks(self, audio: np.ndarray) -> Iterator[np.ndarray]:
-        """The rows of `features`, a few hundred at a time."""
+        """Yield `features` a window at a time, in blocks of shape (frames, `width`)."""
         frames = max(math.ceil(len(audio) / self._hop), 1)
         margin = round(_MARGIN_S / self.hop_s)
         windows = math.ceil(frames * self.hop_s / WINDOW_S)
@@ -88,7 +88,7 @@ class AudioEncoder:
             yield self._hidden(window)[first - start : stop - start]
 
     def signature(self) -> np.ndarray:
-        """The mean and spread of its features for a chirp, which tell it from another encoder."""
+        """A fingerprint, shape (2, 16): the mean and deviation of 16 features for a chirp."""
         chirp = np.sin(np.linspace(0, 100, self.sample_rate_hz // 2, dtype=np.float32) ** 2)
         features = self.features(chirp)
         return np.stack(
@@ -154,7 +154,7 @@ def _load(name: str, _version: int) -> tuple[Any, Any]:
 
 
 def model_folder(name: str | Path) -> Path:
-    """The folder that `name` is, or that holds its files once they have been downloaded."""
+    """The model's local folder: `name` itself, or its Hugging Face snapshot, fetched if need be."""
     if Path(name).is_dir():
         return Path(name)
     hub = import_extra("huggingface_hub", extra=EXTRA)
@@ -177,7 +177,7 @@ def model_folder(name: str | Path) -> Path:
 
 @contextmanager
 def _on_one_thread(torch: Any) -> Iterator[None]:
-    """Callers share out the cores themselves, by chunk or by file."""
+    """Limit PyTorch to one thread, as callers already parallelise by chunk or by file."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -188,7 +188,7 @@ def _on_one_thread(torch: Any) -> Iterator[None]:
 
 @contextmanager
 def _quietly(transformers: Any) -> Iterator[None]:
-    """Without a progress bar, or a report on the heads that an encoder does not need."""
+    """Silence Transformers' progress bar, and its warnings about unused heads."""
     logging = transformers.logging
     verbosity, has_bar = logging.get_verbosity(), logging.is_progress_bar_enabled()
     logging.set_verbosity_error()

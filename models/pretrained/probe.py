@@ -1,4 +1,4 @@
-"""A linear probe on a pretrained speech encoder, which says whether somebody sings."""
+"""Singing voice detection by a linear probe on a pretrained speech encoder."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -10,16 +10,17 @@ from topline.files.model_file import ModelFile, shipped_model_path
 
 SYSTEM = "singer_probe"
 PROBE_HOP_S = 0.08
-# How many principal components of the encoder's features the default network learns to guess.
+# How many principal components of the encoder's features are distilled into the salience network.
 FEATURE_COUNT = 32
 
 
 class Verdict(NamedTuple):
-    """What the probe hears in each frame of `PROBE_HOP_S`, the first starting at time 0.
+    """The probe's output, in frames of `PROBE_HOP_S`, the first starting at time 0.
 
     Attributes:
         log_odds: That somebody sings, shape (frames,).
-        components: The encoder's features in brief, of unit variance: (frames, `FEATURE_COUNT`).
+        components: The whitened principal components of the encoder's features, shape (frames,
+            `FEATURE_COUNT`).
     """
 
     log_odds: np.ndarray
@@ -51,7 +52,7 @@ class SingerProbe:
             )
 
     def hear(self, audio: np.ndarray, sample_rate: int) -> Verdict:
-        """Judge mono audio of shape (samples,), at `sample_rate` Hz."""
+        """Run the encoder and the probe on mono audio of shape (samples,), at `sample_rate` Hz."""
         arrays, encoder = self._file.arrays, self._encoder
         readout = np.column_stack([arrays["weights"], arrays["projection"]])
         audio = encoder.at_its_rate(audio, sample_rate)
@@ -62,7 +63,7 @@ class SingerProbe:
         return Verdict(rows[:, 0] + arrays["bias"], rows[:, 1:])
 
     def evidence(self, verdict: Verdict, times_s: np.ndarray) -> np.ndarray:
-        """What to add to a network's log odds of singing at `times_s`, in nats."""
+        """Smoothed, weighted log odds to add to a network's voicing, shaped as `times_s`."""
         settings = self._file.settings
         window = np.hanning(2 * round(settings["smoothing_s"] / PROBE_HOP_S / 2) + 3)[1:-1]
         padded = np.pad(verdict.log_odds, len(window) // 2, mode="edge")
@@ -72,7 +73,7 @@ class SingerProbe:
 
 
 def pooled(rows: np.ndarray, hop_s: float) -> np.ndarray:
-    """The means of frames that are `hop_s` apart, over each `PROBE_HOP_S`.
+    """Average-pool `rows`, shape (frames, features), from a hop of `hop_s` to `PROBE_HOP_S`.
 
     >>> pooled(np.arange(6.0)[:, None], 0.02).ravel()
     array([1.5, 4.5])
