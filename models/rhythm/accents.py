@@ -10,7 +10,7 @@ from topline.models.rhythm.spectra import HOP_S, SLOW_HOP, Spectra, pitch_class_
 _BASS_BANDS = 6  # up to about 130 Hz
 _BANDS_PER_GROUP = 4
 _NOTE_TOLERANCE_S = 0.07
-# Of note lengths, onset strength, the bass's onset strength and chord changes.
+# The weights of note length, onset strength, bass onset strength and chord change.
 _CUE_WEIGHTS, _CUE_WEIGHTS_ALONE = (0.35, 0.3, 0.15, 0.2), (0.85, 0, 0, 0.15)
 
 
@@ -41,7 +41,7 @@ class Accents:
         self._chroma_sums = np.pad(peaks.cumsum(axis=0, dtype=float), ((1, 0), (0, 0)))
 
     def onset_strength(self, times_s: np.ndarray) -> np.ndarray:
-        """The highest onset strength within a frame of each time, shaped as `times_s`."""
+        """The highest onset strength within ±1 frame of each time, shaped as `times_s`."""
         return peak_near(self.onsets, times_s)
 
     def band_onsets(self, times_s: np.ndarray) -> np.ndarray:
@@ -57,7 +57,10 @@ class Accents:
         return np.where(norms > 0, 1 - np.sum(before * after, axis=1) / (norms + 1e-12), 0)
 
     def note_accents(self, pulses_s: np.ndarray) -> np.ndarray:
-        """0 for a pulse with no note, 1 for a note of one pulse, and 1 more for each doubling."""
+        """Durational accents at the times `pulses_s`, shape (pulses,).
+
+        0 for a pulse with no note, 1 for a note one pulse long, and 1 more for each doubling.
+        """
         accents = np.zeros(len(pulses_s))
         places = np.interp(self.note_onsets_s, pulses_s, np.arange(len(pulses_s)))
         nearest = np.round(places).astype(int)
@@ -67,7 +70,7 @@ class Accents:
         return accents
 
     def of_pulses(self, pulses_s: np.ndarray) -> np.ndarray:
-        """All cues together at two or more evenly spaced times, in standard deviations.
+        """The weighted sum of all cues' z-scores, at two or more evenly spaced times.
 
         Returns:
             Shape (pulses,), with a mean of 0.
@@ -94,6 +97,6 @@ def note_pulses(onsets_s: np.ndarray, frames: int) -> np.ndarray:
 
 
 def peak_near(strength: np.ndarray, times_s: np.ndarray) -> np.ndarray:
-    """The highest of `strength`, shape (frames,), within one frame of each time."""
+    """The maximum of `strength`, shape (frames,), within ±1 frame of each of `times_s`."""
     frames = np.round(times_s / HOP_S).astype(int)[..., None] + np.arange(-1, 2)
     return strength[frames.clip(0, len(strength) - 1)].max(axis=-1)

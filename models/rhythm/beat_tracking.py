@@ -17,7 +17,7 @@ TEMPO_PRIOR_COST = 0.5
 TEMPO_SPREAD = 0.03
 TEMPO_JUMP_COST = 20.0
 MISCOUNT_COST = 8.0  # for each second at a simple ratio to the main tempo
-# The cost of each second in a metre of so many beats, of a bar cut short, and of a new metre.
+# The cost of each second in a metre, by beats a bar; of a bar cut short; and of a change of metre.
 METRE_COSTS = {2: 0.15, 3: 0.05, 4: 0.0}
 SHORT_BAR_COST = 12.0
 METRE_CHANGE_COST = 25.0
@@ -115,8 +115,9 @@ def _misfit_of_change(
 ) -> float:
     """Below 1 if a passage at `ratio` times the `main` period is a real change of tempo.
 
-    Its onsets then divide its own `beats` as they do elsewhere, which `usual` describes. After a
-    miscount they divide the `overruled` beats in that way. This is the ratio of the two distances.
+    `usual` is the onset profile of a beat at the main tempo. This is its distance from the
+    passage's profile on `beats`, over its distance from that on the `overruled` beats, which keep
+    to the main tempo.
     """
     runs = true_runs(_at_ratio(_local_periods(beats), main, [ratio]))
     if not len(runs) or np.diff(runs).max() < _MIN_CHANGE_BEATS:
@@ -140,6 +141,7 @@ def _profile(onsets: np.ndarray, beats: np.ndarray, chosen: np.ndarray) -> np.nd
 def _best_train(
     evidence: Evidence, frames: int, periods: np.ndarray, prior: np.ndarray
 ) -> np.ndarray:
+    """Viterbi over (beat frame, period) states: the frames of the best beat sequence."""
     shortest, longest = periods[0], periods[-1]
     # Rounding to frames changes a period by itself, which must not count as a change of tempo.
     change = np.abs(periods[:, None] - periods) / np.hypot(TEMPO_SPREAD * periods[:, None], 0.6)
@@ -169,7 +171,7 @@ def _best_train(
 
 
 def steadied(beats_s: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Take the jitter out of beats, and put them on one exact tempo if they keep to a click.
+    """Smooth the jitter out of beats, or snap them to a constant tempo if one fits closely.
 
     `beats_s` and the result are in seconds. `weights`, from 0 to 1, are the beats' probabilities.
     All have shape (beats,).
@@ -192,10 +194,17 @@ def steadied(beats_s: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def without_slips(beats_s: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mend odd bars where the tracker gained or lost a beat while the tempo in fact held.
+    """Repair irregular bars where the tracker inserted or dropped a beat at a steady tempo.
 
-    If a few bars around an odd one last a whole number of usual bars, and that takes one beat more
-    or less than was tracked, they get evenly spaced beats. Both arrays have shape (beats,).
+    If a few bars around an irregular one last a whole number of usual bars, and that takes one beat
+    more or less than was tracked, they get evenly spaced beats.
+
+    Args:
+        beats_s: The beats' times, shape (beats,).
+        places: Each beat's position in its bar, from 1, shape (beats,).
+
+    Returns:
+        Both arrays, repaired.
 
     >>> hurried_s = np.r_[0:12, np.linspace(12, 16, 6)[:-1], 16:29]
     >>> beats_s, places = without_slips(hurried_s, np.r_[np.arange(17) % 4, np.arange(13) % 4] + 1)

@@ -55,6 +55,6 @@ def find_places(
     beats_s: np.ndarray,
     metre_costs: Mapping[int, float] = beat_tracking.METRE_COSTS,
 ) -> np.ndarray:
-    """Each beat's place in its bar, from 1. There must be two beats or more."""
+    """Each beat's position in its bar, from 1, shape (beats,). It needs two beats or more."""
     beat_s = float(np.median(np.diff(beats_s)))
     return track_bars(downbeat_odds(heard, beats_s), beat_s, metre_costs)

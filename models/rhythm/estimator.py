@@ -21,7 +21,7 @@ from topline.notation.key import Key, KeySection
 from topline.notation.octaves import is_doubled
 from topline.notation.rhythm import Metre
 
-# A beat is steady where the network gives the beats around it this mean probability.
+# A beat is steady if the network's mean probability for the beats around it exceeds this.
 STEADY_STRENGTH = 0.25
 MIN_STEADY_SHARE = 0.3
 # The log odds of a downbeat that one standard deviation of chord change gives.
@@ -59,10 +59,10 @@ class Pulse(NamedTuple):
 
 
 class RhythmEstimator:
-    """Analyses a recording once, and then answers for its beats, bars and keys.
+    """Analyses a recording once, and then estimates its beats, bars and keys on request.
 
     Args:
-        audio: Mono float32 samples at 8 kHz.
+        audio: Mono float32 at 8 kHz, shape (samples,).
         notes: Its melody, in order of time.
         network: From `inference.load_network`.
     """
@@ -85,7 +85,7 @@ class RhythmEstimator:
         )
 
     def pulse(self, tempo_bpm: float | None, metre: Metre | None) -> Pulse:
-        """Track the beats. If they do not bear out a given tempo, they are an exact click at it."""
+        """Track the beats. If they disagree with a given tempo, return a fixed grid at it."""
         pulse = self._recounted(self._tracked(TEMPO_RANGE_BPM, metre, is_given=False), metre)
         if not tempo_bpm:
             return pulse
@@ -101,7 +101,7 @@ class RhythmEstimator:
         )
 
     def given_pulse(self, beats_s: np.ndarray) -> Pulse:
-        """Take two or more beats as they are, and find only how they divide."""
+        """Take two or more beat times, shape (beats,), and find only whether they are compound."""
         compound = subdivision(self._accents, beats_s).compound
         return Pulse(beats_s, np.ones(len(beats_s), bool), self._alone, compound)
 
@@ -117,11 +117,11 @@ class RhythmEstimator:
         if pulse.from_notes:
             costs = note_beats.metre_costs_from_notes(self._notes, beats_s)
         elif pulse.recounted and not pulse.compound:
-            # The network knows no bars this slow, so it listens again at double speed.
+            # The network was not trained on bars this long, so run it again at double speed.
             faster = inference.listen(self._network, spectra.at_double_speed(self._magnitudes))
             odds, costs = decoding.downbeat_odds(faster, beats_s / 2), {3: costs[3], 4: costs[4]}
         elif pulse.compound or three_odds > _MIN_THREE_ODDS:
-            # The network hears too much in four, so the chords count for more than its downbeats.
+            # The network is biased towards 4/4, so chord changes outweigh its downbeats here.
             odds = standardised(odds) / 2 + changes - 0.5
         if three_odds > _MIN_THREE_ODDS:
             costs = {**costs, 3: costs[3] - three_odds / 4}
@@ -135,7 +135,10 @@ class RhythmEstimator:
         return track_bars(odds, beat_s, costs)
 
     def keys(self, downbeats_s: np.ndarray) -> tuple[Key | None, tuple[KeySection, ...]]:
-        """`Rhythm.key` and `Rhythm.key_sections`. Keys change on a downbeat, if there are any."""
+        """Return `Rhythm.key` and `Rhythm.key_sections`.
+
+        Keys change only at `downbeats_s`, shape (bars,); if that is empty, on a 2 s grid.
+        """
         if not self._sounding.any():
             return None, ()
         free_s = np.arange(0, self._duration_s, _FREE_BAR_S)

@@ -19,17 +19,18 @@ OUTPUT_NAMES = ["flags", "keys"]
 # In slow frames. The margin covers the network's receptive field on each side.
 _CHUNK, _MARGIN = 1500, 100
 
-# From a batch of one excerpt's bands and semitones to its outputs, as in `OUTPUT_NAMES`.
+# From bands (1, frames, 40) and semitones (1, frames / 4, 72) to the logits of the flags (1,
+# frames, 4) and of the keys (1, frames / 4, 24).
 Forward = Callable[[np.ndarray, np.ndarray], Sequence[np.ndarray]]
 
 
 class Activations(NamedTuple):
-    """The network's outputs, with a frame every 20 ms.
+    """The network's outputs, with a frame every 20 ms. The first four have shape (frames,).
 
     Attributes:
-        beat: The log odds of a beat on each frame, shape (frames,).
+        beat: The log odds of a beat on each frame.
         downbeat: The log odds that a beat there is a downbeat.
-        compound: The log odds that the metre there is 6/8. The weights that ship never say so.
+        compound: The log odds that the metre there is 6/8. The shipped weights never predict it.
         alone: The log odds that the tune there has no accompaniment.
         keys: The log probability of each key, up to a constant, shape (24,), as `Key.index`.
         key_frames: The same for each slow frame, shape (frames / 4, 24).

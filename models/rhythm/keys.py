@@ -1,7 +1,7 @@
 """Estimate a recording's key, and where it changes.
 
-Three sources score the 24 keys: the network, the melody's notes and the band's chromagram. A change
-of key is judged mostly by how much sound lies outside each key's scale, since a new signature is
+Three sources score the 24 keys: the network, the melody's notes and the mix's chromagram. A change
+of key is judged mostly by "strays", the sound outside each key's scale, since a new signature is
 worth writing only if it saves accidentals. Viterbi decoding over the bars finds the changes.
 """
 
@@ -15,19 +15,19 @@ from topline.models.rhythm.spectra import HOP_S, SLOW_HOP, pitch_class_peaks
 from topline.notation.key import Key, KeySection, in_every_key, key_fits
 from topline.notes.tuning import sharpness_semitones
 
-# How far the notes, and a band's chromagram, count beside the network.
+# The weights of the notes and of the chromagram, relative to the network.
 NOTE_WEIGHT = 4.0
 CHROMA_WEIGHT = 3.0
 # What it costs a key if all the notes, or all the chroma, lie outside its scale.
 STRAY_NOTE_WEIGHT, STRAY_CHROMA_WEIGHT = 15.0, 20.0
-# In finding changes, `KeyEvidence.scores` counts this much beside the strays.
+# The weight of `KeyEvidence.scores` relative to `KeyEvidence.strays`, in finding changes.
 SCORE_WEIGHT = 0.3
 # A bar counts against a key by at most this, so that a few chromatic bars are no new key.
 MAX_BAR_LOSS = 8.0
 # In score × seconds. The second is for each unit of strays that no key avoids, as in jazz or blues.
 CHANGE_COST, CHROMATIC_CHANGE_COST = 30.0, 12.0
 MIN_SECTION_BARS, MIN_SECTION_S = 4, 7.0
-# Songs visit the dominant and the subdominant all the time, so these must last longer.
+# Brief moves to the dominant or subdominant are common, so such sections must last longer.
 MIN_NEIGHBOUR_SECTION_S = 16.0
 _LOCAL_BARS = 6
 # How far each degree lies outside the major and the minor scale. The flat seventh of the one, and
@@ -71,8 +71,8 @@ class KeyEvidence:
         self._onsets_s = np.array([note.onset for note in notes])
         self._lengths_s = np.array([min(note.offset - note.onset, 1.0) for note in notes])
         self._midi = np.array([note.midi for note in notes], dtype=int)
-        # Near a quarter tone from A = 440 Hz, the notes and the spectra may be named a semitone
-        # apart. A band's tuning is then the surer one; a lone tune's is that of its notes.
+        # Near a quarter tone from A = 440 Hz, the notes and the spectra may round to different
+        # semitones. Trust the spectra's tuning if there is accompaniment, and otherwise the notes'.
         apart = round(np.median(np.nan_to_num(sharpness_semitones(notes))) - tuning) if notes else 0
         if alone:
             self._network = np.roll(network_keys.reshape(-1, 2, 12), -apart, axis=2).reshape(-1, 24)
@@ -111,7 +111,7 @@ class KeyEvidence:
         return Key.from_index(int(scores.argmax()))
 
     def _between(self, start_s: float, stop_s: float) -> tuple[slice, slice]:
-        """At least one frame, and the notes, which may come a little before their bar."""
+        """Slices of the frames (at least one) and of the notes, which may start 0.1 s early."""
         first = min(int(start_s / _FRAME_S), len(self._network) - 1)
         notes = np.searchsorted(self._onsets_s, (start_s - 0.1, stop_s - 0.1))
         return slice(first, max(int(stop_s / _FRAME_S), first + 1)), slice(*notes)

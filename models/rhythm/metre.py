@@ -14,8 +14,8 @@ from topline.models.rhythm.beat_tracking import track_bars
 from topline.notation.rhythm import Metre
 
 FASTEST_COMPOUND_BPM, FASTEST_12_8_BPM = 140.0, 95.0
-# Pulses in threes may be the quavers of 6/8 from the first rate on, and are from the second. Below,
-# they are the crotchets of 3/4. Between, they are quavers if the melody seldom divides them.
+# Pulses grouped in threes are the crotchets of 3/4 below the first rate, and the quavers of 6/8
+# from the second. In between, they are quavers if the melody seldom subdivides them.
 QUAVER_RATES_BPM = (165.0, 190.0)
 GIVEN_QUAVER_RATES_BPM = (130.0, 170.0)  # the same if the metre is known to be compound
 # The weights of the evidence for threes, rounded from logistic regressions on generated tunes.
@@ -52,14 +52,19 @@ class Count(NamedTuple):
 
 
 class Subdivision(NamedTuple):
-    """Whether beats have onsets on their last third and not their half; and on the middle third."""
+    """How beats divide.
+
+    Attributes:
+        ternary: Onsets fall on a beat's last third rather than its half: swing or compound time.
+        compound: They fall on the middle third too.
+    """
 
     ternary: bool
     compound: bool
 
 
 def subdivision(accents: Accents, beats_s: np.ndarray) -> Subdivision:
-    """How two or more beats are divided, by the band's onsets or by the melody's notes."""
+    """How two or more beats, shape (beats,), divide, judged by onset strength and note onsets."""
     ternary = compound = is_straight = False
     is_fast = _tempo_bpm(beats_s) > FASTEST_12_8_BPM
     min_share = _MIN_MIDDLE_SHARES[0 if _is_in_two(accents, beats_s) else 1 + is_fast]
@@ -87,9 +92,10 @@ def choose_level(
     downbeat_odds: np.ndarray,
     metre: Metre | None,
 ) -> Count:
-    """The beats to write, given two or more that were tracked.
+    """Choose the metrical level to write as the beat.
 
     Args:
+        beats_s: The times of two or more tracked beats, shape (beats,).
         beat_odds: The network's log odds of each beat, shape (beats,); None if it was not used.
         downbeat_odds: The log odds that each is a downbeat, shape (beats,).
         metre: The metre, if it is known.
@@ -141,7 +147,10 @@ def choose_level(
 
 
 def odds_of_three_beats(accents: Accents, beats_s: np.ndarray) -> float:
-    """The log odds that a bar has three beats and not four, by the lags at which music repeats."""
+    """The log odds that a bar has three of `beats_s`, shape (beats,), rather than four.
+
+    It compares the autocorrelations of chord changes, notes and onsets at multiples of 3 and of 4.
+    """
     quavers_s = _divided(beats_s, 2)
     patterns = (
         accents.chord_change(beats_s, 120 / _tempo_bpm(beats_s))[:, None],

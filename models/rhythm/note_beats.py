@@ -25,7 +25,13 @@ _REPETITION_WEIGHT = 4.0
 
 
 class NoteBeats(NamedTuple):
-    """Beats in seconds; whether they divide into three; and their evidence, in nats a note."""
+    """Beats tracked in a melody's notes.
+
+    Attributes:
+        times_s: Shape (beats,).
+        compound: Whether they divide into three.
+        fit: The mean log-likelihood ratio of a note's onset, in nats.
+    """
 
     times_s: np.ndarray
     compound: bool
@@ -129,7 +135,10 @@ def downbeat_odds_from_notes(notes: Sequence[Note], beats_s: np.ndarray) -> np.n
 
 
 def metre_costs_from_notes(notes: Sequence[Note], beats_s: np.ndarray) -> dict[int, float]:
-    """Costs for `track_bars`: a tune tends to repeat its rhythms after whole bars."""
+    """Metre costs for `track_bars`, from the autocorrelation of the note onsets.
+
+    A tune tends to repeat its rhythms after whole bars. `beats_s` has shape (beats,).
+    """
     pulses = np.round(4 * _in_beats([note.onset for note in notes], beats_s)).astype(int)
     struck = np.bincount(pulses.clip(0, 4 * len(beats_s) - 1), minlength=4 * len(beats_s))
     pattern = struck.reshape(-1, 4) - struck.reshape(-1, 4).mean(axis=0)

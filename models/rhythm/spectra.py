@@ -63,7 +63,9 @@ def _magnitudes(audio: np.ndarray, frames: int, *, window: int, hop: int) -> np.
 
 
 def analyse(audio: np.ndarray) -> tuple[Spectra, float]:
-    """Analyse mono float32 audio at 8 kHz. Frame i of the bands is centred on i × `HOP_S`.
+    """Analyse mono float32 audio at 8 kHz, shape (samples,).
+
+    Frame i of the bands is centred on i × `HOP_S`.
 
     Returns:
         The spectra, with the semitones in the recording's own tuning; and how far that tuning is

@@ -19,7 +19,14 @@ UNKNOWN_KEY = -1
 
 @dataclass(frozen=True)
 class Labelled:
-    """A clip's spectra, in half precision, and what is known of it; see `grooves.source`."""
+    """A clip's spectra, in half precision, and its labels; see `grooves.source`.
+
+    Attributes:
+        beats_s: The beats' times, shape (beats,); None if unknown.
+        places: Each beat's position in its bar, from 1, shape (beats,); None if unknown.
+        compound, alone: Whether it is in compound time, and unaccompanied: 1, 0, or NaN if unknown.
+        key: Its `Key.index`, or `UNKNOWN_KEY`.
+    """
 
     kind: str
     spectra: Spectra
@@ -51,7 +58,15 @@ class Labelled:
 
 
 class Batch(NamedTuple):
-    """Inputs; then targets and weights of the flags, shape (batch, frames, 4); then the keys."""
+    """The inputs and targets of a training step.
+
+    Attributes:
+        bands, semitones: Compressed spectra, shapes (batch, frames, 40) and (batch, frames / 4,
+            72).
+        flags: The targets for beat, downbeat, compound and alone, shape (batch, frames, 4).
+        weights: Their weights in the loss, of the same shape; 0 where unknown.
+        keys: Each excerpt's `Key.index` or `UNKNOWN_KEY`, shape (batch,).
+    """
 
     bands: np.ndarray
     semitones: np.ndarray

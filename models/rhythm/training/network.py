@@ -1,4 +1,4 @@
-"""The rhythm network: dilated convolutions over time, on the onsets and on the harmony."""
+"""The rhythm network: a temporal convolutional network (TCN) on onset and chroma features."""
 
 import torch
 from torch import Tensor, nn
@@ -13,9 +13,9 @@ _CHROMA_CHANNELS, _KEY_CHANNELS = 12, 16
 
 
 def _taps(values: Tensor, count: int, dilation: int) -> Tensor:
-    """Join each frame of (batch, frames, ..., channels) to its neighbours, as more channels.
+    """Stack each frame of (batch, frames, ..., channels) with its neighbours, as in im2col.
 
-    On a processor, a matrix product over these trains faster than a dilated convolution.
+    On a CPU, a matrix product over these trains faster than a dilated convolution.
     """
     reach = count // 2 * dilation
     padded = functional.pad(values, (0, 0) * (values.ndim - 2) + (reach, reach))
@@ -68,7 +68,15 @@ class RhythmNetwork(nn.Module):
         self.keys = _OverPitchClasses(_KEY_CHANNELS, 2)
 
     def forward(self, bands: Tensor, semitones: Tensor) -> tuple[Tensor, Tensor]:
-        """Return flags of shape (batch, frames, 4), and keys of shape (batch, frames / 4, 24)."""
+        """Predict the flags (beat, downbeat, compound, alone) and the keys.
+
+        Args:
+            bands: Shape (batch, frames, 40).
+            semitones: Shape (batch, frames / 4, 72).
+
+        Returns:
+            Logits of the flags, (batch, frames, 4), and of the keys, (batch, frames / 4, 24).
+        """
         starts = range(0, BANDS - _PATCH_BANDS + 1, _PATCH_STEP)
         patches = torch.stack([bands[..., start : start + _PATCH_BANDS] for start in starts], 2)
         before, now, after = _taps(patches, 3, 1).chunk(3, dim=-1)

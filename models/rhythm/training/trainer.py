@@ -48,7 +48,7 @@ class RhythmTrainer(CheckedSettings):
     shares: dict[str, NonNegative]
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
-        """Train, going on from the checkpoint in `work_dir` if there is one."""
+        """Train, resuming from the checkpoint in `work_dir` if there is one."""
         hardware.keep_freed_memory()
         torch.manual_seed(seed)
         network = self._first_network()
@@ -155,7 +155,7 @@ def _forward(network: RhythmNetwork) -> inference.Forward:
 
 
 def _errors(network: RhythmNetwork, clips: Mapping[str, list[Labelled]]) -> dict[str, float]:
-    """Each split's error: one less the beat F-measure."""
+    """Each split's error: 1 − beat F-measure."""
     some = {split: each[:: len(each) // _CURVE_CLIPS + 1] for split, each in clips.items()}
     return {
         split: 1 - score_clips(_forward(network), each).get("beat_f_measure", math.nan)
