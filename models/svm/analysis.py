@@ -21,7 +21,7 @@ class FrameScores:
     Attributes:
         scores: `NoteClassifier.evidence`, or its `votes` if asked for: shape (frames, classes).
         voicing_features: Shape (frames, features).
-        audible: False where the frame is silent.
+        audible: False where the frame is silent, shape (frames,).
     """
 
     scores: np.ndarray
@@ -40,7 +40,10 @@ def analyse(
 ) -> FrameScores:
     """Classify every frame, a block at a time so that the margins stay in the CPU's cache.
 
-    A pretrained encoder's features serve for voicing too, and are kept in the folder `cache`.
+    Args:
+        audio: Mono at `sample_rate` Hz, shape (samples,).
+        vote: Score by one-against-one votes rather than by margins.
+        cache: A folder for a pretrained encoder's features, which serve for voicing too.
     """
     spectrogram, read = front_end.reader(audio, sample_rate, cache=cache)
     is_pretrained = isinstance(front_end, PretrainedFeatures)

@@ -1,4 +1,4 @@
-"""From a frame's features to its note: by the vote of every pair, or by the best margin."""
+"""Classify a frame's features as a note: by one-against-one voting, or by the best margin."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,9 +21,10 @@ class NoteClassifier:
     """Scales a frame's features, applies a bank of SVMs, and turns its margins into notes.
 
     Attributes:
-        notes: The MIDI note of each class, ascending. Notes absent from training have no class.
+        notes: The MIDI note of each class, ascending, shape (classes,). Notes absent from training
+            have no class.
         centre: Subtracted from the features, shape (size,).
-        scale: One number that then divides them.
+        scale: A scalar that then divides them.
     """
 
     classes: Classes
@@ -38,14 +39,14 @@ class NoteClassifier:
         return self.classes == "notes" and not isinstance(self.bank, EstimatorBank)
 
     def margins(self, features: np.ndarray) -> np.ndarray:
-        """Every machine's decision value, shape (machines, frames)."""
+        """Each SVM's decision value: from features (frames, size) to (machines, frames)."""
         return self.bank.margins((features - self.centre) / self.scale)
 
     def votes(self, margins: np.ndarray) -> np.ndarray:
-        """Scores whose first maximum is the paper's decision, shape (frames, classes).
+        """Scores whose argmax is the paper's decision, shape (frames, classes), from `margins`.
 
-        The pairwise contests that each note wins, with ties settled as in libsvm. With a
-        machine for each class, the margins themselves.
+        These are each note's one-against-one wins; the lowest note takes a tie, as in libsvm. With
+        a machine for each class, they are the margins themselves.
         """
         if not self.is_pairwise:
             return margins.T
@@ -53,9 +54,9 @@ class NoteClassifier:
         return wins.sum(axis=1, dtype=np.uint8).T.astype(np.float32)
 
     def evidence(self, margins: np.ndarray) -> np.ndarray:
-        """Each class's margin over its strongest rival, shape (frames, classes).
+        """Each class's smallest margin against any other, shape (frames, classes), from `margins`.
 
-        Like the paper, we take a margin for a rough log posterior.
+        As in the paper, a margin is taken for a rough log posterior.
         """
         if not self.is_pairwise:
             return margins.T
@@ -67,7 +68,7 @@ class NoteClassifier:
         return evidence.T
 
     def predict(self, features: np.ndarray) -> np.ndarray:
-        """The MIDI note of each frame, taken by itself."""
+        """Each frame's MIDI note, without smoothing: from features (frames, size) to (frames,)."""
         notes = np.empty(len(features), dtype=self.notes.dtype)
         for block in block_ranges(len(features)):
             votes = self.votes(self.margins(features[block.start : block.stop]))
@@ -84,5 +85,5 @@ class NoteClassifier:
 
 
 def class_notes(notes: np.ndarray, classes: Classes) -> np.ndarray:
-    """The note that a classifier of this kind should report for each true note."""
+    """The class of each MIDI note, of the same shape: itself, or for chroma one of C4 to B4."""
     return CHROMA_NOTES[notes % 12] if classes == "chroma" else notes

@@ -7,7 +7,7 @@ itself copies each problem into sparse float64, four times the size. docs/svm.md
 import numba
 import numpy as np
 
-# The bias is the weight of one more, constant feature, of the size of a typical frame.
+# The bias is the weight of an extra constant feature, whose square is a frame's mean squared norm.
 _BIAS_FEATURE_SQUARED = 1.0
 
 
@@ -37,7 +37,7 @@ def fit_hyperplane(
             gradient = sign * (_dot(weights, frames[row]) + bias) - 1.0
             at_zero, at_c = alphas[row] == 0, alphas[row] == c
             if (at_zero and gradient > last_high) or (at_c and gradient < last_low):
-                active -= 1  # it is pressed against its bound: leave it until the last check
+                active -= 1  # shrinking: skip this bounded variable until the last check
                 order[position], order[active] = order[active], row
                 continue
             position += 1

@@ -28,7 +28,7 @@ class EstimatorBank:
         return type(steps[-1][1] if steps else self.estimator).__name__
 
     def margins(self, frames: np.ndarray) -> np.ndarray:
-        """Each class's score less that of its strongest rival, shape (classes, frames)."""
+        """Each class's score minus the best other's: from (frames, size) to (classes, frames)."""
         scores = self._scores(frames)
         second, best = np.partition(scores, -2, axis=1)[:, -2:].T
         return np.where(best == scores.T, best - second, scores.T - best).astype(np.float32)

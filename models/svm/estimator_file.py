@@ -14,7 +14,8 @@ import numpy as np
 
 from topline.errors import ToplineError, ToplineWarning
 
-# The user names further types here. It is no setting, as a model file can carry settings.
+# The environment variable that lists more trusted types. It is not a setting, since a model file
+# can carry settings and could then trust itself.
 TRUST_VARIABLE = "TOPLINE_TRUSTED_TYPES"
 
 # skops trusts scikit-learn's estimators, but not these parts of them.
@@ -39,7 +40,7 @@ _SCHEMA = "schema.json"
 
 
 def dump_estimator(estimator: Any) -> np.ndarray:
-    """Return an estimator as the bytes of a skops file. Equal estimators give equal bytes.
+    """Serialise an estimator with skops, reproducibly, as uint8 of shape (bytes,).
 
     Raises:
         ToplineError: It cannot be stored, or holds a type that `load_estimator` would refuse.

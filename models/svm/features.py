@@ -21,7 +21,8 @@ MAGNITUDE_FLOOR = 1e-5
 Normalisation = Literal[
     "stft", "local_norm", "cube_root", "autocorr", "cepstrum", "norm_autocorr", "lifter_cepstrum"
 ]
-# From some frames, and their `Spectrogram.magnitudes` if at hand, to float32 (frames, size).
+# From frame indices, and their `Spectrogram.magnitudes` if already computed, to float32 features of
+# shape (frames, size).
 FrameReader = Callable[[slice | np.ndarray, np.ndarray | None], np.ndarray]
 
 
@@ -29,6 +30,9 @@ class Spectrogram:
     """The STFT magnitudes of a recording (the paper's equation 1), computed on demand.
 
     Frame i is centred on i × `HOP_S`. The frame of most energy has a spectrum of norm 1.
+
+    Args:
+        audio: Mono at `sample_rate` Hz, shape (samples,).
 
     Attributes:
         energy: Each frame's energy over that of the loudest, shape (frames,).

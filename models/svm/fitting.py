@@ -137,7 +137,13 @@ def bank_from_svc(svc: SVC, kernel: Kernel) -> Bank:
 
 
 def fit_voicing(features: np.ndarray, voiced: np.ndarray, *, c: float) -> LinearBank:
-    """One linear SVM whose margin is positive where there is melody."""
+    """Fit one linear SVM whose margin is positive where there is melody.
+
+    Args:
+        features: Shape (frames, features).
+        voiced: Boolean, shape (frames,).
+        c: The SVM's penalty on errors.
+    """
     if voiced.all() or not voiced.any():
         always = np.array([1 if voiced.all() else -1], dtype=np.float32)
         return LinearBank(np.zeros((1, features.shape[1]), dtype=np.float32), always)

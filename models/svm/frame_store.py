@@ -41,7 +41,7 @@ class FrameStore:
         return replace(self, counts={note: count for note, count in counts.items() if count})
 
     def read(self, counts: Mapping[int, int]) -> np.ndarray:
-        """So many frames of each note, one note after another: float32, shape (frames, size)."""
+        """Read `counts[note]` frames of each note in turn: float32, shape (frames, size)."""
         frames = np.empty((sum(counts.values()), len(self.centre)), dtype=np.float32)
         start = 0
         for note, count in counts.items():
@@ -55,14 +55,17 @@ class FrameStore:
         return self.read(self.counts) * np.float32(self.scale) + self.centre
 
     def labels(self) -> np.ndarray:
-        """The note of each row of `read(counts)` and of `features()`."""
+        """The MIDI note of each row of `read(counts)` and of `features()`, shape (frames,)."""
         return np.repeat(list(self.counts), list(self.counts.values()))
 
 
 def open_store(folder: Path, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> FrameStore:
-    """The store in `folder`, built first from (features, notes) `blocks` if incomplete.
+    """Open the store in `folder`, building it first if it is incomplete.
 
     Processes that want the same store wait for the one that builds it.
+
+    Args:
+        blocks: Pairs of features, shape (frames, size), and MIDI notes, shape (frames,).
     """
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)

@@ -34,7 +34,7 @@ class LinearBank:
     intercepts: np.ndarray
 
     def margins(self, frames: np.ndarray) -> np.ndarray:
-        """Decision values, shape (machines, frames)."""
+        """Decision values, shape (machines, frames), for `frames` of shape (frames, size)."""
         margins = self.weights @ frames.T
         margins += self.intercepts[:, None]
         return margins
@@ -60,7 +60,7 @@ class KernelBank:
     intercepts: np.ndarray
 
     def margins(self, frames: np.ndarray) -> np.ndarray:
-        """Decision values, shape (machines, frames)."""
+        """Decision values, shape (machines, frames), for `frames` of shape (frames, size)."""
         margins = np.repeat(self.intercepts[:, None], len(frames), axis=1)
         stops = np.cumsum(self.group_sizes)
         for size, stop, machines in zip(self.group_sizes, stops, self.group_machines, strict=True):

@@ -25,7 +25,7 @@ LAYOUT_VERSION = 3
 
 @dataclass(frozen=True, eq=False)
 class SvmModel:
-    """The note classifier, the voicing SVM and the HMM's transitions, shape (from, to)."""
+    """The note classifier, the voicing SVM and the HMM's log transitions, shape (from, to)."""
 
     front_end: Features
     classifier: NoteClassifier

@@ -1,4 +1,4 @@
-"""What a training run shows of its classifier."""
+"""The figures that a training run logs for its classifier."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,7 +13,7 @@ _NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 def plot_confusion(
     truth: np.ndarray, predicted: np.ndarray, *, classes: Classes, title: str
 ) -> Figure:
-    """For each true note, the share of its frames that went to each note."""
+    """The row-normalised confusion matrix of two arrays of MIDI notes, each of shape (frames,)."""
     notes = np.arange(min(truth.min(), predicted.min()), max(truth.max(), predicted.max()) + 1)
     counts = np.zeros((len(notes), len(notes)))
     np.add.at(counts, (truth - notes[0], predicted - notes[0]), 1)
@@ -31,7 +31,13 @@ def plot_confusion(
 def plot_posteriorgram(
     margins: np.ndarray, notes: np.ndarray, labels: np.ndarray, *, classes: Classes, title: str
 ) -> Figure:
-    """The paper's figure 4: margins of shape (frames, notes), with each frame's label as a dot."""
+    """The paper's figure 4: the margins as an image, with each frame's label as a dot.
+
+    Args:
+        margins: Shape (frames, classes).
+        notes: The MIDI note of each class, shape (classes,).
+        labels: Each frame's true MIDI note or `NO_NOTE`, shape (frames,).
+    """
     figure = Figure(figsize=(10, 4), layout="constrained")
     axes = figure.subplots()
     extent = (0, len(margins) * HOP_S, -0.5, len(notes) - 0.5)

@@ -24,7 +24,7 @@ _WINDOW_SAMPLES = 1024
 class PretrainedFeatures:
     """The settings of `conf/features/pretrained.yaml`.
 
-    The encoder hears the same 8 kHz audio as the paper's features do, resampled to its own rate.
+    The encoder gets the same 8 kHz audio as the paper's features do, resampled to its own rate.
 
     Attributes:
         model: The encoder's name on Hugging Face, or a folder that holds it.
@@ -37,10 +37,10 @@ class PretrainedFeatures:
     sha256: str | None = None
 
     def pinned(self, folder: str | Path | None = None) -> "PretrainedFeatures":
-        """The same with its digest, once the encoder has loaded: from `folder`, if that is given.
+        """Load the encoder, from `folder` if given, and return a copy with its `sha256` set.
 
         Raises:
-            ToplineError: The encoder cannot be had, or is not the one that `sha256` states.
+            ToplineError: The encoder cannot be loaded, or is not the one that `sha256` states.
         """
         name = str(folder or self.model)
         AudioEncoder(name, [self.layer])

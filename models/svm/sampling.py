@@ -14,7 +14,7 @@ NO_NOTE = -1
 
 
 def nearest_notes(f0_hz: np.ndarray) -> np.ndarray:
-    """Each label's nearest MIDI note, or `NO_NOTE` where there is no melody or it is unknown."""
+    """Round F0s in Hz to MIDI notes of the same shape; `NO_NOTE` where unvoiced or unknown."""
     return np.nan_to_num(np.rint(hz_to_midi(f0_hz)), nan=NO_NOTE).astype(np.int64)
 
 
@@ -40,10 +40,13 @@ def sample_frames(
     seed: int,
     cache: Path | None = None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield (features, notes) in small blocks: at most `frames` in all, evenly from the clips.
+    """Draw at most `frames` labelled frames, as evenly as possible from the clips.
 
-    Only frames whose melody is one of `notes` are drawn, and the same ones for any front end.
-    A pretrained encoder keeps its frames in the folder `cache`.
+    Only frames whose melody is one of `notes` are drawn, and the same ones for any front end. A
+    pretrained encoder keeps its frames in the folder `cache`.
+
+    Yields:
+        Small blocks of features, shape (frames, size), and their MIDI notes, shape (frames,).
     """
     rng = np.random.default_rng(seed)
     available = [len(_usable(clip, notes)[0]) for clip in clips]

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-# A frame's best emission is 1 and no transition is under 1e-12, so two messages left unscaled for
-# this long cannot underflow their product.
+# Rescaling this often prevents underflow in the product of the forward and backward messages, since
+# a frame's best emission is 1 and no transition is under 1e-12.
 _RESCALE_FRAMES = 8
 
 
@@ -14,9 +14,13 @@ def learn_transitions(
 ) -> np.ndarray:
     """Log probabilities of moving from one class to another in a frame, shape (from, to).
 
-    Each melody is its voiced frames' MIDI notes. Intervals are counted rather than pairs of notes,
-    so that a key heard in training is no likelier than another. Every interval counts once more
-    than it was seen, so that none is impossible.
+    Intervals are counted rather than pairs of notes, so that the HMM is invariant to transposition.
+    Add-one (Laplace) smoothing keeps every interval possible.
+
+    Args:
+        melodies: The MIDI notes of each melody's voiced frames, shape (frames,).
+        notes: The MIDI note of each class, shape (classes,).
+        chroma: Count intervals modulo an octave.
     """
     span = 12 if chroma else 256
     counts = np.ones(span)
@@ -27,10 +31,10 @@ def learn_transitions(
 
 
 def state_posteriors(log_emissions: np.ndarray, log_transitions: np.ndarray) -> np.ndarray:
-    """Each state's probability in each frame, given all frames, by the forward-backward method.
+    """Each state's posterior, shape (frames, states), by the forward-backward algorithm.
 
-    The arrays have shapes (frames, states) and (from, to). Taking each frame's likeliest state gets
-    more frames right, in expectation, than Viterbi's path, and a step is one small matrix product.
+    The arguments have shapes (frames, states) and (from, to). Posterior decoding gets more frames
+    right, in expectation, than Viterbi's path, and a step is one small matrix product.
     """
     emissions = np.exp(log_emissions - log_emissions.max(axis=1, keepdims=True), dtype=np.float64)
     transitions = np.exp(log_transitions, dtype=np.float64)

@@ -21,7 +21,7 @@ from topline.models.svm.smoothing import state_posteriors
 from topline.pitch import midi_to_hz
 from topline.settings import Count, Positive, Share, require, settings_among
 
-# Shorter audio than half a window is too short to have a pitch.
+# Audio shorter than half a window is returned as silence.
 _MIN_DURATION_S = 0.064
 # A squared-hinge margin m estimates 2p − 1; this slope gives the logistic the same tangent at 0.
 _CONFIDENCE_SLOPE = 2.0

@@ -74,8 +74,8 @@ class SvmTrainer(CheckedSettings):
         )
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
-        """Train on the `train` split; the other two only measure."""
-        # The order of a threaded sum, and so the model's bytes, would depend on the cores.
+        """Train on the `train` split; the other two are only scored."""
+        # One thread, or the order of summation, and so the model, would depend on the core count.
         with threadpool_limits(1):
             stores = {
                 split: self.frame_store(corpus, split, seed=seed, work_dir=work_dir)

@@ -1,4 +1,4 @@
-"""The voicing SVM's own features: energy, spectral shape and change, each with its context."""
+"""The voicing SVM's own features: energy, spectral shape and note margin, each with its context."""
 
 from functools import cache
 
@@ -14,10 +14,14 @@ _CONTEXT_S = 0.3
 
 
 def frame_cues(magnitudes: np.ndarray, note_margin: np.ndarray) -> np.ndarray:
-    """The voicing cues that need no neighbouring frames, shape (frames, cues).
+    """The voicing cues that need no neighbouring frames, shape (frames, 11).
 
-    The log energy in all and in seven bands; the log flatness and log crest of the melody band;
-    and `note_margin`, by how far the note classifier's favourite leads.
+    They are the log energy, in total and in seven bands; the log spectral flatness and log crest
+    factor of the melody band; and `note_margin`.
+
+    Args:
+        magnitudes: From `Spectrogram.magnitudes`, shape (frames, bins).
+        note_margin: The note classifier's best margin, shape (frames,).
     """
     power = np.square(magnitudes)
     bands = np.log(power @ _band_matrix(magnitudes.shape[1]) + _LEVEL_FLOOR)
@@ -30,10 +34,10 @@ def frame_cues(magnitudes: np.ndarray, note_margin: np.ndarray) -> np.ndarray:
 
 
 def voicing_features(cues: np.ndarray) -> np.ndarray:
-    """Put a whole recording's `frame_cues` in context, shape (frames, features).
+    """Add context to a whole recording's `frame_cues`: shape (frames, 3 × cues).
 
-    Each cue is given as it is, against its value in the recording's strong frames, and as that
-    difference averaged over 0.3 s.
+    Each cue is given as it is, minus its 90th percentile over the recording, and as that difference
+    averaged over 0.3 s.
     """
     relative = cues - np.percentile(cues, _LOUD_PERCENTILE, axis=0)
     reach = round(_CONTEXT_S / HOP_S / 2)
