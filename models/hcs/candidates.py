@@ -34,7 +34,7 @@ def harmonic_structures(
 
 
 def mode_filter(indices: np.ndarray, *, neighbours: int) -> np.ndarray:
-    """Equation 11: the commonest index within `neighbours` frames; in a tie, the frame's own."""
+    """Equation 11: the mode within ±`neighbours` frames; in a tie, the frame's own index."""
     chosen = (indices[:, None] == np.arange(indices.max() + 1)).astype(float)
     votes = convolve1d(chosen, np.ones(2 * neighbours + 1), axis=0, mode="constant")
     return (votes + chosen / 2).argmax(axis=1)
@@ -43,8 +43,15 @@ def mode_filter(indices: np.ndarray, *, neighbours: int) -> np.ndarray:
 class CandidateFinder:
     """Finds each frame's N best pitches under its best codeword.
 
-    With the weight of equation 7, the cost of equation 9 is Ĵ = ‖S‖² − (S·H)², H at unit length.
-    A candidate's salience is (S·H)², so the least cost is the greatest salience.
+    With the weight of equation 7, the cost of equation 9 is Ĵ = ‖S‖² − (S·H)², H at unit length. A
+    candidate's salience is (S·H)², so the least cost is the greatest salience.
+
+    Args:
+        codebook: Harmonic amplitudes, shape (codewords, harmonics).
+        step_cents: The spacing of the F0 grid.
+
+    Attributes:
+        midi: The F0 grid as MIDI numbers, shape (F0s,).
     """
 
     def __init__(
@@ -65,7 +72,15 @@ class CandidateFinder:
     def find(
         self, audio: np.ndarray, *, count: int, neighbours: int
     ) -> tuple[Candidates, np.ndarray]:
-        """Return the candidates, and each frame's factor from salience to explained energy."""
+        """Find `count` candidates in each frame.
+
+        Args:
+            audio: Mono at the analysis rate, shape (samples,).
+            neighbours: The half-width in frames of the mode filter on the codewords.
+
+        Returns:
+            The candidates, and the factor from salience to explained energy, shape (frames,).
+        """
         blocks, scales = zip(*self._find_in_blocks(audio, count, neighbours), strict=True)
         return Candidates.join(blocks), np.concatenate(scales)
 

@@ -21,7 +21,7 @@ def codebook_file(
 
 
 def load_codebook(path: str | Path, system: str = SYSTEM) -> np.ndarray:
-    """Read a codebook, refusing a newer one, or one that holds no amplitudes."""
+    """Read a codebook of shape (codewords, harmonics), refusing a newer or an invalid one."""
     stored = ModelFile.load(path, system=system)
     layout, codebook = stored.settings.get("layout"), stored.arrays.get("codebook", np.empty(0))
     if isinstance(layout, int) and layout > LAYOUT_VERSION:

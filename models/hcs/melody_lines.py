@@ -10,7 +10,7 @@ from topline.models.signal.peaks import Candidates
 
 
 class Segment(NamedTuple):
-    """Frames through which all lines continue. The arrays have shape (lines, frames)."""
+    """Frames through which all lines continue. MIDI pitch and salience are (lines, frames)."""
 
     frames: slice
     midi: np.ndarray
@@ -43,10 +43,13 @@ def trace_lines(
 def choose_lines(
     segments: list[Segment], *, total_frames: int, max_leap: float, leap_cost: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Join one line of each segment into the melody of least summed cost.
+    """Join one line of each segment into the melody of least summed cost, by Viterbi.
 
     A transition within `max_leap` semitones is free (R3); a wider one costs `leap_cost` frames of
-    average salience. Returns the pitch (NaN in silence) and the salience of each frame.
+    average salience.
+
+    Returns:
+        The MIDI pitch (NaN in silence) and the salience, both of shape (`total_frames`,).
     """
     midi, salience = np.full(total_frames, np.nan), np.zeros(total_frames)
     if not segments:
@@ -90,7 +93,7 @@ def _grow_lines(
             for at in range(frame, target + 1):
                 progress = (at - frame + 1) / (target - frame + 1)
                 line_midi[line, at] = last + (midi[target, place] - last) * progress
-                # An interpolated pitch was no candidate, so it fits no better than the last one.
+                # An interpolated pitch takes the salience of the frame's weakest candidate.
                 line_salience[line, at] = salience[at, place if at == target else -1]
             reached[line] = target
     return len(midi)

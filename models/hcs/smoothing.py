@@ -8,7 +8,11 @@ from topline.spans import true_runs
 def smooth_line(
     midi: np.ndarray, *, max_step: float, max_leap: float, max_frames: int
 ) -> np.ndarray:
-    """Replace the spurious sequences of a line, in which NaN marks silence."""
+    """Interpolate over the frames that `find_spurious` marks.
+
+    `midi` and the result are MIDI pitches of shape (frames,), NaN in silence. `max_step` and
+    `max_leap` are in semitones.
+    """
     smooth = midi.copy()
     for start, stop in true_runs(~np.isnan(midi)):
         part = smooth[start:stop]

@@ -10,7 +10,7 @@ from topline.models.signal.frames import FrameSettings
 from topline.settings import NonNegative, Positive, Share
 
 ZERO_PADDING = 2
-# The envelope's floor, relative to its frame's peak: empty bands are not lifted without limit.
+# The envelope's floor, relative to its frame's peak, limits the whitening gain in empty bands.
 _ENVELOPE_FLOOR = 1e-5
 _TINY = np.finfo(np.float32).tiny
 
@@ -41,14 +41,19 @@ class SpectrumSettings(FrameSettings):
         return ZERO_PADDING * self.length // 2 + 1
 
     def harmonic_bins(self, f0_hz: np.ndarray, harmonics: int) -> np.ndarray:
-        """Where the harmonics lie, as fractional bins: shape (F0s, harmonics)."""
+        """The fractional bins of the harmonics of `f0_hz`, shape (F0s,): (F0s, harmonics)."""
         return np.outer(f0_hz, np.arange(1, harmonics + 1)) / self.bin_hz
 
 
 def magnitude_spectra(
     audio: np.ndarray, frames: range, settings: SpectrumSettings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return |S(ω, l)| at unit area (equation 4), shape (frames, bins), and each frame's energy."""
+    """Analyse some frames of mono `audio`, shape (samples,), at the analysis rate.
+
+    Returns:
+        |S(ω, l)| at unit area (equation 4), shape (frames, bins); and the energy before whitening,
+        shape (frames,).
+    """
     length, emphasis = settings.length, settings.emphasis
     samples = frame_range(audio, frames, length=length, hop=settings.hop)
     magnitudes = np.abs(spectra(samples, hann(length), fft_size=ZERO_PADDING * length))

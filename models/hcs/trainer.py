@@ -70,7 +70,7 @@ class HcsTrainer:
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
         """Train on the `train` split. The curve's error is that of each frame's best pitch."""
         settings, rng = self.settings, np.random.default_rng(seed)
-        # The order of a threaded sum, and so the model's bytes, would depend on the cores.
+        # One thread, or the order of summation, and so the model, would depend on the core count.
         with threadpool_limits(1):
             samples = {
                 split: _sample_frames(
@@ -141,7 +141,7 @@ def learn_codebook(
 ) -> np.ndarray:
     """The k-means centroids, in order of falling first harmonic."""
     centres = KMeans(codewords, n_init=restarts, random_state=seed).fit(amplitudes).cluster_centers_
-    return np.maximum(centres[np.argsort(-centres[:, 0])], 0)  # rounding can leave a -0.0000001
+    return np.maximum(centres[np.argsort(-centres[:, 0])], 0)  # rounding can leave tiny negatives
 
 
 def distortion(amplitudes: np.ndarray, codebook: np.ndarray) -> float:
