@@ -13,7 +13,7 @@ from topline.models.signal.frames import FrameSettings
 from topline.models.signal.peaks import Candidates
 
 FULL_SALIENCE = 100.0
-_MIN_SALIENCE = 1.0  # below it are the filters ringing in silence
+_MIN_SALIENCE = 1.0  # anything lower is the filters' ringing in silence
 _SUSTAINED_S = 0.125
 _MAX_OVERSHOOT = 1.25  # in music, the highest salience is within this of the highest sustained one
 _BLOCK_FRAMES = 64  # a block's spectra stay in the processor's cache
@@ -37,7 +37,10 @@ def cochleagram_frames(
 def detect_pitches(
     audio: np.ndarray, ear: Ear, grid: FrameSettings, settings: PeakSettings
 ) -> Candidates:
-    """The most salient pitches of each frame, with saliences from 0 to 100."""
+    """The most salient pitches of each frame, with saliences from 0 to 100.
+
+    `audio` is mono at `grid.analysis_rate_hz`, with an RMS of 1, shape (samples,).
+    """
     correlator = Autocorrelator(grid)
     found = Candidates.join(
         correlator.candidates(correlator.summary(frames), settings)
@@ -49,8 +52,8 @@ def detect_pitches(
 def scale_saliences(found: Candidates, grid: FrameSettings) -> Candidates:
     """Scale saliences to run from 0 to 100, and drop the inaudible candidates.
 
-    A sudden start overloads the ear for a few frames, until its gain controls catch up. Such a
-    spike is clipped: taken as the scale, it would make the rest of the recording inaudible.
+    A sudden onset overshoots for a few frames, until the automatic gain control adapts. Such a
+    spike is clipped: normalising by it would push the rest of the recording under the threshold.
     """
     best = found.salience[:, 0]
     sustained = median_filter(best, grid.frames(_SUSTAINED_S) | 1, mode="constant").max()

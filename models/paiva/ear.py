@@ -1,4 +1,4 @@
-"""Lyon's passive cochlea: a cascade of resonators, rectifiers and coupled gain controls."""
+"""Lyon's passive ear model: a filter cascade, half-wave rectifiers and automatic gain control."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -49,7 +49,11 @@ class Ear:
         self._attenuation = np.zeros((len(decay), len(self.centres_hz)))
 
     def listen(self, audio: np.ndarray) -> np.ndarray:
-        """The cochleagram of the next samples: shape (channels, samples), high channels first."""
+        """The cochleagram of the next block of mono audio, shape (samples,).
+
+        Returns:
+            Firing rates of shape (channels, samples), high channels first.
+        """
         scaled = audio.astype(np.float64) * self._settings.input_rms
         rates = _rectified_cascade(scaled, self._stages, self._filter_state)
         if self._settings.gain_control:
@@ -61,9 +65,11 @@ class Ear:
 
 
 def design_cascade(settings: EarSettings, sample_rate: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the channels' centres in Hz, and the stages as rows of (b0, b1, b2, a1, a2).
+    """Design the cascade of biquad filters.
 
-    The first two stages stand for the outer and middle ear and have no channel.
+    Returns:
+        The centres in Hz, shape (channels,), and the stages as rows of (b0, b1, b2, a1, a2), shape
+        (channels + 2, 5). The first two stages model the outer and middle ear.
     """
     quality, step, break_hz = settings.quality, settings.step_factor, settings.break_hz
     nyquist_hz = sample_rate / 2
@@ -122,7 +128,7 @@ def _rectified_cascade(audio: np.ndarray, stages: np.ndarray, state: np.ndarray)
 def _control_gain(
     rates: np.ndarray, targets: np.ndarray, speeds: np.ndarray, attenuation: np.ndarray
 ) -> None:
-    """Compress in place. Each control follows its own output and its two neighbours' state."""
+    """Coupled automatic gain control, in place: each channel is smoothed with its neighbours."""
     channels = rates.shape[1]
     padded = np.empty(channels + 2)
     for sample in rates:

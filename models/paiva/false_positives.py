@@ -1,4 +1,4 @@
-"""Algorithm 4: elimination of false positives. Melodies are notes by onset, not overlapping."""
+"""Algorithm 4: elimination of false positives. A melody's notes are sorted and do not overlap."""
 
 from dataclasses import dataclass, replace
 

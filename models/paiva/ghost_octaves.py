@@ -21,7 +21,7 @@ class GhostSettings:
 
 
 def eliminate_ghosts(pool: NotePool, settings: GhostSettings) -> list[CandidateNote]:
-    """Delete each note that moves with a much more salient one a whole number of octaves away."""
+    """Delete each note that shares its modulation with a much stronger one whole octaves away."""
     deleted: set[CandidateNote] = set()
     for note in pool.notes:
         for other in pool.synchronous_with(note):

@@ -1,4 +1,4 @@
-"""Candidate notes, as the four algorithms that identify the melody see them."""
+"""Candidate notes, on which the four algorithms that identify the melody work."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ class CandidateNote:
 
     @property
     def frames(self) -> int:
-        """Its duration."""
+        """Its duration in frames."""
         return self.stop - self.start
 
     @property
@@ -56,7 +56,11 @@ def by_onset(notes: Iterable[CandidateNote]) -> list[CandidateNote]:
 
 
 class NotePool:
-    """All candidate notes, indexed by onset and by ending."""
+    """All candidate notes, indexed by onset and by ending.
+
+    Args:
+        max_onset_distance: Onsets or endings within this many frames count as simultaneous.
+    """
 
     def __init__(self, notes: Iterable[CandidateNote], *, max_onset_distance: float) -> None:
         self.notes = by_onset(notes)

@@ -24,7 +24,14 @@ class OnsetSettings:
 
 
 def detect_onsets(audio: np.ndarray, grid: FrameSettings, settings: OnsetSettings) -> np.ndarray:
-    """The frames, in rising order, where the mean rise of the bands' levels has a clear peak."""
+    """Detect onsets as peaks of the spectral flux: the bands' mean rise in level, in dB.
+
+    Args:
+        audio: Mono at `grid.analysis_rate_hz`, shape (samples,).
+
+    Returns:
+        Ascending frame indices, shape (onsets,).
+    """
     sample_rate, length, hop = grid.analysis_rate_hz, grid.length, grid.hop
     edges_hz = np.geomspace(settings.lowest_hz, sample_rate / 2, settings.bands + 1)[:-1]
     first_bins = np.unique(np.minimum(edges_hz * length / sample_rate, length // 2).astype(int))

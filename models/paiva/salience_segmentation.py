@@ -22,14 +22,17 @@ class SalienceSegmentation:
 def salience_minima(
     trajectory: Trajectory, *, smoothing_frames: int, min_prominence: float
 ) -> np.ndarray:
-    """The frames of the clear minima in a trajectory's salience, the deepest first."""
+    """The frame indices of the salience's minima, shape (minima,), the most prominent first."""
     smooth = uniform_filter1d(trajectory.salience, smoothing_frames, mode="nearest")
     offsets, found = find_peaks(-smooth, prominence=min_prominence)
     return trajectory.start + offsets[np.argsort(-found["prominences"], kind="stable")]
 
 
 def confirm_by_onsets(minima: np.ndarray, onsets: np.ndarray, *, max_distance: float) -> np.ndarray:
-    """Keep the minima that have an onset within `max_distance` frames. `onsets` is sorted."""
+    """Keep the minima that have an onset within `max_distance` frames.
+
+    Both arrays are vectors of frame indices, and `onsets` is sorted.
+    """
     first = np.searchsorted(onsets, minima - max_distance, side="left")
     return minima[np.searchsorted(onsets, minima + max_distance, side="right") > first]
 
@@ -37,7 +40,7 @@ def confirm_by_onsets(minima: np.ndarray, onsets: np.ndarray, *, max_distance: f
 def split_at_minima(
     trajectory: Trajectory, minima: np.ndarray, *, min_frames: int
 ) -> list[Trajectory]:
-    """Cut at each frame in turn, unless that would leave a note under `min_frames`."""
+    """Cut at each frame index of `minima` in turn, unless a note would be under `min_frames`."""
     edges = [trajectory.start, trajectory.stop]
     for frame in minima:
         if all(abs(frame - edge) >= min_frames for edge in edges):

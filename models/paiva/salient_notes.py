@@ -34,7 +34,7 @@ class Overlap(Enum):
 
 
 def drop_weak(notes: list[CandidateNote], *, min_ratio: float) -> list[CandidateNote]:
-    """Delete the notes under `min_ratio` of the salience that the leading note has on average.
+    """Delete the notes under `min_ratio` of the time-averaged salience of the strongest note.
 
     `notes` is sorted by onset and not empty.
     """
@@ -49,9 +49,9 @@ def drop_weak(notes: list[CandidateNote], *, min_ratio: float) -> list[Candidate
 
 
 def keep_dominant(notes: list[CandidateNote], settings: SalientSettings) -> list[CandidateNote]:
-    """Step 3: keep the notes that are the most salient, or among the leaders, for long enough.
+    """Step 3: keep the notes that rank first, or in the top `leaders`, for long enough.
 
-    Every onset and ending starts a new segment, and notes are ranked within each segment.
+    Every onset and ending starts a new segment, within which notes are ranked by salience.
     """
     edges = np.unique([frame for note in notes for frame in (note.start, note.stop)])
     rivals: dict[int, list[tuple[float, int]]] = defaultdict(list)
@@ -109,7 +109,7 @@ def settle_overlap(
 
 def resolve_overlaps(notes: list[CandidateNote], *, tolerance: float) -> list[CandidateNote]:
     """Step 4: delete or truncate notes until one sounds at a time. Returns them by onset."""
-    waiting = by_onset(notes)[::-1]  # the earliest last, where the list is cheap to change
+    waiting = by_onset(notes)[::-1]  # reversed, so that popping the earliest is cheap
     melody = []
     while waiting:
         reference = waiting.pop()

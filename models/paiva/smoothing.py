@@ -1,4 +1,4 @@
-"""Algorithm 3: melody smoothing. Melodies are notes by onset, not overlapping."""
+"""Algorithm 3: melody smoothing. A melody's notes are sorted and do not overlap."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -49,10 +49,11 @@ def correct_octaves(
     min_salience_ratio: float,
     by_duration: bool = True,
 ) -> list[CandidateNote]:
-    """Step 1: move each note to its octave nearest the mean pitch of the notes that have none.
+    """Step 1: move each note to its octave nearest the mean pitch of the unambiguous notes.
 
-    Nearly every note has a weaker octave in a correlogram, so an octave counts only if it has
-    `min_salience_ratio` of the note's salience. `by_duration` weights the mean.
+    A note is unambiguous if it has no candidate in another octave. Nearly every note has a weak one
+    in a correlogram, so an octave counts only if it has `min_salience_ratio` of the note's
+    salience. `by_duration` weights the mean.
     """
     choices = []
     for note in melody:
@@ -73,7 +74,13 @@ def correct_octaves(
 
 
 class LeapRemover:
-    """Steps 2 and 3: keep long smooth regions; join, transpose or delete their neighbours."""
+    """Steps 2 and 3: keep long smooth regions; join, transpose or delete their neighbours.
+
+    Args:
+        max_interval: A wider interval, in semitones, starts a new region.
+        anchor_frames: A region's pitch at a border is the median over this many frames.
+        restart: Rank the regions again after each deletion or substitution, as the paper does.
+    """
 
     def __init__(
         self, pool: NotePool, *, max_interval: int, anchor_frames: int, restart: bool = False
@@ -155,7 +162,10 @@ def fill_gaps(
     min_frames: int,
     total_frames: int,
 ) -> list[CandidateNote]:
-    """Step 4: put the most salient candidates in range of its neighbours into each long gap."""
+    """Step 4: fill each gap of over `min_frames` with the most salient candidates.
+
+    They must lie within `max_interval` semitones of a note next to the gap.
+    """
     filled = []
     for before, after in pairwise([None, *melody, None]):
         start, stop = before.stop if before else 0, after.start if after else total_frames

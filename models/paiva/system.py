@@ -251,7 +251,7 @@ class Paiva:
     def _passages(
         self, melody: list[CandidateNote], total_frames: int
     ) -> Iterator[list[CandidateNote]]:
-        """Equal parts of a song. The paper's rules assume one register and level in an excerpt."""
+        """Group notes into equal spans of time, as the paper assumes one register and level."""
         passage_s = self.settings.passage_s
         parts = ceil(total_frames / self.settings.frames(passage_s)) if passage_s else 1
         for _, notes in groupby(melody, key=lambda note: note.start * parts // total_frames):
