@@ -21,10 +21,16 @@ class AgentSettings:
 def track_agents(
     probabilities: np.ndarray, settings: AgentSettings, *, reach: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the F0 index of each frame's best agent, and its score from 0 to 1.
+    """Track the most dominant and stable F0.
 
     An agent starts on each local maximum, and takes from each neighbouring frame the highest
     maximum within `reach` bins. Its score is their mean, divided by one more than its gaps.
+
+    Args:
+        probabilities: Of each F0, shape (frames, F0s).
+
+    Returns:
+        The F0 index of each frame's best agent, and its score from 0 to 1. Both are (frames,).
     """
     is_maximum = probabilities == maximum_filter1d(probabilities, 3, axis=1)
     maxima = probabilities * (is_maximum & (probabilities >= settings.min_probability))

@@ -37,7 +37,15 @@ def quantised_spectra(
     """Spectral peaks' amplitudes, summed at the nearest pitch of an evenly spaced axis.
 
     Each branch has half the rate of the last and the same window in samples. It reports its top
-    octave, and the last branch everything below. Yields blocks of shape (frames, pitches).
+    octave, and the last branch everything below.
+
+    Args:
+        audio: Mono at `sample_rate` Hz, shape (samples,).
+        hop: In samples at that rate; it must be whole in every branch.
+        axis_midi: From `pitch_axis`, shape (pitches,).
+
+    Yields:
+        Blocks of shape (frames, pitches).
     """
     branches = [audio]
     for _ in range(1, settings.branches):

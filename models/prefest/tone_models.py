@@ -57,11 +57,18 @@ def tone_models(
 def fit_weights(
     observed: np.ndarray, models: np.ndarray, prior: np.ndarray, *, iterations: int
 ) -> np.ndarray:
-    """The maximum a posteriori mixture of tone models for each spectrum: shape (frames, F0s).
+    """The maximum a posteriori mixture of tone models for each spectrum.
 
     Each EM step takes the most likely weights, w(F) ← Σₓ p(x) w(F) p(x | F) / Σ_G w(G) p(x | G),
-    and adds `prior`, as if that much more sound had been observed. A prior of zeros gives maximum
-    likelihood. A row sums to 1, or to 0 in silence.
+    and adds `prior` as pseudo-counts.
+
+    Args:
+        observed: Amplitudes, shape (frames, pitches).
+        models: From `tone_models`, shape (F0s, pitches).
+        prior: From `prior_weights`, shape (F0s,). Zeros give maximum likelihood.
+
+    Returns:
+        Shape (frames, F0s). A row sums to 1, or to 0 in silence.
     """
     total = observed.sum(axis=1, keepdims=True)
     observed, prior = observed / (total + _TINY), prior * (total > 0)
