@@ -19,6 +19,6 @@ class HighPassSettings:
 
 
 def design_high_pass(settings: HighPassSettings, sample_rate: int) -> np.ndarray:
-    """The elliptic filter that removes the bass line, as second-order sections."""
+    """The elliptic high-pass filter, as second-order sections of shape (sections, 6)."""
     shape = settings.order, settings.ripple_db, settings.attenuation_db
     return ellip(*shape, settings.cutoff_hz, "highpass", fs=sample_rate, output="sos")

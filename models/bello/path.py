@@ -20,10 +20,13 @@ class PathSettings:
 def best_path(
     tracks: list[Trajectory], settings: PathSettings, *, hop_s: float
 ) -> list[Trajectory]:
-    """The parts of trajectories, one at a time, with the most energy and the least change.
+    """Choose one trajectory at a time, maximising energy minus the costs of pitch and level jumps.
 
-    A Viterbi search over segments. The best path so far may also rest on a trajectory that has
-    ended, rather than leap to a weak one.
+    A Viterbi search over segments. The best path may also stay on a trajectory that has ended,
+    which gives silence, rather than jump to a weak one.
+
+    Returns:
+        The chosen parts of the trajectories, in order of time.
     """
     level_db = {track: 10 * np.log10(track.salience.mean()) for track in tracks}
 

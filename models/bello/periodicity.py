@@ -12,7 +12,12 @@ from topline.models.signal.peaks import Candidates
 
 @dataclass(frozen=True, eq=False)
 class Periodicity:
-    """Each frame's autocorrelation peaks, its value at lag 0, and its RMS over the other lags."""
+    """Each frame's autocorrelation, in units of the mean frame's energy.
+
+    Attributes:
+        zero_lag: Its value at lag 0, shape (frames,).
+        background: Its RMS over the other lags, shape (frames,).
+    """
 
     peaks: Candidates
     zero_lag: np.ndarray
@@ -22,7 +27,7 @@ class Periodicity:
 def analyse_periodicity(
     audio: np.ndarray, grid: FrameSettings, settings: PeakSettings
 ) -> Periodicity:
-    """Autocorrelate every frame. All values are in units of the mean frame's energy."""
+    """Autocorrelate every frame of mono `audio`, shape (samples,), at `grid.analysis_rate_hz`."""
     correlator = Autocorrelator(grid)
     peaks, zero_lags, backgrounds = [], [], []
     for frames in frame_blocks(audio, length=grid.length, hop=grid.hop):

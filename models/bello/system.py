@@ -105,7 +105,7 @@ class Bello:
         audio = standardise(audio, sample_rate, to_rate=self.analysis_rate_hz)
         if len(audio) < settings.length or not audio.any():
             return Melody.silent(len(audio) / self.analysis_rate_hz, hop_s=settings.grid_s)
-        # Forwards and then backwards, so that nothing is delayed.
+        # Zero-phase filtering, so that nothing is delayed.
         audio = sosfiltfilt(self._filter, audio, padlen=settings.length - 1).astype(np.float32)
         found = analyse_periodicity(audio, settings, settings.candidates)
         min_frames = settings.frames(settings.min_note_s)

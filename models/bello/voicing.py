@@ -17,7 +17,7 @@ class VoicingSettings:
 
 
 def is_strong_and_voiced(track: Trajectory, found: Periodicity, settings: VoicingSettings) -> bool:
-    """Whether a trajectory's peaks are high enough: absolutely, over lag 0 and over the rest."""
+    """Whether the mean peak is high enough: absolutely, and against lag 0 and the background."""
     frames, height = slice(track.start, track.stop), track.salience.mean()
     return bool(
         height > settings.min_energy_ratio
