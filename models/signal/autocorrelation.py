@@ -57,13 +57,14 @@ class Autocorrelator:
         return scipy.fft.irfft(power, self._fft_size * _LAGS_PER_SAMPLE)[:, : self._lags]
 
     def candidates(self, correlation: np.ndarray, settings: PeakSettings) -> Candidates:
-        """The highest peaks of each frame's autocorrelation, as pitches.
+        """The highest peaks of a `summary`, shape (frames, lags), as pitches.
 
-        Windowing makes the autocorrelation fall with lag (the taper), which would pull each peak
-        to a shorter lag. So the taper is divided out to find a peak's position. Heights keep the
+        Windowing makes the autocorrelation fall with lag (the taper), which would pull each peak to
+        a shorter lag. So the taper is divided out to find a peak's position. Heights keep the
         taper, and are measured from `background_share` of the curve's mean.
-        A period's multiples are peaks too, so a height is scaled by `octave_weight` for each
-        octave that its pitch lies below `fmax_hz`.
+
+        A period's multiples are peaks too, so a height is scaled by `octave_weight` for each octave
+        that its pitch lies below `fmax_hz`.
         """
         shortest, longest = self._lag_range
         level = correlation / self.taper

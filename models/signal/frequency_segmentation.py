@@ -7,7 +7,7 @@ import numpy as np
 
 from topline.models.signal.trajectories import Trajectory
 
-# Finer than the notes, so that a singer between two of them is still one constant.
+# Finer than a semitone, so that a pitch held between two notes is still fitted by one level.
 _LEVEL_STEP_SEMITONES = 0.25
 
 
@@ -31,7 +31,7 @@ def split_by_frequency(
 def _fit_steps(
     midi: np.ndarray, levels: np.ndarray, min_frames: int, change_cost: float
 ) -> np.ndarray:
-    """The offsets at which the best piecewise constant fit changes level."""
+    """Change-point detection by dynamic programming: the offsets at which the level changes."""
     best = np.full(len(midi) + 1, np.inf)  # the cost of the best fit to each prefix
     best[0] = 0.0
     last_change = np.zeros(len(midi) + 1, np.int64)

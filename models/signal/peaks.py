@@ -33,11 +33,16 @@ class Candidates:
 def highest_peaks(
     curves: np.ndarray, weights: np.ndarray, lowest: float, highest: float, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Find each row's `count` highest positive local maxima between two positions.
+    """Find each row's `count` highest positive local maxima, with parabolic interpolation.
 
-    `weights`, one a column, scale the heights without moving the peaks. Returns positions and
-    heights, refined by a parabola and sorted by height. Both have shape (rows, count), with NaN
-    and 0 where a row has too few.
+    Args:
+        curves: Shape (rows, columns).
+        weights: Scale the heights without moving the peaks, shape (columns,).
+        lowest, highest: The range to search, in fractional columns.
+
+    Returns:
+        Positions in fractional columns, and heights, the highest first. Both have shape (rows,
+        count), with NaN and 0 where a row has too few.
     """
     positions = np.full((len(curves), count), np.nan)
     heights = np.zeros((len(curves), count))

@@ -24,7 +24,7 @@ class ContinuationSettings:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """A pitch (fractional MIDI) and a salience for every frame from `start` on."""
+    """A fractional MIDI pitch and a salience, each of shape (frames,), from frame `start` on."""
 
     start: int
     midi: np.ndarray
@@ -50,7 +50,7 @@ class Trajectory:
         return Trajectory(self.start + first, self.midi[part], self.salience[part])
 
     def split(self, offsets: Iterable[int]) -> list["Trajectory"]:
-        """Cut at rising offsets from the start."""
+        """Cut at ascending offsets, in frames from `start`."""
         edges = [self.start, *(self.start + int(offset) for offset in offsets), self.stop]
         return [self.cut(start, stop) for start, stop in pairwise(edges)]
 
@@ -129,9 +129,11 @@ def simultaneous(tracks: list[Trajectory]) -> Iterator[tuple[int, int, list[Traj
 def melody_of_notes(
     notes: list[Trajectory], guess_midi: np.ndarray, *, hop_s: float, full_salience: float
 ) -> Melody:
-    """Lay notes that do not overlap on the frame grid; other frames are unvoiced, with the guess.
+    """Make a `Melody` of notes that do not overlap. Other frames are unvoiced.
 
-    Confidence is a note's mean salience as a share of `full_salience`.
+    Args:
+        guess_midi: The MIDI pitch for unvoiced frames, shape (frames,); NaN for none.
+        full_salience: The mean salience at which a note's confidence reaches 1.
     """
     midi = guess_midi.copy()
     voiced, confidence = np.zeros(len(midi), dtype=bool), np.zeros(len(midi))
