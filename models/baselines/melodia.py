@@ -61,7 +61,7 @@ class Melodia:
 
     @staticmethod
     def _essentia() -> ModuleType:
-        # Neither the module nor its algorithms are kept, as they cannot be sent to a worker.
+        # Neither the module nor its algorithms are stored, as they cannot be pickled for a worker.
         return import_extra("essentia.standard", extra="melodia")
 
     def extract(self, audio: np.ndarray, sample_rate: int) -> Melody:

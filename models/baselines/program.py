@@ -174,7 +174,7 @@ def _call(
     arguments: list[str], *, directory: Path, logs: tuple[Path, Path], timeout_s: float
 ) -> int | None:
     """A program's exit status, or None if its time ran out. None of its children outlives it."""
-    # Files rather than pipes, which a child that is left over would hold open.
+    # Files rather than pipes, which an orphaned child process would hold open.
     with logs[0].open("wb") as stdout, logs[1].open("wb") as stderr:
         process = subprocess.Popen(
             arguments,
@@ -198,7 +198,7 @@ def _call(
 
 
 def _children_s() -> float:
-    """A clock of the CPU time of finished child processes. Windows has none, so there wall time."""
+    """The CPU seconds used by finished child processes; on Windows, a wall clock instead."""
     if sys.platform == "win32":
         return time.perf_counter()
     import resource
@@ -217,7 +217,7 @@ def _last_words(log: Path) -> str:
 
 
 def _on_uniform_grid(melody: Melody, duration_s: float) -> Melody:
-    """The melody as it is if its frames evenly cover the audio; else its nearest every 10 ms."""
+    """Resample to 10 ms by nearest neighbour, unless the frames already cover the audio evenly."""
     steps_s = np.diff(melody.times)
     hop_s = float(np.median(steps_s)) if len(steps_s) else _HOP_S
     is_even = len(steps_s) > 0 and np.ptp(steps_s) < hop_s / 2

@@ -24,8 +24,8 @@ _MARGIN_FRAMES = 200
 def _librosa_pyin() -> Callable[..., Any]:
     """Load `librosa.pyin` in one process at a time.
 
-    librosa compiles as it first loads. Two processes that do so at once can leave numba a cache of
-    mismatched parts, which crashes every later run.
+    numba compiles librosa's functions on first import. Two processes that do so at once can corrupt
+    numba's cache, which crashes every later run.
     """
     with ExitStack() as stack:
         with suppress(OSError):  # a read-only home must not stop the tracker

@@ -38,7 +38,7 @@ class _Settings:
 
 @cache
 def _detector(threads: int) -> Any:
-    """Kept here, as an ONNX session cannot be sent to a worker with its system."""
+    """Cached here, not on the system, as an ONNX session cannot be pickled for a worker."""
     return import_extra("swift_f0", extra="peers").SwiftF0(threads=threads, spin=False)
 
 
