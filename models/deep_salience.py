@@ -9,7 +9,7 @@ from topline.models.neural.front_ends.hcqt import Hcqt
 
 # Each hidden layer's filters, and their size in frames and in bins. 70 bins are 14 semitones.
 _LAYERS = ((128, 5, 5), (64, 5, 5), (64, 3, 3), (64, 3, 3), (8, 3, 70))
-# A label is blurred so that it has all but vanished a quarter tone away.
+# The standard deviation of the Gaussian that blurs a label. It is near 0 a quarter tone away.
 _BLUR_SEMITONES = 0.2
 
 
@@ -30,7 +30,7 @@ class DeepSalience(nn.Module):
             self.layers.append(nn.ReLU())
             inputs = filters
         output = nn.Conv2d(inputs, 1, 1)
-        # Nearly every bin is silent, which a short training should not have to discover.
+        # Start from the prior that nearly every bin is off, which speeds up a short training.
         nn.init.constant_(output.get_parameter("bias"), -5.0)
         self.layers.extend([nn.BatchNorm2d(inputs), output])
         self.threshold = nn.Parameter(torch.tensor(-2.0))
@@ -42,7 +42,11 @@ class DeepSalience(nn.Module):
         return salience, salience.detach().amax(2) - self.threshold
 
     def loss(self, outputs: tuple[Tensor, Tensor], midi: Tensor, voicing: Tensor) -> Tensor:
-        """The cross-entropy of every bin to the blurred label; and that of the threshold."""
+        """Binary cross-entropy of each bin to the blurred label, plus that of the voicing logit.
+
+        `outputs` are those of `forward`. `midi` and `voicing` (1 or 0) have shape (batch, frames),
+        and are NaN where unknown.
+        """
         known = ~voicing.isnan()
         salience, above = (each[known] for each in outputs)
         distance = (self.bin_midi - midi[known][:, None]) / _BLUR_SEMITONES

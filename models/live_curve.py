@@ -25,7 +25,7 @@ def report_point(point: LearningPoint) -> None:
 
 
 def report_step(step: int, **metrics: float) -> None:
-    """Likewise announce figures that belong to an optimiser's step, such as the loss.
+    """As `report_point`, for the metrics of an optimiser step, such as the loss.
 
     >>> with listening_to_curve(print, steps=print):
     ...     report_step(100, loss=0.5)
@@ -41,7 +41,7 @@ def listening_to_curve(
     *,
     steps: Callable[[int, dict[str, float]], object] = lambda step, metrics: None,
 ) -> Iterator[None]:
-    """Call `listener` with each point that is reported inside the block, and `steps` likewise."""
+    """Inside the block, send each `report_point` to `listener` and `report_step` to `steps`."""
     tokens = _listener.set(listener), _step_listener.set(steps)
     try:
         yield

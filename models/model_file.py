@@ -1,4 +1,4 @@
-"""The public address of `ModelFile`, beside the `Trainer` that returns one."""
+"""Re-exports `ModelFile`, beside the `Trainer` that returns one."""
 
 from topline.files.model_file import ModelFile
 

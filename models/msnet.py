@@ -54,7 +54,11 @@ class MSnet(nn.Module):
         return features[:, 0], features[:, 0].amax(2) - non_melody
 
     def loss(self, outputs: tuple[Tensor, Tensor], midi: Tensor, voicing: Tensor) -> Tensor:
-        """Binary cross-entropy of the softmax over non-melody and the bins, to a one-hot label."""
+        """Binary cross-entropy of the softmax over non-melody and the bins, to a one-hot label.
+
+        `outputs` are those of `forward`. `midi` and `voicing` (1 or 0) have shape (batch, frames),
+        and are NaN where unknown.
+        """
         known = ~voicing.isnan()
         pitch, margin = (each[known] for each in outputs)
         probability = torch.cat([(pitch.amax(1) - margin)[:, None], pitch], dim=1).softmax(1)

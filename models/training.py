@@ -64,7 +64,7 @@ class Trainer(Protocol):
     """
 
     def fit(self, corpus: Corpus, *, seed: int, work_dir: Path) -> TrainingResult:
-        """Train on the corpus's `train` split. The other two splits only measure.
+        """Train on the corpus's `train` split. The other two splits are only scored.
 
         Args:
             corpus: The labelled clips.
