@@ -32,7 +32,10 @@ QUICK = re.compile(
     r"topline (extract song.mp3|extract --system|score song|agreement first|label mix|lead song)"
 )
 # These compile for many seconds, or need more than the files above.
-SLOW = re.compile(r"--system (pyin|paiva|hcs|bello|prefest|melodia)|--(cluster|channel|beats)|svg")
+SLOW = re.compile(
+    r"--system (pyin|paiva|hcs|bello|prefest|melodia)|--(cluster|channel|beats)|svg"
+    r"|tiny.topline|--notes-model mine|--accurate"
+)
 
 
 def pages():

@@ -63,6 +63,7 @@ class Listener:
         # memory instead of mapping fresh pages. The block is never touched, so it costs nothing.
         np.empty(_REUSED_BYTES, np.uint8)
         self.network = OnnxNetwork(model.file.arrays[GRAPH].tobytes(), model.path)
+        self.has_onsets = self.network.has_onsets and model.learned_onsets
 
     def hear(
         self, blocks: Iterable[np.ndarray], leads: Sequence[str], *, threads: int = 1

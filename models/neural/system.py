@@ -204,7 +204,7 @@ class NetworkSystem:
         )
         hz = guidance.confined(times, midi_to_hz(decoding.pitch_at_double_rate(path, voicing)))
         voiced = (voiced | guidance.demanded(times)) & (hz > 0)
-        has_onsets, has_loudness = self._listener.network.has_onsets, np.isfinite(loudness_db).all()
+        has_onsets, has_loudness = self._listener.has_onsets, np.isfinite(loudness_db).all()
         return Melody(
             times,
             hz,

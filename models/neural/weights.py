@@ -48,7 +48,13 @@ class NetworkModel:
     @property
     def chunk_frames(self) -> int:
         """The length in frames of the chunks that the network is run on."""
-        return int(self.file.settings.get("chunk_frames", 600))
+        frames = int(self.file.settings.get("chunk_frames", 600))
+        return frames + -frames % self.front_end.frame_multiple
+
+    @property
+    def learned_onsets(self) -> bool:
+        """False if it never saw an onset label, so that any onset output is noise."""
+        return bool(self.file.settings.get("learned_onsets", True))
 
 
 def load_model(model_file: str | Path, *, system: str | None = None) -> NetworkModel:

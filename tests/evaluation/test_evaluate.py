@@ -229,6 +229,6 @@ def test_a_reference_is_never_taken_for_an_estimates_notes(tmp_path, write_clip)
         evaluate([tmp_path], tmp_path)
     (tmp_path / "tool").mkdir()
     np.savetxt(tmp_path / "tool/a_out.txt", np.c_[np.arange(100) / 100, np.full(100, 500)])
-    (clip,) = folder_clips([tmp_path], {})
+    ((clip,),) = folder_clips([tmp_path], {})
     found = find_estimates(tmp_path, [clip], {})[clip.name]
     assert (found.contour_path.name, found.notes_path) == ("a_out.txt", None)

@@ -146,3 +146,17 @@ def test_a_published_loss_is_least_for_the_labels_and_ignores_unknown_frames(kin
 
     assert loss(60, [1, 0, 0]) == pytest.approx(loss(60, [1, 0, 1]))
     assert loss(60, [1, 0, 0]) < min(loss(61, [1, 0, 0]), loss(60, [1, 1, 0]), loss(60, [0, 0, 0]))
+
+
+def test_a_network_that_pools_frames_hears_a_long_recording(songs, write_module):
+    pooled = "nn.functional.avg_pool1d(voicing[:, None], 16).repeat_interleave(16, 2)[:, 0]"
+    write_module("pitch, voicing  #", f"pitch, {pooled}  #")
+    noise = np.random.default_rng(0).standard_normal(16000 * 14)
+    melody = topline.extract(noise, sample_rate=16000, system=train(songs, *TINY).model_path)
+    assert len(melody.times) == 1401
+
+
+def test_an_onset_output_that_saw_no_labels_is_not_passed_on(songs, write_module):
+    write_module("pitch, voicing  #", "pitch, voicing, voicing  #")
+    model = train(songs, *TINY).model_path
+    assert topline.extract(songs / "song0.wav", system=model).onset_strength is None

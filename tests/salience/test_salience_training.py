@@ -30,6 +30,7 @@ from topline.models.salience.training import trainer  # noqa: E402
 from topline.models.salience.training.network import FRONT_ENDS, SalienceNetwork  # noqa: E402
 
 FRONT_END = FRONT_ENDS[16000]
+RELEASED = Path(__file__).parents[1] / "released/0.1.0-c52f986/models/shipped_salience.topline"
 SMALL = {
     "steps": 6,
     "batch_size": 2,
@@ -166,8 +167,10 @@ def test_a_resumed_run_equals_an_unbroken_one(corpus, tmp_path, monkeypatch):
         np.testing.assert_array_equal(resumed.model.arrays[name], array)
 
 
-def test_fine_tuning_starts_from_the_shipped_weights(corpus, tmp_path):
-    result = fit(corpus, tmp_path, steps=2, start_from="salience", quantise=True)
+def test_fine_tuning_starts_from_released_weights(corpus, tmp_path):
+    biases = {"voice": {"sung": 0.5}}
+    result = fit(corpus, tmp_path, steps=2, start_from=RELEASED, quantise=True, biases=biases)
+    assert result.model.settings["biases"]["voice"] == {"sung": 0.5, "played": -3.0}
     assert result.curve[0].test_error < 0.2
     assert b"QuantizeLinear" in result.model.arrays["onnx"].tobytes()
 
@@ -216,3 +219,12 @@ def test_two_processes_train_as_one_run(tmp_path, hum_along, tune):
     assert (
         len(topline.extract(tmp_path / "song0.wav", system=tmp_path / "own.topline").times) == 401
     )
+
+
+@pytest.mark.parametrize("lead", ["top", "bass"])
+def test_a_corpus_of_stems_can_teach_the_top_or_the_bass(corpus, lead):
+    plain = Augmentation(max_shift_semitones=0, swap_share=1)
+    excerpts = Excerpts(corpus.clips, FRONT_END, [lead], plain, plain_lead=lead)
+    for seed in range(8):
+        remix = excerpts.remix(100, np.random.default_rng(seed))
+        np.testing.assert_array_equal(remix.targets[0][0], remix.clip.targets(lead, remix.cut).midi)

@@ -2,7 +2,7 @@
 start_from: null  # to fine-tune: salience (the weights that ship) or a model file
 lead: any  # the line that a corpus's own labels teach; the studio labels all four
 # A model that labels what the corpus leaves unknown: salience or a model file. For unlabelled
-# songs it is start_from by default.
+# songs, or with a probe, it is start_from by default.
 teacher: null
 probe: null  # singer_probe or a file: a speech encoder helps the teacher, and is distilled
 encoder: null  # a folder that holds the probe's encoder; null: download it

@@ -41,6 +41,7 @@ class Design:
     biases: dict[Any, Any] = field(default_factory=dict)
     chunk_frames: int | None = None
     new_parameters: tuple[str, ...] = ()
+    learned_onsets: bool = True
     quantiser: Quantiser | None = None
     checkpoint_version: int = checkpoints.FORMAT_VERSION
 
@@ -71,4 +72,6 @@ class Design:
         }
         if self.chunk_frames:
             settings["chunk_frames"] = self.chunk_frames
+        if not self.learned_onsets:
+            settings["learned_onsets"] = False
         return ModelFile(self.system, settings, arrays)

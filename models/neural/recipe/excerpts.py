@@ -112,6 +112,11 @@ class Excerpts:
             "swappable": seconds * swappable,
         }
 
+    def has_onsets(self) -> bool:
+        """Whether any clip has onset labels, its own or a teacher's."""
+        names = (name for clip in self._clips for name in self._stored(clip).arrays)
+        return any(name.endswith(".onsets_s") for name in names)
+
     def batch(self, size: int, frames: int, rng: np.random.Generator) -> Batch:
         """`size` excerpts of `frames` frames each."""
         return Batch.of([self.draw(frames, rng) for _ in range(size)])
@@ -174,7 +179,9 @@ class Excerpts:
     def _choose(self, pools: Sequence[str], rng: np.random.Generator) -> StoredClip:
         """A clip from the first of `pools` that has any."""
         weights = next(self._weights[pool] for pool in pools if self._weights[pool].any())
-        clip = self._clips[rng.choice(len(weights), p=weights / weights.sum())]
+        return self._stored(self._clips[rng.choice(len(weights), p=weights / weights.sum())])
+
+    def _stored(self, clip: Clip) -> StoredClip:
         added = None
         if self._added_labels and (path := self._added_labels / clip.path.name).exists():
             with np.load(path) as stored:

@@ -86,7 +86,7 @@ class Teacher:
         for lead, probabilities in heard.items():
             f0_hz = _sure_line(probabilities, self._model.front_end.bin_midi)
             labels[f"{lead}.f0_hz"] = f0_hz[:frames]
-            if clip.is_unlabelled:
+            if clip.is_unlabelled and self._listener.has_onsets:
                 labels[f"{lead}.onsets_s"] = _onsets_s(probabilities)
         return labels
 
@@ -96,7 +96,8 @@ class Teacher:
             clip.arrays["voice.f0_hz"] > 0,
         )
         onsets_s = _onsets_s(self._hear(audio, ["any"])["any"])
-        labels = {f"{lead}.onsets_s": onsets_s for lead in ("any", "voice")[: 1 + is_sung.any()]}
+        leads = ("any", "voice")[: 1 + is_sung.any()] if self._listener.has_onsets else ()
+        labels = {f"{lead}.onsets_s": onsets_s for lead in leads}
         if self._probe and is_real_voice:
             # The student's input has a backing too, so keep the features only near singing.
             features = self._probe.hear(audio, STUDIO_RATE_HZ).components

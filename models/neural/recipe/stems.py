@@ -96,6 +96,8 @@ class StoredClip:
         self.is_swappable = bool(
             extras.get("swappable", self._has_stems and clip.source in _SWAPPABLE_KINDS)
         )
+        # The labels of `top` and `bass` hold only for the mix that they were made for.
+        self.is_swappable &= own in ("any", "voice")
         self.may_lead = bool(extras.get("may_lead", self.is_voiceless_music))
         self._own_lead = own
 
@@ -144,6 +146,8 @@ class StoredClip:
 
     def ceiling_midi(self, cut: Cut) -> np.ndarray:
         """The backing's highest MIDI note, shape (frames,): 0 if none, infinite if unknown."""
+        if self._own_lead == "top":
+            return np.zeros(cut.frames)
         if "ceiling_midi" not in self.arrays:
             return np.full(cut.frames, np.inf if self._has_stems or self.may_lead else 0)
         ceiling = _at(self.arrays["ceiling_midi"], np.round(cut.times_s / LABEL_HOP_S))

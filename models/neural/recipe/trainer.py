@@ -26,6 +26,7 @@ from topline.models.neural.training.distributed import Team
 from topline.models.neural.weights import NetworkModel, load_model
 from topline.models.pretrained import probe
 from topline.models.training import TrainingResult
+from topline.settings import merge_settings
 
 _CALIBRATION_EXCERPTS = 32
 
@@ -59,7 +60,8 @@ class RecipeTrainer(TrainingSettings, ABC):
         device = hardware.choose_device(self.device, team.local_rank, together=team.size > 1)
         start = self._start()
         design = self.design(start, clips, checkpoints.read_checkpoint(work_dir / checkpoints.NAME))
-        design = replace(design, biases={**(start.biases if start else {}), **self.biases})
+        biases = merge_settings(start.biases if start else {}, dict(self.biases.items()))
+        design = replace(design, biases=biases)
         torch.manual_seed(seed)
         network = hardware.with_channels_last(design.build(start).to(device))
 
@@ -80,7 +82,9 @@ class RecipeTrainer(TrainingSettings, ABC):
         graph, metrics["onnx_disagreement"] = export_onnx(
             network, design.front_end, examples, lines=len(design.leads), quantiser=design.quantiser
         )
-        return TrainingResult(design.pack(network, graph), curve, metrics)
+        learned_onsets = excerpts.has_onsets() or bool(start and start.learned_onsets)
+        model = replace(design, learned_onsets=learned_onsets).pack(network, graph)
+        return TrainingResult(model, curve, metrics)
 
     def _start(self) -> NetworkModel | None:
         start = load_model(self.start_from, system=self.system) if self.start_from else None
@@ -94,7 +98,7 @@ class RecipeTrainer(TrainingSettings, ABC):
     def _teach(self, corpus: Corpus, team: Team, labels_dir: Path) -> None:
         """Pseudo-label the training clips, and the held-out songs that have no labels."""
         unlabelled = [clip for clip in corpus.clips if clip.source == UnlabelledSource.kind]
-        name = self.teacher or (self.start_from if unlabelled else None)
+        name = self.teacher or (self.start_from if unlabelled or self.probe else None)
         if not name and (unlabelled or self.probe):
             raise UsageError(
                 "unlabelled songs and a probe need a teacher; set model.train.start_from=salience, "

@@ -54,5 +54,4 @@ class Team(NamedTuple):
         """Wrap the network in `DistributedDataParallel`, if there are several processes."""
         if self.size == 1:
             return network
-        # `static_graph` allows parameters that get no gradient.
-        return nn.parallel.DistributedDataParallel(network, static_graph=True)
+        return nn.parallel.DistributedDataParallel(network, find_unused_parameters=True)

@@ -17,9 +17,7 @@ class Part(NamedTuple):
 PARTS = {
     "accuracy": Part("accuracy", "every system on each set in eval/"),
     "notes": Part("accuracy", "note F1 on eval/vocadito, and on research/karaoke_midi, rendered"),
-    "song_notes": Part(
-        "learned_notes", "the notes of eval/songs against the rules, and their cost"
-    ),
+    "song_notes": Part("learned_notes", "the notes of eval/songs against the rules, and cost"),
     "karaoke": Part("learned_notes", "the same, trained on research/ultrastar and cross-validated"),
     "departures": Part("learned_notes", "how real and generated singers depart from written notes"),
     "voice": Part("lines", "the singer in eval/songs, with lead=voice, beside Melodia"),
