@@ -82,7 +82,7 @@ def test_a_config_folder_serves_every_command_and_its_workers(topline, hum, song
     status, _, err = topline(*scoring)
     assert status == 1 and "--config-dir the folder that holds model/hum.yaml" in err
     status, out, err = topline(*scoring, folder, "jobs=2")
-    assert status == 0 and "hum was trained on" in err and "| hum" in out
+    assert status == 0 and "hum was trained on" in err and "| hum" in out, err
 
     two = [songs / "song0.wav", songs / "song1.wav"]
     assert topline("extract", *two, "--system=hum.topline", folder, "--jobs=2")[0] == 0

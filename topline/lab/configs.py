@@ -25,7 +25,7 @@ from topline.errors import UsageError
 from topline.files.config_folders import own_config_folders
 from topline.lab.unread_keys import dotted_keys, first_unread_key, warn_of_unread_features
 from topline.settings import suggest
-from topline.systems import is_system
+from topline.systems import DEFAULT_SYSTEM, is_system
 
 Config = dict[str, Any]
 
@@ -139,6 +139,7 @@ def _remedy(key: str, config_name: str, overrides: Sequence[str]) -> str:
         if key in _keys(config_name, [*chosen, f"{group}={option}"])
     ]
     if owners:
+        owners.sort(key=lambda owner: owner != f"model={DEFAULT_SYSTEM}")
         own_first = sorted(owners, key=lambda owner: f".{owner.partition('=')[2]}." not in key)
         return f"it belongs to {' or '.join(own_first[:4])}, so choose that too"
     close = difflib.get_close_matches(key, _keys(config_name, chosen), n=1, cutoff=0.8)
