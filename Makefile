@@ -12,9 +12,11 @@ BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 WANTED := dev,dask,slurm,svg,mirdata,peers$(if $(EXTRAS),$(comma)$(EXTRAS))
 INSTALLED := .venv/installed-$(subst $(comma),-,$(WANTED))
 
-.PHONY: install experiment test test-lowest lint lint-js docs ui
+.PHONY: packages install experiment test test-lowest lint lint-js docs ui
 
-install: $(INSTALLED)
+packages: $(INSTALLED)
+
+install: packages
 	@sh scripts/install-fluidsynth.sh $(BIN)/python
 
 experiment: install

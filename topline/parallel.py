@@ -126,13 +126,21 @@ _Task = Callable[[Any], _Outcome]
 
 def as_task(function: Callable[[Item], Result]) -> _Task:
     """Wrap `function` to run in a worker: in this folder, and with its warnings recorded."""
-    return partial(_run_in_worker, function, Path.cwd(), os.environ.get(_CONFIG_PATH, ""))
+    return partial(
+        _run_in_worker, function, Path.cwd(), os.environ.get(_CONFIG_PATH, ""), [*sys.path]
+    )
 
 
 def _run_in_worker(
-    function: Callable[[Item], Result], directory: Path, config_path: str, item: Item
+    function: Callable[[Item], Result],
+    directory: Path,
+    config_path: str,
+    import_path: list[str],
+    item: Item,
 ) -> _Outcome:
-    os.environ[_CONFIG_PATH] = config_path  # a reused worker may hold a stale value
+    # A reused worker may hold stale values of both.
+    os.environ[_CONFIG_PATH] = config_path
+    sys.path.extend([folder for folder in import_path if folder not in sys.path])
     with suppress(OSError):  # another machine may lack the folder; absolute paths still work
         os.chdir(directory)
     with warnings.catch_warnings(record=True) as caught:

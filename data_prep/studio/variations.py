@@ -33,6 +33,17 @@ def with_breaths(sheet: Sheet, rng: np.random.Generator) -> Sheet:
     return replace(sheet, melody=melody)
 
 
+def with_long_notes(sheet: Sheet, rng: np.random.Generator) -> Sheet:
+    """Hold two notes for several seconds, in place of the notes that follow them."""
+    melody = list(sheet.melody)
+    for _ in range(2):
+        note = pick(rng, melody)
+        end_s = min(note.onset_s + rng.uniform(2, 7), sheet.duration_s)
+        kept = [n for n in melody if not note.onset_s <= n.onset_s < end_s + rng.uniform(0.1, 1)]
+        melody = sorted([*kept, note._replace(offset_s=end_s)])
+    return replace(sheet, melody=melody)
+
+
 def with_runs(sheet: Sheet, share: float, rng: np.random.Generator) -> Sheet:
     """Break a `share` of the notes into quick steps, as an improviser does."""
     step_s = rng.uniform(0.08, 0.2)

@@ -162,7 +162,7 @@ def test_an_upload_is_guarded_bounded_and_must_be_audio(
         (["missing.wav"], 1, "missing.wav: no such file"),
         (["empty"], 1, "empty: no audio files"),
         (["song.wav", "-o", "song.wav"], 2, "is a file"),
-        (["song.wav", "--system", "constant"], 2, "no salience model"),
+        (["song.wav", "--system", "constant"], 2, "no neural network"),
         (["song.wav", "--reference", "missing.txt"], 1, "missing.txt: no such file"),
         (["song.wav", "other.wav", "--reference", "song.wav"], 2, "one recording"),
         (["--reference", "song.wav"], 2, "one recording"),

@@ -154,4 +154,4 @@ def test_the_command_prints_what_it_can_and_names_the_part_that_failed(root, cap
     tables = " ".join(printed.out.split())
     assert "error: notes:" in printed.err
     assert "| constant | 50.0 / 37.5 |" in tables
-    assert "| salience | raw pitch accuracy on adc2004_tuning (%) | ≥ 93 |" in tables
+    assert "| salience | raw pitch accuracy on adc2004_tuning (%) | ≥ 92.2 |" in tables

@@ -197,3 +197,12 @@ def test_a_drummer_follows_the_sheets_beats(tmp_path):
     notes = drum_along(tmp_path / "beat.mid", sheet, np.random.default_rng(0)).notes
     assert {note.midi for note in notes} == {42}
     np.testing.assert_allclose(np.unique(np.round([n.onset_s for n in notes], 2)), sheet.beats_s)
+
+
+def test_a_crowd_is_heard_where_the_line_voice_rests(source):
+    source = replace(source, scenes={"crowd": 1})
+    example = source.make(source.recipes(seed=0)[0], rng=np.random.default_rng(0))
+    in_crowd, foreground = np.isnan(example.f0_hz), example.extras["foreground"].astype(float)
+    assert in_crowd.mean() > 0.2
+    assert not example.extras["voice.f0_hz"][in_crowd].any()
+    assert foreground[np.repeat(in_crowd[:-1], 160)].std() > 0.1

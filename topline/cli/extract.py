@@ -126,7 +126,7 @@ def _add_system_arguments(parser: argparse.ArgumentParser) -> None:
     add_accurate_argument(add)
     add("--fmin", dest="fmin_hz", type=float, metavar="HZ", help="the melody's lowest pitch")
     add("--fmax", dest="fmax_hz", type=float, metavar="HZ", help="the melody's highest pitch")
-    add("--voicing-threshold", type=float, metavar="P", help="0 to 1; higher gives more rests")
+    add("--voicing-threshold", type=float, metavar="P", help="higher gives more rests")
     add("--regions", metavar="FILE", help="boxes of time and pitch that hold or lack the melody")
     add(
         "--set",

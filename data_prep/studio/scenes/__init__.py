@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from topline.data_prep.studio.scenes import ensembles, instrumentals, songs
+from topline.data_prep.studio.scenes import ensembles, instrumentals, songs, wordless
 from topline.data_prep.studio.scenes.scene import Scene
 from topline.data_prep.studio.scenes.stage import Stage
 
@@ -22,4 +22,7 @@ SCENES: dict[str, Callable[[Stage], Scene]] = {
     "piano": ensembles.piano,
     "tones": instrumentals.tones,
     "no_melody": instrumentals.no_melody,
+    "vocalise": wordless.vocalise,
+    "held": wordless.held,
+    "crowd": wordless.crowd,
 }

@@ -54,7 +54,7 @@ def sung(stage: Stage) -> Scene:
     centre_midi = rng.uniform(50, 79) if operatic else rng.triangular(43, 60, 77)
     voice = stage.materials.voice_near(centre_midi, rng)
     sheet = song_sheet(stage, centre_midi, log_uniform(rng, 0.55, 2.2 if operatic else 1.5))
-    sheet, passage = _with_passage(sheet, rng)
+    sheet, passage = with_passage(sheet, rng)
     sheet = with_rests(sheet, rng)
     lead = sing(sheet.melody, voice, style, frames=stage.frames, rng=rng)
 
@@ -175,7 +175,7 @@ def _song(stage: Stage, lead: Take, sheet: Sheet, style: str | None) -> Scene:
     return Scene(lead, fills, LineLabels.of(lead), LineLabels.unknown(stage.frames), backing)
 
 
-def _with_passage(sheet: Sheet, rng: np.random.Generator) -> tuple[Sheet, list[SongNote]]:
+def with_passage(sheet: Sheet, rng: np.random.Generator) -> tuple[Sheet, list[SongNote]]:
     """Perhaps remove a passage of several seconds from the melody, and return its notes too."""
     if rng.random() < 0.4:
         return sheet, []

@@ -12,13 +12,14 @@ from topline.data_prep.studio.signals import pick, to_frame
 from topline.data_prep.studio.take import Take
 from topline.data_prep.studio.voices.recordings import Syllable, Voice, read_syllables
 from topline.data_prep.studio.voices.vocoder import Articulation, Performance, vocode
-from topline.data_prep.studio.voices.vowels import formant_vowels, held_vowels
+from topline.data_prep.studio.voices.vowels import formant_vowels, held_vowels, resonator_vowels
 from topline.errors import ToplineError
 from topline.midi.song import SongNote
 
 # Real syllables; the same with one to each note, as in solfège; or a vocalise on the voice's own
-# vowels, or on those of a formant synthesizer.
-Words = Literal["lyrics", "solfege", "vowels", "formants"]
+# vowels, or on those of a cascade or a parallel formant synthesizer.
+Words = Literal["lyrics", "solfege", "vowels", "formants", "resonators"]
+_SYNTHESIZERS = {"formants": formant_vowels, "resonators": resonator_vowels}
 _MAX_VOICED_CONSONANT_FRAMES = 4
 
 
@@ -43,8 +44,8 @@ def sing(
 ) -> Take:
     """Perform one line of notes, which must not overlap, with a vocoder."""
     performance = interpret(notes, voice, style, frames=frames, rng=rng)
-    additive = style.words in ("vowels", "formants") and rng.random() < 0.5
-    if style.words == "formants":  # Its vocal tract suits the register already.
+    additive = style.words in ("vowels", *_SYNTHESIZERS) and rng.random() < 0.5
+    if style.words in _SYNTHESIZERS:  # Its vocal tract suits the register already.
         voice = replace(voice, typical_midi=float(np.median(performance.midi)))
     return vocode(performance, voice, rng, operatic=style.operatic, additive=additive)
 
@@ -91,15 +92,15 @@ def _articulate(notes: Sequence[SongNote], voice: Voice, frames: int, style: Sty
     syllables = _lyrics(voice, rng)
     if style.words == "vowels":
         syllables = held_vowels(syllables, rng)
-    elif style.words == "formants":
-        syllables = formant_vowels(float(np.median([note.midi for note in notes])), rng)
-    breath_share = 0.6 * (style.words != "formants")
+    elif synthesizer := _SYNTHESIZERS.get(style.words):
+        syllables = synthesizer(float(np.median([note.midi for note in notes])), rng)
+    breath_share = 0.6 * (style.words not in _SYNTHESIZERS)
     diction = rng.uniform(0.3, 1.0)
     consonant_db = rng.uniform(-4, 8)
     # Singers voice through many of the consonants at which a speaker stops.
     legato_share = rng.uniform(0, 0.75)
     slurred = rng.uniform(0.3, 0.7) if style.operatic else rng.uniform(0.02, 0.35)
-    slurred = {"lyrics": slurred, "solfege": 0.0}.get(style.words, rng.random())
+    slurred = {"lyrics": slurred, "solfege": 0.0, "resonators": 0.1}.get(style.words, rng.random())
     spans = _slurs(notes, slurred, rng)
     previous = (-100, -100)
     for (start, stop), syllable in zip(spans, syllables, strict=False):

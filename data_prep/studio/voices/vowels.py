@@ -46,6 +46,21 @@ def formant_vowels(centre_midi: float, rng: np.random.Generator) -> Iterator[Syl
     return cycle(syllables)
 
 
+def resonator_vowels(centre_midi: float, rng: np.random.Generator) -> Iterator[Syllable]:
+    """Likewise from a parallel formant synthesizer, whose formants have levels of their own."""
+    scale = np.interp(centre_midi, (50, 70), (1.0, 1.2)) * rng.uniform(0.93, 1.1)
+    count, syllables = int(rng.integers(3, 7)), []
+    bandwidths_hz = _BANDWIDTHS_HZ[:count] * rng.uniform(0.7, 1.8)
+    slope_db, skirt = rng.uniform(1, 8), pick(rng, (1, 1, 2))
+    for _ in range(pick(rng, (1, 2, 3, 5, 7, 9))):
+        centres_hz = scale * np.array([*pick(rng, _FORMANTS_HZ), *_HIGH_FORMANTS_HZ])[:count]
+        centres_hz *= rng.uniform(0.94, 1.06, count)
+        levels_db = rng.normal(0, 4, count) - slope_db * np.arange(count)
+        peaks = (1 + (2 * (ENVELOPE_HZ[:, None] - centres_hz) / bandwidths_hz) ** 2) ** -skirt
+        syllables.append(_steady(np.log(peaks @ 10 ** (levels_db / 10) + 1e-7), rng))
+    return cycle(syllables)
+
+
 def _steady(log_envelope: np.ndarray, rng: np.random.Generator) -> Syllable:
     """A syllable of one unchanging sound, with a dip in level at each end."""
     level_db = -rng.uniform(2, 20) * np.abs(np.linspace(-1, 1, _FRAMES)) ** 8

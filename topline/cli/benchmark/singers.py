@@ -19,13 +19,13 @@ from topline.spans import true_runs
 from topline.systems import DEFAULT_SYSTEM, load_system
 
 # For each file of cases/reported: the measure, what to call it, its bound, and whether that is a
-# ceiling. Recall of a synthesizer's notes is the share that is wrongly taken for singing.
+# ceiling. Nobody sings in `glides`, so its false alarm is its voiced share.
 _CASES = {
     "retune_0ms": ("voicing_recall", "recall", 95, False),
     "autotune_band": ("voicing_recall", "recall", 95, False),
     "vocalise_band": ("voicing_recall", "recall", 80, False),
     "stereo_inverted": ("voicing_recall", "recall", 80, False),
-    "glides": ("voicing_recall", "voiced share", 15, True),
+    "glides": ("voicing_false_alarm", "voiced share", 15, True),
     "tails_delay18": ("voicing_false_alarm", "false alarm", 25, True),
 }
 # A vocal stem is active above this level, relative to the 95th percentile of its frame levels.
