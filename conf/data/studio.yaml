@@ -93,6 +93,9 @@ studio:
     piano: 3.5
     tones: 2
     no_melody: 1.3
+    vocalise: 0
+    held: 0
+    crowd: 0
   scene_s: 20
   scenes_per_song: 4
   max_songs: null

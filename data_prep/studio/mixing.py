@@ -74,6 +74,22 @@ def produce(
     return _at_a_low_rate(mix, rng) if rng.random() < 0.12 else mix
 
 
+def with_resonances(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Colour audio, shape (samples,), by a few fixed resonances, and keep its energy.
+
+    A guitar amplifier or a violin's body does that too, so formants alone must not mean a voice.
+    """
+    count, fft_length = int(rng.integers(2, 6)), scipy.fft.next_fast_len(len(audio), real=True)
+    spectrum = scipy.fft.rfft(np.asarray(audio, dtype=np.float32), fft_length)
+    hz = np.arange(1, len(spectrum) + 1, _BINS_PER_STEP) * STUDIO_RATE_HZ / fft_length
+    octaves = np.log2(hz[:, None] / 400) - rng.uniform(0, 3.5, count)
+    peaks = 1 / (1 + (octaves / rng.uniform(0.07, 0.3, count)) ** 2)
+    curve = np.repeat(gain(peaks @ rng.uniform(-6, 13, count)), _BINS_PER_STEP)[: len(spectrum)]
+    coloured = (spectrum * curve).astype(np.complex64)
+    coloured *= np.float32(_norm(spectrum) / _norm(coloured))
+    return scipy.fft.irfft(coloured, fft_length)[: len(audio)]
+
+
 def with_level_changes(audio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Attenuate random passages of audio, shape (samples,), by 6 to 28 dB, abruptly or in fades."""
     frames = len(audio) // HOP_SAMPLES + 1

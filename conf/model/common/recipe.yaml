@@ -35,6 +35,7 @@ augmentation:  # null: train on the clips as they are
   solo_delay_share: 0.45  # and of lone ones, whose echoes nothing hides
   harmony_share: 0.04  # of accompanied leads that get a softer copy at an interval
   solo_harmony_share: 0.3  # and of lone ones, which are then easily taken for a choir
+  resonance_share: 0.0  # of leads and of backings that get fixed resonances, as from an amplifier
   level_change_share: 0.25  # of excerpts with passages turned down
   codec_share: 0.1  # of excerpts that go through MP3
 checkpoint_steps: 250

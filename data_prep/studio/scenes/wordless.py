@@ -25,7 +25,7 @@ from topline.data_prep.studio.variations import harmony_line, with_long_notes, w
 from topline.data_prep.studio.voices.singer import Style, Words, sing
 from topline.midi.song import SongNote
 
-_WORDLESS: tuple[Words, ...] = ("vowels", "formants", "resonators", "resonators")
+_WORDLESS: tuple[Words, ...] = ("vowels", "vowels", "formants", *["resonators"] * 4)  # type: ignore[assignment]
 _CROWD_REACH_FRAMES = 50
 
 

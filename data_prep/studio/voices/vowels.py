@@ -52,7 +52,7 @@ def resonator_vowels(centre_midi: float, rng: np.random.Generator) -> Iterator[S
     count, syllables = int(rng.integers(3, 7)), []
     bandwidths_hz = _BANDWIDTHS_HZ[:count] * rng.uniform(0.7, 1.8)
     slope_db, skirt = rng.uniform(1, 8), pick(rng, (1, 1, 2))
-    for _ in range(pick(rng, (1, 2, 3, 5, 7, 9))):
+    for _ in range(pick(rng, (2, 3, 5, 7, 9))):
         centres_hz = scale * np.array([*pick(rng, _FORMANTS_HZ), *_HIGH_FORMANTS_HZ])[:count]
         centres_hz *= rng.uniform(0.94, 1.06, count)
         levels_db = rng.normal(0, 4, count) - slope_db * np.arange(count)

@@ -11,7 +11,7 @@ from topline.audio import resample
 from topline.audio.mp3 import mp3_round_trip
 from topline.data_prep.corpus import Clip
 from topline.data_prep.studio.effects import harmonised, with_dips, with_feedback_delay
-from topline.data_prep.studio.mixing import produce, with_level_changes
+from topline.data_prep.studio.mixing import produce, with_level_changes, with_resonances
 from topline.data_prep.studio.signals import STUDIO_RATE_HZ, frames_from, gain, pick
 from topline.models.neural.front_ends import FRAME_S, FrontEnd
 from topline.models.neural.recipe.settings import Augmentation
@@ -233,6 +233,11 @@ class Excerpts:
         self, lead: np.ndarray, backing: np.ndarray, clip: StoredClip, rng: np.random.Generator
     ) -> np.ndarray:
         assert self._augmentation
+        if share := self._augmentation.resonance_share:
+            lead, backing = (
+                with_resonances(stem, rng) if rng.random() < share else stem
+                for stem in (lead, backing)
+            )
         mix = produce(lead, backing, rng, room=clip.arrays.get("room"))
         if rng.random() < self._augmentation.level_change_share:
             mix = with_level_changes(mix, rng)

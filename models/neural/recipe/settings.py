@@ -41,6 +41,7 @@ class Augmentation:
     solo_delay_share: Share = 0.45
     harmony_share: Share = 0.04
     solo_harmony_share: Share = 0.3
+    resonance_share: Share = 0.0
     level_change_share: Share = 0.25
     codec_share: Share = 0.1
 

@@ -14,7 +14,7 @@ from topline.lab.training import WORK_DIR, is_distributed, trainer_settings
 
 _LATER_SETTINGS = (
     *("probe", "encoder", "wideband", "cpu_minutes", "hold", "keep_best", "envelope_channels"),
-    *("unlabelled_share", "remix_share", "delay_share", "solo_delay_share"),
+    *("unlabelled_share", "remix_share", "delay_share", "solo_delay_share", "resonance_share"),
 )
 
 
