@@ -17,7 +17,7 @@ BLOCKS = re.findall(
 )
 
 
-def test_every_step_works_and_shows_what_the_text_says(tmp_path, monkeypatch, capsys):
+def test_every_step_works_and_shows_what_the_text_says(tmp_path, monkeypatch, capfd):
     pytest.importorskip("fluidsynth")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "environ", os.environ | {"TOPLINE_CACHE": str(tmp_path / "cache")})
@@ -28,7 +28,7 @@ def test_every_step_works_and_shows_what_the_text_says(tmp_path, monkeypatch, ca
             exec(code, names)
         else:
             assert cli.main(shlex.split(code.replace("\\\n", ""))[1:]) == 0, code
-    assert "cube_root [(" in capsys.readouterr().out
+    assert "cube_root [(" in capfd.readouterr().out
     errors = names["run"].data.metrics
     assert errors["train_error"] < errors["test_error"] / 2
     ranking = json.loads(Path("results/results.json").read_text())["ranking"]

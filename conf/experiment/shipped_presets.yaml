@@ -7,6 +7,7 @@ steps:
     train:
       - model=hcs_paper
       - data=solo
+      - data.solo.only=[makam,pjs,sms_tools,violin,vocadito,vowels]
       - output='${experiment.folder}/hcs_paper.topline'
   - title: svm_paper
     train:

@@ -1,5 +1,6 @@
 _target_: topline.data_prep.sources.solo.SoloSource
 folder: ${..root}/open/solo
+only: null  # these sub-folders; null: all
 max_songs: null
 excerpt_s: null
 singer_pattern: '(?:^|/)([^\W\d_]+)[^/]*$'  # the letters that the file's name starts with
