@@ -1,7 +1,6 @@
 """The tutorial, as a newcomer would follow it."""
 
 import json
-import os
 import re
 import shlex
 import sys
@@ -20,7 +19,8 @@ BLOCKS = re.findall(
 def test_every_step_works_and_shows_what_the_text_says(tmp_path, monkeypatch, capfd):
     pytest.importorskip("fluidsynth")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", os.environ | {"TOPLINE_CACHE": str(tmp_path / "cache")})
+    monkeypatch.setenv("TOPLINE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
     monkeypatch.setattr(sys, "argv", [])
     names = {}
     for language, code in BLOCKS:

@@ -42,8 +42,10 @@ class Melodia:
         voicing_tolerance: float = 0.2,
     ) -> None:
         self.settings = given = settings_among(locals(), _Settings, name="melodia")
-        fmax_hz = given.fmax_hz if given.fmax_hz < _Settings.fmax_hz else None  # Essentia's default
-        warn_beyond_reach("melodia", (given.fmin_hz, fmax_hz), _SALIENCE_RANGE_HZ)
+        limit_hz = (
+            given.fmax_hz if given.fmax_hz < _Settings.fmax_hz else None
+        )  # Essentia's default
+        warn_beyond_reach("melodia", (given.fmin_hz, limit_hz), _SALIENCE_RANGE_HZ)
         import_extra("essentia", extra="melodia").log.infoActive = False
         self._parameters = {
             "frameSize": given.frame_size,

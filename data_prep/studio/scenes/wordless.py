@@ -25,14 +25,15 @@ from topline.data_prep.studio.variations import harmony_line, with_long_notes, w
 from topline.data_prep.studio.voices.singer import Style, Words, sing
 from topline.midi.song import SongNote
 
-_WORDLESS: tuple[Words, ...] = ("vowels", "vowels", "formants", *["resonators"] * 4)  # type: ignore[assignment]
+_WORDLESS: dict[Words, float] = {"vowels": 2, "formants": 1, "resonators": 4}
+_CROWD_WORDS: tuple[Words, ...] = ("lyrics", "vowels")
 _CROWD_REACH_FRAMES = 50
 
 
 def vocalise(stage: Stage) -> Scene:
     """A tune on open vowels, by a singer or, as often, by a singing synthesizer."""
     rng = stage.rng
-    centre_midi, words = rng.uniform(48, 77), pick(rng, _WORDLESS)
+    centre_midi, words = rng.uniform(48, 77), pick_weighted(rng, _WORDLESS)
     sheet = with_rests(song_sheet(stage, centre_midi, log_uniform(rng, 0.8, 2.6)), rng)
     sheet = phrased(sheet, legato_s=0, hold=pick(rng, (1, 1, 0.97, 0.93, 0.85)), rng=rng)
     human = Manner.of_singer(rng, operatic=rng.random() < 0.2)
@@ -90,7 +91,7 @@ def crowd(stage: Stage) -> Scene:
 def _backing_choir(stage: Stage, sheet: Sheet) -> list[Take]:
     """Two loose singers on each of three parts."""
     rng, takes = stage.rng, []
-    words, words_seed = pick(rng, ("lyrics", "vowels")), int(rng.integers(2**31))
+    words, words_seed = pick(rng, _CROWD_WORDS), int(rng.integers(2**31))
     upper = replace(sheet, melody=transposed(sheet.melody, 12 * (sheet.melody[0].midi < 57)))
     for notes in 2 * [upper.melody, *arranger.lower_voices(upper, 2, rng)]:
         late_s = rng.uniform(0, 0.06)
@@ -99,7 +100,7 @@ def _backing_choir(stage: Stage, sheet: Sheet) -> list[Take]:
         ]
         manner = pick(rng, (Manner.of_amateur(rng), Manner.of_chorister(rng)))
         voice = stage.materials.voice_near(notes[0].midi, rng)
-        style = Style(manner, words_seed, words)  # type: ignore[arg-type]
+        style = Style(manner, words_seed, words)
         takes.append(sing(notes, voice, style, frames=stage.frames, rng=rng))
     return takes
 

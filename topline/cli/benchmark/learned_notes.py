@@ -47,7 +47,7 @@ def song_notes(bench: Bench) -> Findings:
         name: _scores(songs, [song.melody.notes(model) for song in songs])
         for name, model in ((label, None), (RULES, RULES))
     }
-    command = ["extract", songs[0].audio, "--system", bench.systems[label], "--lead", "voice"]
+    command = ["extract", str(songs[0].audio), "--system", bench.systems[label], "--lead", "voice"]
     command += ["--format", "midi", "--jobs", "1"]
     cost = statistics.median(
         run_topline(command, folder=bench.work_dir).cpu_s
@@ -66,7 +66,7 @@ def karaoke(bench: Bench) -> Findings:
     label, songs = bench.default_label, list(_songs(bench))
     common = ["model=notes", "data=karaoke", f"data.root='{bench.root}'", f"jobs={bench.jobs}"]
     common += [f"model.train.extractor='{bench.systems[label]}'", f"data.splits.folds={len(songs)}"]
-    model_of = {}
+    model_of: dict[str, Path] = {}
     with chdir(bench.work_dir):
         for fold in range(len(songs)):
             config = compose("train", [*common, f"data.splits.fold={fold}"])
