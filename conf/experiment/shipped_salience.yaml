@@ -26,5 +26,5 @@ steps:
       - model.train.batch_size=6
       - model.train.excerpt_s=7.68
       - model.train.steps=5000
-      - '+model.train.biases={any:{sung:0,played:0},voice:{sung:0,played:0}}'
+      - '+model.train.biases={any:{sung:-0.3,played:0},voice:{sung:1.0,played:-1.0}}'
       - output=models/weights/salience.topline

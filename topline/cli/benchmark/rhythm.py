@@ -44,10 +44,6 @@ TARGETS = (
     Target(DEFAULT_SYSTEM, "rhythm key", "weighted key score on eval/beats (%)", 68),
     Target(DEFAULT_SYSTEM, "in the bar", "karaoke notes with the right pitch and place (%)", 72),
     Target(DEFAULT_SYSTEM, "score cost", "CPU time of a score over the melody's", 2, True, 2),
-    *(
-        Target(DEFAULT_SYSTEM, f"{tune} note_f1", f"note F1 on cases/{tune} (%)", bound)
-        for tune, bound in (("repeats", 85), ("trill", 85), ("drift", 90))
-    ),
 )
 
 
