@@ -43,7 +43,9 @@ class ComposedScenesSource(Source):
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
         score = compose(rng, duration_s=3 * _SCENE_S)
         song = Song([score.lead, *score.backing], beats_s=score.beats_s)
-        perform = SCENES.get(recipe.settings["scene"], _vocalise)
+        scene = recipe.settings["scene"]
+        # The studio's own vocalise needs recorded voices, and there are none here.
+        perform = _vocalise if scene == "vocalise" else SCENES[scene]
         return perform(Stage(song, 0, _MATERIALS, _SCENE_S, rng)).to_example(None)
 
 
