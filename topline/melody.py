@@ -10,6 +10,9 @@ from topline.notes.types import Note
 
 __all__ = ["Melody", "Note"]
 
+# The fields of a `Melody` that hold a value for each frame.
+FRAME_ARRAYS = ("times", "frequencies", "voiced", "confidence", "onset_strength", "loudness_db")
+
 
 @dataclass(frozen=True, eq=False)
 class Melody:

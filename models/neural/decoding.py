@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topline.melody import Melody
+from topline.melody import FRAME_ARRAYS, Melody
 from topline.spans import true_runs
 
 _PEAKS = 4
@@ -15,7 +15,6 @@ _PEAK_BINS = np.arange(-2, 3)
 _FREE_STEP_SEMITONES = 0.7
 _BLOCK_FRAMES = 1 << 14
 _LEAP_SEMITONES = 2.5
-_MELODY_ARRAYS = ("times", "frequencies", "voiced", "confidence", "onset_strength", "loudness_db")
 
 
 class PitchPeaks(NamedTuple):
@@ -120,7 +119,7 @@ def pitch_at_double_rate(midi: np.ndarray, confidence: np.ndarray) -> np.ndarray
 
 def frames_of(melody: Melody, frames: slice) -> Melody:
     """Slice every per-frame array of a melody."""
-    arrays = {name: getattr(melody, name) for name in _MELODY_ARRAYS}
+    arrays = {name: getattr(melody, name) for name in FRAME_ARRAYS}
     return replace(melody, **{n: array[frames] for n, array in arrays.items() if array is not None})
 
 

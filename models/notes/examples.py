@@ -13,7 +13,7 @@ from topline.data_prep.studio.signals import STUDIO_RATE_HZ
 from topline.files.atomic import atomic_path
 from topline.files.digests import file_sha256, stable_digest
 from topline.files.model_file import shipped_model_path
-from topline.melody import Melody, Note
+from topline.melody import FRAME_ARRAYS, Melody, Note
 from topline.models.neural.front_ends import FRAME_S
 from topline.models.neural.recipe.excerpts import Excerpts
 from topline.models.neural.recipe.settings import Augmentation
@@ -25,7 +25,6 @@ from topline.pitch import hz_to_midi, midi_to_hz
 
 _CACHE_FOLDER = "features-v1"
 _VERSION = 1  # Raise it when the examples change.
-_MELODY_ARRAYS = ("times", "frequencies", "voiced", "confidence", "onset_strength", "loudness_db")
 _MAX_SHIFT_SEMITONES = 2.5
 # The lead must stay in the mix, and be the only one.
 _AUGMENTATION = Augmentation(no_lead_share=0, solo_harmony_share=0.05, level_change_share=0.1)
@@ -68,7 +67,7 @@ def has_notes(clip: Clip) -> bool:
 def read_example(path: Path, *, bare: bool = False) -> Example:
     """One of `Listening.examples`; if `bare`, as from a system with no onsets or loudness."""
     with np.load(path) as stored:
-        melody = Melody(**{name: stored[name].astype(float) for name in _MELODY_ARRAYS})
+        melody = Melody(**{name: stored[name].astype(float) for name in FRAME_ARRAYS})
         notes, known, exact_offsets = (
             stored["notes"],
             stored["known"],
@@ -158,7 +157,7 @@ class Listening:
             spans = np.round(notes[:, :2].clip(0) / FRAME_S).astype(int)
             notes = notes[[not (voicing[a : b + 1] == 0).all() for a, b in spans]]
         melody = systems[lead].extract(audio, STUDIO_RATE_HZ)
-        arrays = {name: getattr(melody, name) for name in _MELODY_ARRAYS}
+        arrays = {name: getattr(melody, name) for name in FRAME_ARRAYS}
         return arrays | {"notes": notes, "known": known, "exact_offsets": not is_chart}
 
 

@@ -26,12 +26,11 @@ import numpy as np
 from topline import __version__
 from topline.errors import ToplineError, ToplineWarning
 from topline.files.atomic import atomic_path
-from topline.melody import Melody, Note
+from topline.melody import FRAME_ARRAYS, Melody, Note
 
 FORMAT_NAME = "topline-estimates"
 FORMAT_VERSION = 1
 FOLDER_NAME = f"estimates-v{FORMAT_VERSION}"
-_FRAME_ARRAYS = ("times", "frequencies", "voiced", "confidence", "onset_strength", "loudness_db")
 _READ_ERRORS = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
@@ -101,7 +100,7 @@ class EstimateCache:
 
 
 def _arrays_of(melody: Melody) -> dict[str, Any]:
-    arrays = {name: getattr(melody, name) for name in _FRAME_ARRAYS}
+    arrays = {name: getattr(melody, name) for name in FRAME_ARRAYS}
     arrays["notes_model"] = str(melody.notes_model)
     if melody.own_notes is not None:
         rows = [(n.onset, n.offset, n.midi, n.frequency, n.confidence) for n in melody.own_notes]
@@ -110,7 +109,7 @@ def _arrays_of(melody: Melody) -> dict[str, Any]:
 
 
 def _melody_from(stored: Mapping[str, np.ndarray]) -> Melody:
-    fields: dict[str, Any] = {name: stored[name] for name in _FRAME_ARRAYS if name in stored}
+    fields: dict[str, Any] = {name: stored[name] for name in FRAME_ARRAYS if name in stored}
     if "notes_model" in stored:
         fields["notes_model"] = str(stored["notes_model"])
     if "own_notes" in stored:
