@@ -1,6 +1,6 @@
 description: Deep Salience, MSnet and salience from scratch, on one corpus for the same CPU time.
 
-cpu_minutes: 15
+cpu_minutes: 8
 root: ${oc.env:TOPLINE_DATA}/eval
 
 steps:

@@ -17,7 +17,7 @@ from topline.models.neural.front_ends import front_end_of
 
 torch = pytest.importorskip("torch", reason="training needs the salience extra")
 
-from topline.models.deep_salience import DeepSalience  # noqa: E402
+from topline.models.deep_salience import DeepSalience, TallConvolution  # noqa: E402
 from topline.models.msnet import MSnet  # noqa: E402
 from topline.models.neural.training import budget  # noqa: E402
 from topline.models.neural.training.optimiser import Optimiser  # noqa: E402
@@ -120,6 +120,14 @@ def test_the_published_networks_are_as_large_as_their_papers_say():
 
     assert size(DeepSalience(front_end_of({"kind": "hcqt"}))) == pytest.approx(406_921, rel=0.005)
     assert size(MSnet(front_end_of({"kind": "cfp"}))) == pytest.approx(520_000, rel=0.02)
+
+
+def test_the_sliced_convolution_is_the_tall_one():
+    torch.manual_seed(0)
+    layer, maps = TallConvolution(4, 2, 3, 70), torch.rand(1, 4, 5, 90)
+    whole = torch.cat(layer.short.weight.chunk(10), dim=3)
+    plain = torch.nn.functional.conv2d(maps, whole, padding=(1, 35))[..., :90]
+    torch.testing.assert_close(layer(maps), plain)
 
 
 def test_msnet_unpools_as_pytorch_does():
