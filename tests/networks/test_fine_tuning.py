@@ -12,6 +12,7 @@ from topline.files.model_file import ModelFile, shipped_model_path
 from topline.lab.configs import compose, corpus_for
 from topline.lab.training.run import run_training
 from topline.models.neural.recipe.stems import Cut, StoredClip
+from topline.settings import instantiate
 
 torch = pytest.importorskip("torch", reason="training needs the salience extra")
 
@@ -101,3 +102,17 @@ def test_a_network_hears_a_corpus_above_4_khz_and_in_time(kind, songs, tmp_path)
         heard[wideband] = np.fft.rfft(clip.foreground(cut) + clip.backing(cut))
     assert abs(heard[True][12000]) > 100 * abs(heard[False][12000])
     assert np.abs(heard[True] - heard[False])[:7000].sum() < 0.05 * np.abs(heard[False]).sum()
+
+
+@pytest.mark.parametrize(
+    ("start_from", "steps", "minutes", "expected"),
+    [
+        ("salience", "null", 5, 300),
+        ("salience", "null", 600, 2000),
+        ("null", "null", 5, 2000),
+        ("salience", 150, 600, 150),
+    ],
+)
+def test_fine_tuning_is_shorter_on_little_data(songs, start_from, steps, minutes, expected):
+    settings = config("annotated", songs, start_from=start_from, steps=steps)["model"]["train"]
+    assert instantiate(settings).steps_for(60 * minutes) == expected

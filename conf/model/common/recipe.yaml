@@ -7,7 +7,7 @@ teacher: null
 probe: null  # singer_probe or a file: a speech encoder helps the teacher, and is distilled
 encoder: null  # a folder that holds the probe's encoder; null: download it
 wideband: true  # have the corpus stored at 16 kHz; false: learn from its 8 kHz copy
-steps: 2000
+steps: null  # null: 2,000; with start_from, 200 plus 20 a minute of training audio, if that is fewer
 cpu_minutes: null  # in place of steps: as many as this machine takes in that CPU time
 batch_size: 4  # shared among the processes under torchrun
 excerpt_s: 8.0

@@ -84,6 +84,9 @@ class Excerpts:
         augmentation: None leaves the clips as they are.
         plain_lead: The line to which the labels of a clip with only one line belong.
         added_labels: A folder of pseudo-labels, from `self_training`.
+
+    Attributes:
+        duration_s: The clips' total length.
     """
 
     def __init__(
@@ -103,6 +106,7 @@ class Excerpts:
         seconds, voiceless, unlabelled, swappable = np.array(
             [(c.duration_s, c.is_voiceless_music, c.is_unlabelled, c.is_swappable) for c in stored]
         ).T
+        self.duration_s = float(seconds.sum())
         # Real music is sampled in proportion to the square root of its duration, so that a few long
         # pieces do not dominate.
         self._weights = {

@@ -34,7 +34,7 @@ class Run:
 
     Attributes:
         frames: The length of an excerpt, in frames.
-        steps: The number of steps; with `cpu_minutes`, known only once `train` has begun.
+        steps: The number of steps, known only once `train` has begun.
         labels_dir: The folder for a teacher's pseudo-labels.
     """
 
@@ -51,7 +51,7 @@ class Run:
     ) -> None:
         self._settings, self._design, self._network = settings, design, network
         self._team, self._seed, self._work_dir = team, seed, work_dir
-        self._parent, self.steps = parent, settings.steps
+        self._parent, self.steps = parent, 0
         self.labels_dir = work_dir / "labels"
         multiple = design.front_end.frame_multiple
         self.frames = max(round(settings.excerpt_s / FRAME_S / multiple), 2) * multiple
@@ -79,6 +79,7 @@ class Run:
             places = range(first, first + count * team.size, team.size)
             draws |= dict.fromkeys(places, partial(other.draw_unlabelled, self.frames))
         rate = settings.fine_tuning_rate if settings.start_from else settings.learning_rate
+        self.steps = settings.steps_for(excerpts.duration_s)
         if settings.cpu_minutes:
             self.steps = budget.affordable_steps(
                 self._network,

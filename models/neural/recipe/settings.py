@@ -17,6 +17,8 @@ from topline.settings import (
     Whole,
 )
 
+_USUAL_STEPS = 2000
+_FINE_TUNING_STEPS, _STEPS_PER_MINUTE = 200, 20
 _Device = Annotated[
     str,
     Range(pattern=r"^(auto|cpu|mps|cuda)(:\d+)?$", description="auto, cpu, cuda, cuda:1 or mps"),
@@ -61,7 +63,7 @@ class TrainingSettings(CheckedSettings):
 
     settings_name: ClassVar[str] = "model.train"
 
-    steps: Count
+    steps: Count | None
     batch_size: Count
     excerpt_s: Positive
     learning_rate: Positive
@@ -84,3 +86,8 @@ class TrainingSettings(CheckedSettings):
     device: _Device = "auto"
     threads: Count | None = None
     workers: Whole | None = None
+
+    def steps_for(self, training_s: float) -> int:
+        """`steps`, or its default for a corpus with so many seconds of training audio."""
+        fine_tuning = round(_FINE_TUNING_STEPS + _STEPS_PER_MINUTE * training_s / 60)
+        return self.steps or min(fine_tuning if self.start_from else _USUAL_STEPS, _USUAL_STEPS)

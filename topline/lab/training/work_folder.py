@@ -61,6 +61,8 @@ def _as_in_c52f986(settings: Config) -> Config:
     """
     if any(settings.get(key) for key in ("wideband", "probe", "cpu_minutes")):
         return settings
+    if settings.get("steps", 0) is None and not settings.get("start_from"):
+        settings = settings | {"steps": 2000}  # its default, and still the number that are taken
     return {
         key: _as_in_c52f986(value) if isinstance(value, dict) else value
         for key, value in settings.items()
