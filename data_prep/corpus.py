@@ -11,7 +11,10 @@ from topline.data_prep.labelling.resampling import shift_audio, shift_labels, sp
 from topline.data_prep.mapped_arrays import map_arrays
 
 SAMPLE_RATE_HZ = 8000
+WIDE_RATE_HZ = 16_000  # of the copies that the networks learn from
 LABEL_HOP_S = 0.01
+# Beside the clips in the cache. Raise the number when the features change their meaning.
+FEATURES_FOLDER = "features-v1"
 EXTRA_PREFIX = "extra."
 
 Split = Literal["train", "validation", "test"]

@@ -65,7 +65,7 @@ def extract(
 
 def warn_if_played(
     melody: Melody, system: System, name: str, run: Callable[[System], Melody]
-) -> bool:
+) -> None:
     """Warn if the lead `voice` finds almost no melody where the lead `any` finds one.
 
     Args:
@@ -73,9 +73,6 @@ def warn_if_played(
         system: Only one that follows `voice`, and can also follow `any`, is checked.
         name: The recording's name in the warning.
         run: Runs another system on the same recording. It is called only if nobody sings.
-
-    Returns:
-        Whether a warning was given.
     """
     following = getattr(system, "following", None)
     if (
@@ -83,10 +80,10 @@ def warn_if_played(
         or not following
         or "any" not in getattr(system, "leads", ())
     ):
-        return False
+        return
     sung = melody.voiced.mean()
     if sung > _NEXT_TO_NOTHING:
-        return False
+        return
     with warnings.catch_warnings(action="ignore", category=ToplineWarning):  # given already
         played = run(following("any")).voiced.mean()
     if played > _A_MELODY:
@@ -95,7 +92,6 @@ def warn_if_played(
             "if an instrument leads, give the lead any"
         )
         warnings.warn(message, ToplineWarning, stacklevel=3)
-    return bool(played > _A_MELODY)
 
 
 def _run(system: System, recording: Recording) -> Melody:

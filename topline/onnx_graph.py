@@ -51,3 +51,8 @@ class Graph:
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
         """The graph's outputs, in order."""
         return self._session.run(None, dict(zip(self.input_names, inputs, strict=True)))
+
+
+def sigmoid(logits: np.ndarray) -> np.ndarray:
+    """Probabilities from a graph's log odds, in the same shape. SciPy's is slow to import."""
+    return 0.5 + 0.5 * np.tanh(logits / 2)

@@ -93,9 +93,7 @@ studio:
     piano: 3.5
     tones: 2
     no_melody: 1.3
-    vocalise: 0
-    held: 0
-    crowd: 0
+  extra_scenes: null  # as in {vocalise: 0.1}: a tenth of the songs get one more, of that kind
   scene_s: 20
   scenes_per_song: 4
   max_songs: null

@@ -5,7 +5,6 @@ output: models/weights/svm.topline
 steps:
   - train:
       - data=studio
-      - data.studio.scenes.tones=0
       - data.studio.max_songs=600
       - data.studio.scenes_per_song=2
       - ++data.resampling={max_semitones:6,shifts_per_clip:1}

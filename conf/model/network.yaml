@@ -13,7 +13,7 @@ voicing_threshold: 0.5
 min_voiced_s: 0.06
 min_rest_s: 0.03
 leap_cost: 4.0
-notes_model: rules
+notes_model: notes
 regions: null
 threads: null
 

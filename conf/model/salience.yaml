@@ -18,7 +18,7 @@ leap_cost: 4.0  # nats for a leap of a fifth or more between two frames
 accurate: false  # with lead=voice, also ask a speech encoder who is singing; the extra `pretrained`
 probe: null  # for that: a file from `topline train model=singer_probe`; null: the one that ships
 encoder: null  # and a folder that holds its encoder; null: download it once from Hugging Face
-notes_model: rules  # what finds the notes: rules, or a file from `topline train model=notes`
+notes_model: notes  # what finds the notes: notes (the model that ships), rules, or a model file
 regions: null  # a file of boxes that guide the tracker
 threads: null  # null: one a core
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from topline.annotations import read_annotation
 from topline.audio import read_audio
-from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
+from topline.data_prep.corpus import SAMPLE_RATE_HZ, WIDE_RATE_HZ, label_times_s
 from topline.data_prep.labelling.resampling import labels_at
 from topline.data_prep.sources.base import Example, Recipe
 from topline.data_prep.sources.files import FolderSource
 from topline.data_prep.sources.note_labels import reference_extras
-from topline.data_prep.sources.wideband import WIDE_RATE_HZ, WidebandSource
+from topline.data_prep.sources.wideband import WidebandSource
 from topline.datasets import ChartFiles, ClipFiles, find_clips, is_mirdata
 from topline.errors import ToplineError, ToplineWarning
 from topline.settings import advising_settings

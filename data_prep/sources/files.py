@@ -8,9 +8,9 @@ from typing import Annotated
 
 import numpy as np
 
-from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ
+from topline.data_prep.corpus import LABEL_HOP_S, SAMPLE_RATE_HZ, WIDE_RATE_HZ
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, Source, UnsuitableError
-from topline.data_prep.sources.wideband import WIDE_LEAD, WIDE_MIX, WIDE_RATE_HZ
+from topline.data_prep.sources.wideband import WIDE_LEAD, WIDE_MIX
 from topline.datasets import dataset_folder
 from topline.errors import ToplineError
 from topline.files.digests import stable_fraction

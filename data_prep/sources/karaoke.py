@@ -11,11 +11,10 @@ from topline.annotations.ultrastar.lag import MIN_SCORE, fit_chart
 from topline.annotations.ultrastar.library import karaoke_song
 from topline.annotations.ultrastar.parsing import is_chart, read_chart
 from topline.audio import read_audio, resample
-from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
+from topline.data_prep.corpus import SAMPLE_RATE_HZ, WIDE_RATE_HZ, label_times_s
 from topline.data_prep.sources.base import Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource
 from topline.data_prep.sources.note_labels import note_extras, reference_extras
-from topline.data_prep.sources.wideband import WIDE_RATE_HZ
 from topline.datasets import ChartFiles, find_clips
 
 

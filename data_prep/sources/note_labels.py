@@ -12,7 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from topline.annotations.ultrastar.voices import merge_voices
-from topline.data_prep.sources.wideband import WIDE_RATE_HZ, wide_extras
+from topline.data_prep.corpus import WIDE_RATE_HZ
+from topline.data_prep.sources.wideband import wide_extras
 from topline.melody import Note
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from topline.data_prep.corpus import SAMPLE_RATE_HZ
+from topline.data_prep.corpus import SAMPLE_RATE_HZ, WIDE_RATE_HZ
 from topline.data_prep.labelling.solo import level_db
 from topline.data_prep.lead.score import Score
 from topline.data_prep.rendering.fluid import load_fluidsynth
@@ -15,7 +15,7 @@ from topline.data_prep.rendering.soundfonts import DEFAULT_SOUNDFONT, find_sound
 from topline.data_prep.rendering.synthesis import shared_synthesizer
 from topline.data_prep.rendering.verified_lead import render_lead
 from topline.data_prep.sources.base import Example
-from topline.data_prep.sources.wideband import WIDE_RATE_HZ, WidebandSource, wide_extras
+from topline.data_prep.sources.wideband import WidebandSource, wide_extras
 from topline.data_prep.studio.signals import pick
 from topline.midi.song import REVERB, Control, Part
 from topline.settings import Number, Range

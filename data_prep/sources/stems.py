@@ -9,14 +9,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from topline.audio import read_audio
-from topline.data_prep.corpus import SAMPLE_RATE_HZ
+from topline.data_prep.corpus import SAMPLE_RATE_HZ, WIDE_RATE_HZ
 from topline.data_prep.labelling.solo import YinSettings, sounding_frames
 from topline.data_prep.labelling.two_voices import stem_labels
 from topline.data_prep.sources.base import SELECTS, Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource
 from topline.data_prep.sources.lead_intervals import lead_gain
 from topline.data_prep.sources.stem_layouts import SongStems, find_stems
-from topline.data_prep.sources.wideband import WIDE_RATE_HZ, WidebandSource, wide_extras
+from topline.data_prep.sources.wideband import WidebandSource, wide_extras
 
 _PEAK = 0.9
 _MAX_OVERLAP = 0.05

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from topline.audio import read_audio, resample
-from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
+from topline.data_prep.corpus import SAMPLE_RATE_HZ, WIDE_RATE_HZ, label_times_s
 from topline.data_prep.sources.base import Example, Recipe, UnsuitableError
 from topline.data_prep.sources.files import FolderSource, excerpt_start_s
-from topline.data_prep.sources.wideband import WIDE_RATE_HZ, wide_extras
+from topline.data_prep.sources.wideband import wide_extras
 from topline.files.folders import AUDIO_SUFFIXES, find_files
 
 _MIN_S = 2.0

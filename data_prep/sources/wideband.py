@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from topline.audio import read_audio
+from topline.data_prep.corpus import WIDE_RATE_HZ
 from topline.data_prep.sources.base import Source
 from topline.settings import Switch
 
-WIDE_RATE_HZ = 16_000
 # The names in `Example.extras` of the mono mix and of the lead alone, both float16.
 WIDE_MIX, WIDE_LEAD = "mix_16k", "lead_16k"
 

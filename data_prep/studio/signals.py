@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 
 from topline.audio import levels
-from topline.data_prep.corpus import LABEL_HOP_S
+from topline.data_prep.corpus import LABEL_HOP_S, WIDE_RATE_HZ
 
 T = TypeVar("T")
 
 # Twice the corpus's rate, to keep the high frequencies of consonants.
-STUDIO_RATE_HZ = 16000
+STUDIO_RATE_HZ = WIDE_RATE_HZ
 HOP_SAMPLES = round(LABEL_HOP_S * STUDIO_RATE_HZ)
 
 

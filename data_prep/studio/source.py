@@ -53,6 +53,8 @@ class StudioSource(Source):
             and artists that only validation and test scenes may use.
         soundfonts: Names or paths, with weights.
         scenes: The weight of each of `SCENES`.
+        extra_scenes: For any of `SCENES`, the share of the songs that get one more of that kind.
+            Unlike a change of `scenes`, this leaves the other scenes as they are.
         held_out_share: The share of the songs held out; half for validation, half for testing.
     """
 
@@ -66,6 +68,7 @@ class StudioSource(Source):
     backings: Sequence[str] = field(metadata=SELECTS)
     soundfonts: dict[str, NonNegative]
     scenes: dict[str, NonNegative] = field(metadata=SELECTS)
+    extra_scenes: dict[str, Share] | None = field(default=None, metadata=SELECTS)
     speakers: Sequence[str] = ()
     soloists: Sequence[dict[str, Any]] = ()
     notes: str | None = None
@@ -82,6 +85,8 @@ class StudioSource(Source):
         super().__post_init__()
         known = set(self.scenes) <= set(SCENES) and sum(self.scenes.values()) > 0
         self.require("scenes", known, f"weights for any of {', '.join(SCENES)}")
+        known = set(self.extra_scenes or ()) <= set(SCENES)
+        self.require("extra_scenes", known, f"shares for any of {', '.join(SCENES)}")
         for name in ("voices", "solos", "held_out_voices", "soloists"):
             entries = getattr(self, name)
             whole = all(set(entry) == {"path", "weight"} for entry in entries)
@@ -119,20 +124,29 @@ class StudioSource(Source):
         for path in songs[: self.max_songs]:
             draw = stable_fraction("studio split", path.name)
             split = self._split(draw < self.held_out_share, path.name)
-            for take in range(self.scenes_per_song):
-                rng = np.random.default_rng(int(stable_digest(seed, path.name, take), 16))
-                scene = pick_weighted(rng, self.scenes)
-                recipes.append(
-                    Recipe(
-                        name=f"{path.name}, take {take}",
-                        song=f"{path.parent.name}/{path.stem}",
-                        files=(path,),
-                        settings={"scene": scene, "take": take, "held_out": split != "train"},
-                        split=split,
-                        kind=scene,
-                    )
+            recipes += [
+                Recipe(
+                    name=f"{path.name}, take {take}",
+                    song=f"{path.parent.name}/{path.stem}",
+                    files=(path,),
+                    settings={"scene": scene, "take": take, "held_out": split != "train"},
+                    split=split,
+                    kind=scene,
                 )
+                for take, scene in self._scenes_of(path.name, seed).items()
+            ]
         return recipes
+
+    def _scenes_of(self, song: str, seed: int) -> dict[int | str, str]:
+        """The kind of each of a song's scenes, by the name of its take."""
+        kinds: dict[int | str, str] = {}
+        for take in range(self.scenes_per_song):
+            rng = np.random.default_rng(int(stable_digest(seed, song, take), 16))
+            kinds[take] = pick_weighted(rng, self.scenes)
+        for kind, share in (self.extra_scenes or {}).items():
+            if stable_fraction("extra scene", seed, song, kind) < share:
+                kinds[f"extra {kind}"] = kind
+        return kinds
 
     def _music_recipes(self, seed: int) -> list[Recipe]:
         pieces = [(f, maker_of(f, folder)) for folder in self.backings for f in files_in(folder)]

@@ -12,13 +12,15 @@ from topline.models.neural.decoding import biased
 from topline.models.neural.front_ends import FRAME_S, FrontEnd
 from topline.models.neural.weights import GRAPH, NetworkModel
 from topline.models.pretrained.probe import SingerProbe
-from topline.onnx_graph import Graph
+from topline.onnx_graph import Graph, sigmoid
 
 INPUT_NAMES = ["spectra", "lines"]
 OUTPUT_NAMES = ["pitch", "voicing", "onset", "sung"]
 # Indices of the four columns that follow the pitch bins in `OnnxNetwork.probabilities`.
 VOICING, ONSET, SUNG, LOUDNESS_DB = range(-4, 0)
 OVERLAP_FRAMES = 64
+# The probe also calls consonants and backing voices sung, so its log odds are lowered by this.
+_PROBE_OFFSET_NATS = -2.0
 # A shorter last chunk is extended backwards to this length, to give the network context.
 _MIN_LAST_FRAMES = 400
 # Queued chunks keep the pool busy while the caller runs one itself and decodes more audio.
@@ -100,7 +102,7 @@ def _evidence(probe: SingerProbe, chunk: "Chunk", front_end: FrontEnd) -> np.nda
     """What the probe adds to the log odds of singing in each of the chunk's frames."""
     audio = chunk.audio[chunk.first_sample :][: chunk.frames * front_end.hop_samples]
     verdict = probe.hear(audio, front_end.sample_rate_hz)
-    return probe.evidence(verdict, np.arange(chunk.frames) * FRAME_S)
+    return probe.evidence(verdict, np.arange(chunk.frames) * FRAME_S) + _PROBE_OFFSET_NATS
 
 
 def to_probabilities(pitch_logits: np.ndarray, *flag_logits: np.ndarray) -> np.ndarray:
@@ -116,7 +118,7 @@ def to_probabilities(pitch_logits: np.ndarray, *flag_logits: np.ndarray) -> np.n
     weights = pitch_logits - pitch_logits.max(axis=2, keepdims=True)
     np.exp(np.maximum(weights, -40, out=weights), out=weights)
     np.divide(weights, weights.sum(axis=2, keepdims=True), out=joined[..., :bins])
-    flags = 0.5 + 0.5 * np.tanh(np.stack(flag_logits, axis=2) / 2)
+    flags = sigmoid(np.stack(flag_logits, axis=2))
     joined[..., VOICING : VOICING + len(flag_logits)] = flags
     return joined
 

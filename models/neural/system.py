@@ -20,7 +20,7 @@ from topline.models.neural.guidance import Guidance
 from topline.models.neural.inference import VOICING, Listener
 from topline.models.neural.weights import Lead, load_model
 from topline.models.pretrained.probe import SingerProbe
-from topline.notes.finding import RULES, check_choices
+from topline.notes.finding import SHIPPED, check_choices
 from topline.pitch import midi_to_hz
 from topline.regions import Region
 from topline.settings import (
@@ -38,6 +38,7 @@ from topline.settings import (
 HOP_S = FRAME_S / 2
 # If the range and the boxes leave less pitch probability than this, voicing is scaled down.
 _SHUT_OUT = 0.02
+_ONSET_RELIEF = 0.85  # the share of its cost that a leap is spared at a sure onset
 SILENT_PEAK = 1e-7
 
 
@@ -58,7 +59,7 @@ class NetworkSettings:
     accurate: Switch = False
     probe: str | Path | None = None
     encoder: str | Path | None = None
-    notes_model: str | Path = RULES
+    notes_model: str | Path = SHIPPED
 
     def __post_init__(self) -> None:
         if self.accurate and self.lead != "voice":
@@ -115,7 +116,7 @@ class NetworkSystem:
         accurate: bool = False,
         probe: str | Path | None = None,
         encoder: str | Path | None = None,
-        notes_model: str | Path = RULES,
+        notes_model: str | Path = SHIPPED,
         regions: str | Path | Iterable[Region] | None = None,
         threads: int | None = None,
     ) -> None:
@@ -191,9 +192,10 @@ class NetworkSystem:
         )
         starts, *columns = zip(*(self._condensed(block, guidance) for block in blocks), strict=True)
         midi, probability, voicing, onset, loudness_db = map(np.concatenate, columns)
-        path = decoding.best_path(
-            decoding.PitchPeaks(midi, probability), self.settings.leap_cost * voicing
-        )
+        # Without the relief at onsets, the path would run straight through a reverberant trill.
+        relief = _ONSET_RELIEF * onset * self._listener.has_onsets
+        leap_costs = self.settings.leap_cost * voicing * (1 - relief)
+        path = decoding.best_path(decoding.PitchPeaks(midi, probability), leap_costs)
         confidence = decoding.at_double_rate(voicing)
         times = (2 * starts[0] + np.arange(len(confidence))) * HOP_S
         voiced = decoding.steady_voicing(

@@ -4,33 +4,35 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import torch
 from sklearn.linear_model import LogisticRegression
 
-from topline.data_prep.corpus import SPLITS, Clip, Corpus
+from topline.data_prep.corpus import SPLITS, Clip, Corpus, Split
 from topline.errors import ToplineError
 from topline.files.model_file import ModelFile, shipped_model_path
 from topline.melody import Note
 from topline.metrics.songs import right_song_notes
 from topline.models.neural.training import export, hardware, loop
 from topline.models.notes.examples import Example, Listening, has_notes, read_example
-from topline.models.notes.loss import ONSET_TOLERANCE_S, excerpt, note_loss
-from topline.models.notes.network import NoteNetworks
+from topline.models.notes.network import Lesson, NoteNetwork, note_loss
 from topline.models.training import TrainingResult
 from topline.notes import features
 from topline.notes.finding import MIN_NOTE_S
-from topline.notes.learned import GRAPHS, SYSTEM, NoteModel, log_odds, read_note_model_file
+from topline.notes.learned import SYSTEM, NoteModel, read_note_model_file
 from topline.settings import CheckedSettings, Count, NonNegative, Positive, Share
 
 _SCORED_EXAMPLES = 150
+_ONSET_TOLERANCE_S = 0.08
 # With fewer notes than this, right or wrong, a calibration would be noise.
 _MIN_CALIBRATION_NOTES = 50
-_SCRATCH_STEPS = 6000
-_FINE_TUNING_STEPS, _STEPS_PER_SONG = 250, 15
+_SCRATCH_STEPS = 1500
+_FINE_TUNING_STEPS, _STEPS_PER_SONG = 50, 15
+_FINE_TUNING_DROPOUT = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +51,8 @@ class NoteTrainer(CheckedSettings):
     fine_tuning_rate: Positive
     weight_decay: NonNegative
     channels: Count
+    scenes: dict[str, Positive]
+    input_noise: NonNegative
     bare_share: Share
     onset_threshold: Share
     jobs: int | None = None
@@ -66,49 +70,52 @@ class NoteTrainer(CheckedSettings):
             (SYSTEM if is_recorded else None) if self.start_from == "auto" else self.start_from
         )
         torch.manual_seed(seed)
-        networks = self._first_networks(start_from)
+        network, model = self._start(start_from)
 
-        def paths(split: Any, takes: int) -> list[Path]:
+        def paths(split: Split, takes: int) -> list[Path]:
             listening = Listening.among(corpus.split(split), self.extractor)
             return listening.examples(clips[split], takes, self.jobs)
 
         rng = np.random.default_rng(seed)
         takes = self.takes or (3 if is_recorded else 1)
-        pool = [read_example(p, bare=rng.random() < self.bare_share) for p in paths("train", takes)]
+        lessons = [
+            Lesson.of(read_example(path, bare=rng.random() < self.bare_share))
+            for path in paths("train", takes)
+        ]
+        weights = np.repeat([self.scenes.get(clip.source, 1.0) for clip in clips["train"]], takes)
+        weights *= [len(lesson.rows) for lesson in lessons]
         scored = {split: _some(paths(split, 1)) for split in SPLITS}
-        model = NoteModel(
-            partial(export.run, networks.boundaries),
-            partial(export.run, networks.names),
-            self.onset_threshold,
-        )
         hardware.keep_freed_memory()
-        schedule = self._schedule(clips["train"], is_fine_tuning=bool(start_from))
         curve = loop.train(
-            networks,
-            schedule,
-            batches=lambda steps: (self._batch(pool, seed, step) for step in steps),
-            loss=lambda _, batch: note_loss(networks, batch, onset_threshold=self.onset_threshold),
+            network,
+            self._schedule(clips["train"], is_fine_tuning=bool(start_from)),
+            batches=lambda steps: (self._batch(lessons, weights, [seed, step]) for step in steps),
+            loss=note_loss,
             errors=lambda: {split: 1 - _Tally.of(model, each).f1 for split, each in scored.items()},
             work_dir=work_dir,
         )
-        model = replace(model, calibration=_Tally.of(model, scored["validation"]).calibration())
+        if calibration := _Tally.of(model, scored["validation"]).calibration():
+            model = replace(model, calibration=calibration)
         metrics = {
             f"{split}_{name}": value
             for split in ("validation", "test")
             if scored[split]
             for name, value in _Tally.of(model, scored[split]).metrics().items()
         }
-        return TrainingResult(_pack(networks, model), curve, metrics)
+        return TrainingResult(_pack(network, model), curve, metrics)
 
-    def _first_networks(self, start_from: str | None) -> NoteNetworks:
+    def _start(self, start_from: str | None) -> tuple[NoteNetwork, NoteModel]:
+        """The network to train, and a model that decodes its output as it then is."""
         if not start_from:
-            return NoteNetworks(self.channels)
+            network = NoteNetwork(self.channels)
+            return network, NoteModel(partial(export.run, network), self.onset_threshold)
         file = read_note_model_file(
             shipped_model_path(SYSTEM) if start_from == SYSTEM else start_from
         )
-        networks = NoteNetworks(file.settings["channels"])
-        export.load_parameters(networks, file.arrays)
-        return networks
+        network = NoteNetwork(file.settings["channels"], _FINE_TUNING_DROPOUT)
+        export.load_parameters(network, file.arrays)
+        calibration = tuple(file.settings["calibration"])
+        return network, NoteModel(partial(export.run, network), self.onset_threshold, calibration)
 
     def _schedule(self, clips: Sequence[Clip], *, is_fine_tuning: bool) -> loop.Schedule:
         usual = _FINE_TUNING_STEPS + _STEPS_PER_SONG * len(clips) if is_fine_tuning else math.inf
@@ -120,42 +127,49 @@ class NoteTrainer(CheckedSettings):
             keep_best=is_fine_tuning,
         )
 
-    def _batch(self, pool: Sequence[Example], seed: int, step: int) -> list[Example]:
-        rng, lengths = np.random.default_rng([seed, step]), np.array([len(e.known) for e in pool])
-        chosen = rng.choice(len(pool), self.batch_size, p=lengths / lengths.sum())
-        return [excerpt(pool[i], round(self.excerpt_s / features.HOP_S), rng) for i in chosen]
+    def _batch(self, lessons: Sequence[Lesson], weights: np.ndarray, seed: list[int]) -> Lesson:
+        rng, frames = np.random.default_rng(seed), round(self.excerpt_s / features.HOP_S)
+        chosen = rng.choice(len(lessons), self.batch_size, p=weights / weights.sum())
+        excerpts = [lessons[index].excerpt(frames, rng) for index in chosen]
+        rows, targets = map(np.stack, zip(*excerpts, strict=True))
+        # Half of the noise's power is an offset that lasts for the whole excerpt.
+        noise = rng.standard_normal(rows.shape) + rng.standard_normal(rows[:, :1].shape)
+        return Lesson(rows + self.input_noise / np.sqrt(2) * noise, targets)
 
 
 @dataclass(frozen=True)
 class _Tally:
-    """For each note that a model finds, whether it is right and its confidence."""
+    """For each note that a model finds: whether it is right, its confidence and its evidence."""
 
     right: np.ndarray
     confidence: np.ndarray
+    evidence: np.ndarray
     written_count: int
 
     @classmethod
     def of(cls, model: NoteModel, examples: Sequence[Example]) -> "_Tally":
-        right, confidence, written_count = [], [], 0
+        rows, written_count = [np.zeros((0, 4))], 0
         for example in examples:
-            found = _where_known(model.notes_of(example.frames, min_note_s=MIN_NOTE_S), example)
-            written = _where_known(example.written(), example)
-            right += right_song_notes(written, found, onset_tolerance_s=ONSET_TOLERANCE_S).tolist()
-            confidence += [note.confidence for note in found]
+            found, evidence = model.candidates(example.frames, min_note_s=MIN_NOTE_S)
+            written = list(compress(example.written(), _is_known(example.written(), example)))
+            right = right_song_notes(written, found, onset_tolerance_s=_ONSET_TOLERANCE_S)
+            columns = np.column_stack([right, [note.confidence for note in found], evidence])
+            rows.append(columns[_is_known(found, example)])
             written_count += len(written)
-        return cls(np.array(right, bool), np.array(confidence), written_count)
+        table = np.vstack(rows)
+        return cls(table[:, 0] > 0, table[:, 1], table[:, 2:], written_count)
 
     @property
     def f1(self) -> float:
         count = len(self.right) + self.written_count
         return float(2 * self.right.sum() / count) if count else math.nan
 
-    def calibration(self) -> tuple[float, float]:
-        """Platt scaling: the slope and offset that fit the confidences' log odds to the truth."""
+    def calibration(self) -> tuple[float, ...] | None:
+        """`NoteModel.calibration`, by logistic regression; None if there are too few notes."""
         if min(self.right.sum(), (~self.right).sum()) < _MIN_CALIBRATION_NOTES:
-            return 1.0, 0.0
-        fit = LogisticRegression().fit(log_odds(self.confidence)[:, None], self.right)
-        return round(float(fit.coef_[0, 0]), 4), round(float(fit.intercept_[0]), 4)
+            return None
+        fit = LogisticRegression().fit(self.evidence, self.right)
+        return tuple(np.append(fit.coef_, fit.intercept_).round(4).tolist())
 
     def metrics(self) -> dict[str, float]:
         """Note F1, and the expected calibration error over ten bins of confidence."""
@@ -170,26 +184,23 @@ def _some(paths: Sequence[Path]) -> list[Example]:
     return [read_example(path) for path in paths[:: len(paths) // _SCORED_EXAMPLES + 1]]
 
 
-def _where_known(notes: Sequence[Note], example: Example) -> list[Note]:
-    frames = np.searchsorted(example.frames.times_s, [note.onset for note in notes])
-    known = example.known[frames.clip(max=len(example.known) - 1)]
-    return [
-        note for note, is_known in zip(notes, known, strict=True) if is_known and note.onset >= 0
-    ]
+def _is_known(notes: Sequence[Note], example: Example) -> np.ndarray:
+    """Whether each note starts where the example has labels, shape (notes,)."""
+    onsets_s = np.array([note.onset for note in notes])
+    frames = np.searchsorted(example.frames.times_s, onsets_s).clip(max=len(example.known) - 1)
+    return example.known[frames] & (onsets_s >= 0)
 
 
-def _pack(networks: NoteNetworks, model: NoteModel) -> ModelFile:
-    arrays, rng = export.parameter_arrays(networks), np.random.default_rng(0)
-    for name in GRAPHS:
-        network = getattr(networks, name)
-        traced, other = (rng.random((1, n, network.first.in_channels), np.float32) for n in (8, 50))
-        graph = export.trace(network, {"rows": traced}, {"rows": 1}, ["logits"])
-        export.check(network, graph, other)
-        arrays[name] = np.frombuffer(graph, np.uint8)
+def _pack(network: NoteNetwork, model: NoteModel) -> ModelFile:
+    rng = np.random.default_rng(0)
+    traced, other = (rng.random((1, n, features.FEATURE_COUNT), np.float32) for n in (8, 50))
+    graph = export.trace(network, {"rows": traced}, {"rows": 1}, ["logits"])
+    export.check(network, graph, other)
     settings = {
         "features": features.VERSION,
-        "channels": networks.names.first.out_channels,
+        "channels": network.first.out_channels,
         "onset_threshold": model.onset_threshold,
         "calibration": list(model.calibration),
     }
+    arrays = export.parameter_arrays(network) | {"graph": np.frombuffer(graph, np.uint8)}
     return ModelFile(SYSTEM, settings, arrays)

@@ -15,17 +15,18 @@ from topline.models.rhythm.spectra import HOP_S, SLOW_HOP, pitch_class_peaks
 from topline.notation.key import Key, KeySection, in_every_key, key_fits
 from topline.notes.tuning import sharpness_semitones
 
-# The weights of the notes and of the chromagram, relative to the network.
-NOTE_WEIGHT = 4.0
+# The weights of the notes and of the chromagram, relative to the network. Over a band the notes
+# count little, since the line that was followed may be a fill or a solo.
+NOTE_WEIGHT, NOTE_WEIGHT_ALONE = 1.0, 12.0
 CHROMA_WEIGHT = 3.0
 # What it costs a key if all the notes, or all the chroma, lie outside its scale.
 STRAY_NOTE_WEIGHT, STRAY_CHROMA_WEIGHT = 15.0, 20.0
 # The weight of `KeyEvidence.scores` relative to `KeyEvidence.strays`, in finding changes.
-SCORE_WEIGHT = 0.3
+SCORE_WEIGHT = 0.2
 # A bar counts against a key by at most this, so that a few chromatic bars are no new key.
 MAX_BAR_LOSS = 8.0
 # In score × seconds. The second is for each unit of strays that no key avoids, as in jazz or blues.
-CHANGE_COST, CHROMATIC_CHANGE_COST = 30.0, 12.0
+CHANGE_COST, CHROMATIC_CHANGE_COST = 23.0, 12.0
 MIN_SECTION_BARS, MIN_SECTION_S = 4, 7.0
 # Brief moves to the dominant or subdominant are common, so such sections must last longer.
 MIN_NEIGHBOUR_SECTION_S = 16.0
@@ -84,10 +85,10 @@ class KeyEvidence:
         """How well each key fits between two times, shape (24,), in nats up to a constant."""
         frames, notes = self._between(start_s, stop_s)
         heard = np.average(self._network[frames], 0, self._loudness[frames])
-        sung = NOTE_WEIGHT * key_fits(self._midi[notes], self._lengths_s[notes])
+        sung = key_fits(self._midi[notes], self._lengths_s[notes])
         if self._alone:
-            return heard / 2 + 3 * sung
-        sung *= min(self._lengths_s[notes].sum() / min(10, (stop_s - start_s) / 2), 1)
+            return heard / 2 + NOTE_WEIGHT_ALONE * sung
+        sung *= NOTE_WEIGHT * min(self._lengths_s[notes].sum() / min(10, (stop_s - start_s) / 2), 1)
         return heard + sung + CHROMA_WEIGHT * chroma_fits(self._chroma[frames].sum(axis=0))
 
     def strays(self, start_s: float, stop_s: float) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from topline.data_prep.corpus import SAMPLE_RATE_HZ, SPLITS, Clip, Corpus, Split
+from topline.data_prep.corpus import FEATURES_FOLDER, SAMPLE_RATE_HZ, SPLITS, Clip, Corpus, Split
 from topline.errors import ToplineError, ToplineWarning, UsageError
 from topline.files.digests import stable_digest
 from topline.models.live_curve import report_point
@@ -29,7 +29,6 @@ from topline.models.svm.smoothing import learn_transitions
 from topline.models.training import LearningPoint, TrainingResult
 from topline.settings import CheckedSettings, Count, MidiNote, Positive, require
 
-_FEATURES_FOLDER = "features-v1"  # raise the number when the features change their meaning
 _CURVE_RATIO = 3  # each point of the learning curve has this many times the frames of the last
 _PLOTTED_S = 20
 _VOICING_FRAMES_PER_CLIP = 1500
@@ -196,7 +195,7 @@ class SvmPaperTrainer(SvmTrainer):
 
 
 def _cache(corpus: Corpus, work_dir: Path) -> Path:
-    return (corpus.manifest.parents[1] if corpus.manifest else work_dir) / _FEATURES_FOLDER
+    return (corpus.manifest.parents[1] if corpus.manifest else work_dir) / FEATURES_FOLDER
 
 
 def _can_fit(store: FrameStore, classes: Classes) -> bool:

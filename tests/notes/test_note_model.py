@@ -14,6 +14,7 @@ from topline.lab.configs import compose
 from topline.lab.evaluation import evaluate
 from topline.lab.training.run import run_training
 from topline.metrics import song_note_scores
+from topline.models.notes.examples import read_example
 from topline.pitch import midi_to_hz
 
 pytest.importorskip("torch", reason="training needs the salience extra")
@@ -110,3 +111,17 @@ def test_a_wrong_file_is_named_before_any_audio_is_read(trained, tmp_path, capsy
         assert main(["extract", "no.wav", "--format", "midi", "--notes-model", model]) == 1
         (line,) = capsys.readouterr().err.splitlines()
         assert model in line and cause in line
+
+
+def test_a_charts_lag_and_grid_are_taken_out_of_its_onsets(tmp_path):
+    times, heard_s = np.arange(400) / 100, np.array([0.5, 1.02, 1.48, 2.0, 2.5])
+    strength = np.exp(-0.5 * ((times[:, None] - heard_s) / 0.02) ** 2).max(axis=1)
+    onsets_s = np.array([0.5, 1.0, 1.5, 2.0, 2.5, 3.0]) + 0.09
+    np.savez(
+        tmp_path / "example.npz",
+        **{"times": times, "frequencies": np.full(400, 220), "onset_strength": strength},
+        **dict.fromkeys(("voiced", "confidence", "known"), np.ones(400, bool)),
+        notes=np.column_stack([onsets_s, onsets_s + 0.2, np.full(6, 57)]),
+        exact_offsets=False,
+    )
+    np.testing.assert_allclose(read_example(tmp_path / "example.npz").notes[:, 0], [*heard_s, 3.0])

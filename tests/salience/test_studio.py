@@ -206,3 +206,27 @@ def test_a_crowd_is_heard_where_the_line_voice_rests(source):
     assert in_crowd.mean() > 0.2
     assert not example.extras["voice.f0_hz"][in_crowd].any()
     assert foreground[np.repeat(in_crowd[:-1], 160)].std() > 0.1
+
+
+def test_extra_scenes_are_added_and_leave_the_others_as_they_are(source):
+    usual = source.recipes(seed=0)
+    more = replace(source, extra_scenes={"pop": 1, "choir": 0}).recipes(seed=0)
+    assert [recipe for recipe in more if recipe.kind != "pop"] == usual
+    assert sum(recipe.kind == "pop" for recipe in more) == len(usual)
+    with pytest.raises(ToplineError, match="extra_scenes"):
+        replace(source, extra_scenes={"yodel": 1})
+
+
+def test_a_pop_singer_dwells_below_notes_that_stay_written_whole(source):
+    away = []
+    for seed, recipe in enumerate(replace(source, scenes={"pop": 1}).recipes(seed=0)):
+        example = source.make(recipe, rng=np.random.default_rng(seed))
+        midi = hz_to_midi(example.f0_hz)
+        for onset_s, offset_s, written in example.extras["notes"]:
+            if offset_s - onset_s > 0.4 and onset_s > 0:
+                away.append(
+                    midi[np.round(100 * (onset_s + np.array([0.07, 0.3]))).astype(int)] - written
+                )
+    early, late = np.array(away).T
+    assert np.mean(early < -0.7) > 0.15 > 0.03 > np.mean(early > 0.9)
+    assert np.nanmedian(np.abs(late)) < 0.3

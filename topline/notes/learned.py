@@ -1,7 +1,7 @@
 """Notes by a learned model.
 
-One network reads the frames and finds where notes start and sound. A second reads the sequence of
-notes, with the key, and gives each its written pitch and the probability that it is right.
+For each frame, a network gives the probabilities that a note starts, that one sounds, and of its
+written pitch. Peak picking cuts the notes, and each note's frames vote on its name.
 """
 
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,70 +20,86 @@ from topline.notes.features import HOP_S, REACH_SEMITONES, Frames
 from topline.notes.finding import SHIPPED
 from topline.notes.stretches import gather, medians, owners, window_maxima
 from topline.notes.types import Note, PitchTrack
-from topline.onnx_graph import Graph
+from topline.onnx_graph import Graph, sigmoid
 from topline.pitch import midi_to_hz
 from topline.spans import true_runs
 
 SYSTEM = SHIPPED
-GRAPHS = ("boundaries", "names")
-# From rows of shape (1, length, features) to a list of one array of logits, (1, length, outputs).
+# The network's outputs: onset, sounding, and the written pitch less the frame's nearest semitone.
+STEPS_SEMITONES = np.arange(-REACH_SEMITONES, REACH_SEMITONES + 1)
+OUTPUT_COUNT = 2 + len(STEPS_SEMITONES)
+# From rows, shape (1, frames, features), to a list of one array of logits, (1, frames, outputs).
 Network = Callable[[np.ndarray], list[np.ndarray]]
 
 # A note goes on through a shorter gap in the voicing, unless an onset follows it.
 _MAX_GAP_FRAMES = 4
-# The boundary network sees less far than this, so frames further from the melody are skipped.
+# The network sees less far than this, so frames further from the melody are skipped.
 _CONTEXT_FRAMES = 50
 _BLOCK_FRAMES = 8192
+# An onset moves to a peak of onset strength that is this high and this near. Such peaks lie a
+# few milliseconds early.
+_MIN_ATTACK, _ATTACK_REACH_FRAMES, _ATTACK_LEAD_S = 0.15, 3, 0.004
+# A note that is neither longer nor surer than this is left out.
+_BLIP_S, _BLIP_CONFIDENCE = 0.3, 0.4
+# A frame's vote decays with this time constant, so that a fall or a missed onset renames no note.
+_VOTE_DECAY_S = 0.5
 _ON_PITCH_SEMITONES, _MIN_ON_PITCH_SHARE = 0.7, 0.25
+
+
+class Candidates(NamedTuple):
+    """Notes, and the log odds of each one's onset and of its name, shape (notes, 2)."""
+
+    notes: list[Note]
+    evidence: np.ndarray
 
 
 @dataclass(frozen=True)
 class NoteModel:
-    """The two networks, and how their answers are read.
+    """The network, and how its output is decoded.
 
     Attributes:
         onset_threshold: The probability above which a peak starts a note.
-        calibration: The slope and the offset that turn the log odds of a note's being right into
-            those that were observed in validation.
+        calibration: The two weights and the offset of a logistic regression, from a note's
+            `Candidates.evidence` to the probability that both its onset and its name are right.
     """
 
-    boundaries: Network
-    names: Network
+    network: Network
     onset_threshold: float
-    calibration: tuple[float, float] = (1.0, 0.0)
+    calibration: tuple[float, ...] = (0.7, 0.8, -0.3)
 
     def notes(self, melody: PitchTrack, *, min_note_s: float) -> list[Note]:
         """The melody's notes in order. They lie in its voiced stretches."""
         if len(melody.times) < 2:
             return []
-        return self.notes_of(features.frame_features(melody), min_note_s=min_note_s)
+        found = self.candidates(features.frame_features(melody), min_note_s=min_note_s).notes
+        return [n for n in found if n.offset - n.onset > _BLIP_S or n.confidence > _BLIP_CONFIDENCE]
 
-    def notes_of(self, frames: Frames, *, min_note_s: float) -> list[Note]:
-        """Likewise, from the melody's features."""
-        onset, sounding = self._boundary_probabilities(frames)
+    def candidates(self, frames: Frames, *, min_note_s: float) -> Candidates:
+        """Likewise from the melody's features, and with the short, unlikely notes left in."""
+        logits = self._logits(frames)
+        onset, sounding = sigmoid(logits[:, :2].T)
+        onset = _at_attacks(onset, frames.onset_strength)
         spans = find_spans(frames.voiced, onset, sounding, self.onset_threshold, min_note_s)
         if not len(spans):
-            return []
-        semitone, rows = features.note_features(frames, spans, onset, sounding)
-        logits = self.names(rows[None])[0][0].astype(float)
-        pitch = np.exp(logits[:, 1:] - logits[:, 1:].max(axis=1, keepdims=True))
-        names = semitone + pitch.argmax(axis=1) - REACH_SEMITONES
-        right = sigmoid(logits[:, 0]) / pitch.sum(axis=1)
-        confidence = sigmoid(np.polyval(self.calibration, log_odds(right)))
-        onsets_s, offsets_s = _times_s(frames, spans, onset, min_note_s)
+            return Candidates([], np.zeros((0, 2)))
+        names, agreement = _voted_names(frames, spans, logits[:, 2:], sounding)
+        attack = window_maxima(np.pad(onset, (2, 1)), 4)[spans[:, 0]]
+        evidence = _log_odds(np.column_stack([attack, agreement]))
+        confidence = sigmoid(evidence @ self.calibration[:2] + self.calibration[2])
+        onsets_s, offsets_s = _times_s(frames, spans, min_note_s)
         columns = (onsets_s, offsets_s, names, _heard_hz(frames, spans, names), confidence)
-        return list(map(Note, *(column.tolist() for column in columns)))
+        return Candidates(list(map(Note, *(column.tolist() for column in columns))), evidence)
 
-    def _boundary_probabilities(self, frames: Frames) -> np.ndarray:
-        """Of an onset and of a sounding note, shape (2, frames)."""
-        reach, result = _CONTEXT_FRAMES, np.zeros((len(frames.voiced), 2))
+    def _logits(self, frames: Frames) -> np.ndarray:
+        """Shape (frames, `OUTPUT_COUNT`)."""
+        reach, logits = _CONTEXT_FRAMES, np.full((len(frames.voiced), OUTPUT_COUNT), -30.0)
         near = np.flatnonzero(window_maxima(np.pad(frames.voiced, reach), 2 * reach + 1))
         for first in range(0, len(near), _BLOCK_FRAMES):
             before = min(first, reach)
             rows = frames.rows[near[first - before : first + _BLOCK_FRAMES + reach]]
-            logits = self.boundaries(rows[None])[0][0, before:][:_BLOCK_FRAMES]
-            result[near[first : first + _BLOCK_FRAMES]] = sigmoid(logits)
-        return result.T
+            block = self.network(rows[None])[0][0, before:][:_BLOCK_FRAMES]
+            logits[near[first : first + _BLOCK_FRAMES]] = block
+        return logits
 
 
 def load_note_model(model: str | Path) -> NoteModel:
@@ -101,9 +118,8 @@ def load_note_model(model: str | Path) -> NoteModel:
 @lru_cache(maxsize=4)
 def _load(path: Path, *_version: int) -> NoteModel:
     file = read_note_model_file(path)
-    boundaries, names = (Graph(file.arrays[name].tobytes(), path) for name in GRAPHS)
-    slope, offset = file.settings["calibration"]
-    return NoteModel(boundaries, names, file.settings["onset_threshold"], (slope, offset))
+    network, settings = Graph(file.arrays["graph"].tobytes(), path), file.settings
+    return NoteModel(network, settings["onset_threshold"], tuple(settings["calibration"]))
 
 
 def read_note_model_file(path: str | Path) -> ModelFile:
@@ -132,10 +148,7 @@ def find_spans(
     """
     shortest = max(int(np.ceil(min_note_s / HOP_S - 1e-6)), 1)
     # Of two onsets that would make too short a note, the stronger stays.
-    ranked = onset - 1e-9 * np.arange(len(onset))
-    reach = max(shortest - 1, 1)
-    highest = window_maxima(np.pad(ranked, reach, constant_values=-1), 2 * reach + 1)
-    peaks = np.flatnonzero((ranked == highest) & (onset > threshold))
+    peaks = _peaks(onset, threshold, max(shortest - 1, 1))
     # A peak may fall just before the voicing starts.
     ahead = np.append(voiced, [False] * 2)[peaks[:, None] + np.arange(3)]
     is_start = np.zeros(len(voiced), bool)
@@ -157,22 +170,52 @@ def find_spans(
     return found[found[:, 1] - found[:, 0] >= shortest]
 
 
-def sigmoid(logits: np.ndarray) -> np.ndarray:
-    """Probabilities from log odds."""
-    return 0.5 + 0.5 * np.tanh(logits / 2)
+def _at_attacks(onset: np.ndarray, strength: np.ndarray) -> np.ndarray:
+    """Keep only the peaks of `onset`, each moved to the nearest peak of `strength`, if any is near.
+
+    The network decides which attacks start notes, but the extractor, which hears the sound, times
+    them better. All three arrays have shape (frames,).
+    """
+    peaks, attacks = _peaks(onset, 0), np.append(_peaks(strength, _MIN_ATTACK), np.inf)
+    nearest = attacks[np.searchsorted((attacks[:-1] + attacks[1:]) / 2, peaks)]
+    places = np.where(np.abs(nearest - peaks) <= _ATTACK_REACH_FRAMES, nearest, peaks)
+    moved = np.zeros(len(onset))
+    np.maximum.at(moved, places.astype(int), onset[peaks])
+    return moved
 
 
-def log_odds(probability: np.ndarray) -> np.ndarray:
-    """The inverse of `sigmoid`, kept finite."""
-    return 2 * np.arctanh((2 * probability - 1) * 0.9999)
+def _peaks(values: np.ndarray, height: float, reach: int = 1) -> np.ndarray:
+    """The frames above `height` that are highest within `reach` frames; of equals, the first."""
+    ranked = values - 1e-9 * np.arange(len(values))
+    highest = window_maxima(np.pad(ranked, reach, constant_values=-1), 2 * reach + 1)
+    return np.flatnonzero((ranked == highest) & (values > height))
 
 
-def _times_s(
-    frames: Frames, spans: np.ndarray, onset: np.ndarray, min_note_s: float
+def _log_odds(probability: np.ndarray) -> np.ndarray:
+    return np.log((probability + 0.01) / (1.01 - probability))
+
+
+def _voted_names(
+    frames: Frames, spans: np.ndarray, logits: np.ndarray, sounding: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The notes' onsets and offsets. An onset is placed between frames by its peak's shape."""
-    before, peak, after = (np.pad(onset, 1)[spans[:, 0] + lag] for lag in range(3))
+    """Each note's MIDI number, and that number's share of the votes; both shape (notes,)."""
+    inside, edges = gather(*spans.T)
+    owner = owners(edges)
+    votes = np.exp(logits[inside] - logits[inside].max(axis=1, keepdims=True))
+    age_s = (inside - spans[owner, 0]) * HOP_S
+    weight = (frames.voiced * (sounding + 1e-3))[inside] * np.exp(-age_s / _VOTE_DECAY_S)
+    votes *= (weight / votes.sum(axis=1))[:, None]
+    names = np.round(frames.midi[inside]).astype(int)[:, None] + STEPS_SEMITONES
+    totals = np.zeros((len(spans), np.ptp(names) + 1))
+    np.add.at(totals, (owner[:, None], names - names.min()), votes)
+    return names.min() + totals.argmax(axis=1), totals.max(axis=1) / totals.sum(axis=1)
+
+
+def _times_s(frames: Frames, spans: np.ndarray, min_note_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """The notes' onsets and offsets. An onset is placed between frames by its attack's shape."""
+    before, peak, after = (np.pad(frames.onset_strength, 1)[spans[:, 0] + lag] for lag in range(3))
     shift = ((after - before) / (before + peak + after + 1e-9) * 1.5).clip(-0.5, 0.5)
+    shift = (shift + _ATTACK_LEAD_S / HOP_S) * (peak > _MIN_ATTACK)
     has_room = (spans[:, 1] - spans[:, 0] - 1) * HOP_S > min_note_s
     shift *= has_room & np.append(True, has_room[:-1])
     onsets_s = np.maximum(frames.times_s[spans[:, 0]] + shift * HOP_S, frames.times_s[0])

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 
-from topline.data_prep.studio.scenes import ensembles, instrumentals, songs, wordless
+from topline.data_prep.studio.scenes import ensembles, instrumentals, pop, songs, wordless
 from topline.data_prep.studio.scenes.scene import Scene
 from topline.data_prep.studio.scenes.stage import Stage
 
 SCENES: dict[str, Callable[[Stage], Scene]] = {
     "sung": songs.sung,
     "sight_sung": songs.sight_sung,
+    "pop": pop.pop,
     "revoiced": songs.revoiced,
     "recorded": songs.recorded,
     "rapped": songs.rapped,
     "played": instrumentals.played,
+    "ornamented": instrumentals.ornamented,
     "imitated": instrumentals.imitated,
     "soloist": instrumentals.soloist,
     "extreme": instrumentals.extreme,

@@ -55,6 +55,21 @@ def played(stage: Stage) -> Scene:
     return scene
 
 
+def ornamented(stage: Stage) -> Scene:
+    """An instrument alone, whose slow tune is mostly trills and softly tongued repeats."""
+    rng = stage.rng
+
+    def attempt() -> tuple[Sheet, Take] | None:
+        instrument = pick_weighted(rng, player.without_voices(player.LEADS))
+        sheet = stage.sheet(rng.uniform(*instrument.register_midi), log_uniform(rng, 1.5, 6))
+        sheet = phrased(sheet, legato_s=rng.uniform(0.3, 2), hold=1.0, rng=rng)
+        sheet = with_repeats(with_trills(sheet, pick(rng, (0, 0.15, 0.5)), rng), 0.8, rng)
+        take = stage.play(sheet.melody, instrument)
+        return (sheet, take) if take else None
+
+    return _accompanied(stage, *first_success(attempt), level_db=-np.inf)
+
+
 def imitated(stage: Stage) -> Scene:
     """An instrument with the pitch and level of a real singer, or of the synthetic one."""
     rng = stage.rng

@@ -54,7 +54,7 @@ def interpret(
     notes: Sequence[SongNote], voice: Voice, style: Style, *, frames: int, rng: np.random.Generator
 ) -> Performance:
     """The pitch and the articulation with which `sing` sounds the notes."""
-    mouth = _articulate(notes, voice, frames, style)
+    mouth = articulate(notes, voice, frames, style)
     midi = perform(notes, style.manner, frames, rng)
     is_human = style.manner.drift > 0
     speechiness = is_human * rng.uniform(0, 1.0 if style.manner.falls else 0.6) ** 2
@@ -87,7 +87,8 @@ def _slurs(
     return spans
 
 
-def _articulate(notes: Sequence[SongNote], voice: Voice, frames: int, style: Style) -> Articulation:
+def articulate(notes: Sequence[SongNote], voice: Voice, frames: int, style: Style) -> Articulation:
+    """Lay the syllables of `voice` under the notes, each consonant before its beat."""
     mouth, rng = Articulation(frames), np.random.default_rng(style.words_seed)
     syllables = _lyrics(voice, rng)
     if style.words == "vowels":

@@ -24,7 +24,7 @@ from topline.notes.finding import RULES
 from topline.systems import DEFAULT_SYSTEM, load_system
 
 _RUNS = 5
-_GENERATED_SONGS = 60
+_GENERATED_SONGS = 200
 _LATE_S = 0.1
 
 TARGETS = (
@@ -85,10 +85,13 @@ def departures(bench: Bench) -> Findings:
 
     sung = ["model=notes", f"data.studio.max_songs={bench.max_songs or _GENERATED_SONGS}"]
     rows = []
-    for name, overrides in (("Karaoke songs", ["data=karaoke"]), ("The studio's singers", sung)):
+    for name, overrides in (
+        ("Karaoke songs", ["data=karaoke"]),
+        ("The studio's pop singers", sung),
+    ):
         config = compose("train", [*overrides, f"data.root='{bench.root}'", f"jobs={bench.jobs}"])
         clips = corpus_for(config).clips
-        singers = [c for c in clips if c.source in ("karaoke", "sung") and has_notes(c)]
+        singers = [c for c in clips if c.source in ("karaoke", "pop") and has_notes(c)]
         listening = Listening.among(clips, bench.systems[bench.default_label])
         examples = map(read_example, listening.examples(singers, 1, bench.jobs))
         notes = np.concatenate([_departures(e.frames.times_s, e.sung(), e.notes) for e in examples])
