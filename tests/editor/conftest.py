@@ -33,8 +33,8 @@ LINES = {"any": TUNE, "bass": [(0, 9, {48: 1}, 0.99)], "voice": LATE}
 class ScriptedSystem(SalienceSystem):
     """The real tracker, on activations that are written out above, whatever the audio."""
 
-    def __init__(self, *, leads=("any", "bass"), semitones=0):
-        super().__init__(**system_settings("salience"))
+    def __init__(self, *, leads=("any", "bass"), semitones=0, notes_model="rules"):
+        super().__init__(**system_settings("salience", notes_model=notes_model))
         self.leads, self.semitones, self.runs = leads, semitones, 0
 
     def analyse(self, audio, leads=None):

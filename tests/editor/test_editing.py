@@ -334,3 +334,10 @@ def test_the_pictures_are_brightest_at_the_right_pitch(song, level):
     for picture, midi in ((salience, 64), (spectrum, hz_to_midi(1000))):
         brightest = analysis.system.bin_midi[picture == picture.max()]
         assert brightest.mean() == pytest.approx(midi, abs=0.25)
+
+
+def test_under_the_note_model_a_drawn_line_keeps_its_short_notes(open_song, new_system):
+    song = open_song(system=new_system(notes_model="notes"))
+    assert [midi for *_, midi in notes(now(song))] == [60, 64, 79, 65, 60]
+    drawn = do(song, edits.Draw(100, [293.66] * 20 + [329.63] * 20))
+    assert notes(drawn)[:4] == [(0.5, 1.0, 60), (1.0, 1.2, 62), (1.2, 1.4, 64), (1.4, 2.0, 60)]

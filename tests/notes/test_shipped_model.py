@@ -16,10 +16,10 @@ from topline.pitch import midi_to_hz
 TUNE = [57, 59, 61, 62, 64, 62, 61, 59, 57, 61, 64, 66, 64, 61, 59, 57]
 
 
-def melody_of(midi, attacks):
-    """A melody of 10 ms frames, with a clear onset at each frame in `attacks`."""
+def melody_of(midi, attacks, heights=0.8):
+    """A melody of 10 ms frames, with an onset at each frame in `attacks`."""
     frames, voiced = np.arange(len(midi)), np.isfinite(midi)
-    strength = 0.8 * np.exp(-0.5 * ((frames[:, None] - np.array(attacks)) / 2) ** 2).max(axis=1)
+    strength = (heights * np.exp(-0.5 * ((frames[:, None] - attacks) / 2) ** 2)).max(axis=1)
     hz = midi_to_hz(np.nan_to_num(midi, nan=57))
     return topline.Melody(frames / 100, hz, voiced, 0.98 * voiced, onset_strength=strength)
 
@@ -32,7 +32,7 @@ def sung_with_slides(repeats=1):
         attacks += [len(midi), len(midi) + dwell]
         contour = gaussian_filter1d(written - 2.0 * (np.arange(45) < dwell), 4)
         midi += [*(contour + gaussian_filter1d(rng.normal(0, 0.5, 45), 4)), *[np.nan] * 7]
-    return melody_of(np.array(midi), attacks)
+    return melody_of(np.array(midi), attacks, np.resize([0.85, 0.55], len(attacks)))
 
 
 def test_a_slide_is_no_note_of_its_own():
@@ -48,6 +48,14 @@ def test_a_played_run_and_its_repeats_are_all_kept_and_in_time():
     notes = melody_of(midi, attacks).notes("notes")
     assert [note.midi for note in notes] == played.tolist()
     np.testing.assert_allclose([note.onset for note in notes], attacks / 100, atol=0.02)
+
+
+def test_held_pitches_are_notes_though_no_onset_is_heard():
+    """So it is with a line that was drawn in the editor."""
+    tune = [60, 64, 79, 65, 66, 60]
+    notes = melody_of(np.repeat(tune, 50).astype(float), [0]).notes("notes")
+    assert [note.midi for note in notes] == tune
+    np.testing.assert_allclose([note.onset for note in notes], np.arange(6) / 2, atol=0.06)
 
 
 def test_a_long_melody_gives_the_same_notes_in_blocks(monkeypatch):

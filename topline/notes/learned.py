@@ -41,6 +41,8 @@ _BLOCK_FRAMES = 8192
 _MIN_ATTACK, _ATTACK_REACH_FRAMES, _ATTACK_LEAD_S = 0.15, 3, 0.004
 # A note that is neither longer nor surer than this is left out.
 _BLIP_S, _BLIP_CONFIDENCE = 0.3, 0.4
+# Two pitches that are each held for this long are two notes, even with no onset between them.
+_HELD_S = 0.3
 # A frame's vote decays with this time constant, so that a fall or a missed onset renames no note.
 _VOTE_DECAY_S = 0.5
 _ON_PITCH_SEMITONES, _MIN_ON_PITCH_SHARE = 0.7, 0.25
@@ -82,6 +84,7 @@ class NoteModel:
         spans = find_spans(frames.voiced, onset, sounding, self.onset_threshold, min_note_s)
         if not len(spans):
             return Candidates([], np.zeros((0, 2)))
+        spans = _split_at_steps(spans, frames, logits[:, 2:], min_note_s)
         names, agreement = _voted_names(frames, spans, logits[:, 2:], sounding)
         attack = window_maxima(np.pad(onset, (2, 1)), 4)[spans[:, 0]]
         evidence = _log_odds(np.column_stack([attack, agreement]))
@@ -193,6 +196,24 @@ def _peaks(values: np.ndarray, height: float, reach: int = 1) -> np.ndarray:
 
 def _log_odds(probability: np.ndarray) -> np.ndarray:
     return np.log((probability + 0.01) / (1.01 - probability))
+
+
+def _split_at_steps(
+    spans: np.ndarray, frames: Frames, logits: np.ndarray, min_note_s: float
+) -> np.ndarray:
+    """Cut each span, shape (notes, 2), between the held pitches that it joins."""
+    inside, edges = gather(*spans.T)
+    owner = owners(edges)
+    names = np.round(frames.midi[inside]) + logits[inside].argmax(axis=1)
+    starts = np.flatnonzero(
+        np.diff(names, prepend=np.inf).astype(bool) | (inside == spans[owner, 0])
+    )
+    stops = np.append(starts[1:], len(inside))
+    is_held = (stops - starts) * HOP_S >= max(_HELD_S, min_note_s)
+    starts, stops = starts[is_held], stops[is_held]
+    is_step = (np.diff(owner[starts]) == 0) & (np.diff(names[starts]) != 0)
+    cuts = inside[(stops[:-1] + starts[1:])[is_step] // 2]
+    return np.sort(np.vstack([spans, np.column_stack([cuts, cuts])]), axis=0)
 
 
 def _voted_names(

@@ -87,7 +87,7 @@ def departures(bench: Bench) -> Findings:
     rows = []
     for name, overrides in (
         ("Karaoke songs", ["data=karaoke"]),
-        ("The studio's pop singers", sung),
+        ("The studio's `pop`", sung),
     ):
         config = compose("train", [*overrides, f"data.root='{bench.root}'", f"jobs={bench.jobs}"])
         clips = corpus_for(config).clips

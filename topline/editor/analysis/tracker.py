@@ -11,6 +11,7 @@ from topline.editor.analysis import stores
 from topline.editor.analysis.cache import CachedAnalysis
 from topline.melody import Melody, Note
 from topline.models.neural.system import HOP_S, Activations
+from topline.notes.finding import RULES
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.regions import Region
 from topline.spans import true_runs
@@ -51,11 +52,12 @@ class Tracker:
         frames = _frames_of(melody.times, passage)
         return Contour(melody.signed_frequencies[frames], melody.confidence[frames])
 
-    def notes(self, passage: range, contour: Contour) -> list[Note]:
+    def notes(self, passage: range, contour: Contour, *, as_drawn: bool = False) -> list[Note]:
         """Cut a passage's contour into notes. All of the editor's automatic notes come from here.
 
         The contour replaces that of the system's own melody, so `Melody.notes` gets all else that
-        it gets in `topline extract`, such as the onset strength and the loudness.
+        it gets in `topline extract`, such as the onset strength. With `as_drawn`, the rules cut the
+        contour by its shape alone.
         """
         melody = self._tracked_song()
         frames = _frames_of(melody.times, passage)
@@ -67,6 +69,8 @@ class Tracker:
             "voiced": contour.hz > 0,
             "confidence": contour.confidence,
         }
+        if as_drawn:
+            changes |= {"onset_strength": None, "notes_model": RULES}
         return replace(melody, own_notes=None, **changes).notes()
 
     def other_leads(self) -> list["Tracker"]:

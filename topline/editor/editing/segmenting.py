@@ -25,9 +25,24 @@ _MIN_SHARED_NOTES = 5
 
 
 def segment(annotation: Annotation, passage: range, tracker: Tracker) -> list[EditedNote]:
-    """Cut the contour in a range of frames into notes."""
+    """Cut the contour in a range of frames into notes.
+
+    A line that was drawn is cut by its shape: it holds no slides for a model to see through, and
+    the onsets that the network heard there are another line's.
+    """
     frames = annotation.at(passage)
-    return notes.edited_notes(tracker.notes(passage, Contour(frames["hz"], frames["confidence"])))
+    contour = Contour(frames["hz"], frames["confidence"])
+    found = notes.edited_notes(tracker.notes(passage, contour))
+    if not frames["by_hand"].any():
+        return found
+    by_shape = notes.edited_notes(tracker.notes(passage, contour, as_drawn=True))
+    for first, stop in (passage.start + true_runs(frames["by_hand"])).tolist():
+        span_s = notes.snapped_span(by_shape, *notes.span_s(range(first, stop)))
+        if drawn := [n for n in notes.within(by_shape, *span_s) if n.duration_s > notes.SLIVER_S]:
+            notes.overwrite(found, *span_s, drawn)
+            for edge_s in span_s:
+                notes.rejoin(found, edge_s)
+    return found
 
 
 def resegment_passages(annotation: Annotation, passages: Sequence[range], tracker: Tracker) -> None:
