@@ -197,7 +197,8 @@ def test_notes_are_cut_with_all_that_the_system_tracks(song, monkeypatch):
     seen, cut = [], Melody.notes
     monkeypatch.setattr(Melody, "notes", lambda melody: seen.append(melody) or cut(melody))
     do(song, edits.Draw(100, [440.0] * 50))
-    (melody,) = seen
+    melody, as_drawn = seen
+    assert as_drawn.onset_strength is None
     assert melody.frequencies[[120, 500]] == pytest.approx([440, 349], rel=0.01)
     assert melody.loudness_db == pytest.approx(-melody.times, abs=0.03)
     assert melody.onset_strength.shape == melody.times.shape

@@ -231,6 +231,7 @@ def test_a_doubt_is_marked_as_fine(ada):
     ada.press("j")
     assert ada.page.evaluate("editor.selection") == pytest.approx([3, 4.5], abs=0.03)
     ada.page.click("[data-action=fine]")
+    ada.settle()
     ada.page.reload()
     ada.settle()
     assert (ada.page.inner_text("#doubt-count"), ada.notes()[2]) == ("0", (3.0, 4.5, 79))

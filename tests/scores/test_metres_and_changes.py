@@ -7,9 +7,11 @@ import pytest
 import topline
 from topline.cli.benchmark.tunes import has_right_keys, has_right_tempi
 from topline.data_prep.grooves.tunes import SAMPLE_RATE_HZ, render_tune
-from topline.melody import Melody
+from topline.melody import Melody, Note
 from topline.models.rhythm.accents import note_pulses
 from topline.models.rhythm.beat_tracking import track_beats, without_slips
+from topline.notation.key import Key, KeySection
+from topline.notation.rhythm import Metre, Rhythm
 from topline.notation.score import notate
 from topline.rhythm import find_rhythm
 
@@ -92,3 +94,17 @@ def test_the_reported_tunes_come_back_as_written(data_root, name):
     assert ([str(score.rhythm.metre)], score.swing) == (truth["metre"], "words" in truth)
     assert [key.fifths for _, key in score.keys] == truth["fifths"]
     assert list(score.tempo_marks().values()) == truth["bpm"]
+
+
+@pytest.mark.parametrize(
+    ("later_notes", "tempi", "fifths"), [(4, [120], [0]), (16, [120, 80], [0, 2])]
+)
+def test_a_change_that_few_notes_follow_is_not_written(later_notes, tempi, fifths):
+    beats_s = np.append(np.arange(32) / 2, 16 + 0.75 * np.arange(33))
+    onsets_s = [*beats_s[:32], *beats_s[32:64][:: 32 // later_notes]]
+    notes = tuple(Note(onset_s, onset_s + 0.4, 62, 293.7) for onset_s in onsets_s)
+    keys = (KeySection(0, Key(0)), KeySection(16, Key(2)))
+    rhythm = Rhythm(beats_s, np.arange(65) % 4 + 1, Metre(), Key(0), keys)
+    score = notate(replace(Melody.silent(40), own_notes=notes), rhythm)
+    assert list(score.tempo_marks().values()) == tempi
+    assert [key.fifths for _, key in score.keys] == fifths

@@ -22,7 +22,8 @@ MAX_TRANSPOSITION = 36
 MIN_LEAN_SEMITONES = 0.2
 _MIN_AMBIGUOUS_SEMITONES = 0.2
 _EARLY_NOTE_S = 0.1
-_MIN_KEY_NOTES = 3
+# A change of key or of tempo is written only if this many notes follow before the next.
+_MIN_SECTION_NOTES = 8
 # With no beat, the tempo is chosen in this range so that the median note is about a quaver.
 _FREE_TEMPO_RANGE_BPM = (60, 160)
 
@@ -77,7 +78,16 @@ class Score:
         last_start = self.notes[-1].start if self.notes else self.bars[-1].start
         bars = [bar for bar in self.bars if bar.start <= last_start] or self.bars
         edges = np.array([(bar.start, bar.stop) for bar in bars]) / TICKS_PER_BEAT
-        return tempo_marks(60 * np.diff(edges)[:, 0] / np.diff(self.rhythm.to_seconds(edges))[:, 0])
+        marks = tempo_marks(
+            60 * np.diff(edges)[:, 0] / np.diff(self.rhythm.to_seconds(edges))[:, 0]
+        )
+        ticks = [*(bars[index].start for index in marks), np.inf]
+        counts = np.diff(np.searchsorted([note.start for note in self.notes], ticks))
+        written: dict[int, int] = {}
+        for (index, bpm), note_count in zip(marks.items(), counts, strict=True):
+            if not written or (note_count >= _MIN_SECTION_NOTES and bpm != [*written.values()][-1]):
+                written[index] = bpm
+        return written
 
     def spellings(self) -> dict[int, Spelling]:
         """How each note in the bars is written, by its index.
@@ -166,7 +176,7 @@ def _in_their_keys(notes: list[Note], rhythm: Rhythm) -> list[Note]:
 
 
 def _written_keys(rhythm: Rhythm, bars: list[Bar], notes: list[Placed]) -> list[tuple[int, Key]]:
-    """Each key at its nearest bar line. One in which the melody only rests is left out."""
+    """Each key at its nearest bar line. One in which the melody mostly rests is left out."""
     lines = np.array([*(bar.start for bar in bars), bars[-1].stop])
     keys = {bars[0].start: rhythm.keys[0].key if rhythm.keys else Key()}
     for start_s, key in rhythm.keys[1:]:
@@ -174,7 +184,8 @@ def _written_keys(rhythm: Rhythm, bars: list[Bar], notes: list[Placed]) -> list[
     counts = np.diff(np.searchsorted([note.start for note in notes], [*keys, np.inf]))
     written: list[tuple[int, Key]] = []
     for (tick, key), note_count in zip(keys.items(), counts, strict=True):
-        if note_count >= _MIN_KEY_NOTES and not (written and written[-1][1].fifths == key.fifths):
+        is_new = not written or written[-1][1].fifths != key.fifths
+        if is_new and note_count >= _MIN_SECTION_NOTES:
             written.append((tick if written else bars[0].start, key))
     return written or [(bars[0].start, rhythm.key or Key())]
 
