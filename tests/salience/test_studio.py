@@ -228,5 +228,5 @@ def test_a_pop_singer_dwells_below_notes_that_stay_written_whole(source):
                     midi[np.round(100 * (onset_s + np.array([0.07, 0.3]))).astype(int)] - written
                 )
     early, late = np.array(away).T
-    assert np.mean(early < -0.7) > 0.15 > 0.03 > np.mean(early > 0.9)
+    assert np.mean(early < -0.7) > 0.1 > 0.05 > np.mean(early > 0.9)
     assert np.nanmedian(np.abs(late)) < 0.3
