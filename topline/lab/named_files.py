@@ -11,6 +11,8 @@ from topline.files.model_file import shipped_model_path
 
 # A bare word such as `cpu` may match a folder by chance, so it is a folder only under these keys.
 _FOLDER_KEY = re.compile(r"dataset|folder|from|model|path|systems|teacher")
+# And it is a shipped model only under these: the SVM's `classes: notes` names no file.
+_MODEL_KEY = re.compile(r"baseline|extractor|from|model|parent|probe|system|teacher")
 # Keys to skip: they name outputs, caches, or a data root that holds far more than the inputs.
 _NOT_AN_INPUT = re.compile(r"cache|output|root|(cache|log|output|work)_(dir|file|folder)")
 
@@ -50,11 +52,12 @@ def files_in(path: Path) -> list[Path]:
 
 def _existing_path(text: str, name: str) -> Path | None:
     # Unlike Path's, these tests do not raise on a string that is too long to be a path.
-    is_word = text.isidentifier()
-    if is_word and os.path.isfile(shipped := shipped_model_path(text)):  # noqa: PTH113
+    key = name.rpartition(".")[2]
+    may_be_shipped = text.isidentifier() and _MODEL_KEY.search(key)
+    if may_be_shipped and os.path.isfile(shipped := shipped_model_path(text)):  # noqa: PTH113
         return shipped
     path = os.path.expanduser(text)  # noqa: PTH111
-    may_be_folder = _FOLDER_KEY.search(name.rpartition(".")[2]) or re.search(r"\w[/\\]|/\w", text)
+    may_be_folder = _FOLDER_KEY.search(key) or re.search(r"\w[/\\]|/\w", text)
     return Path(path) if os.path.isfile(path) or (may_be_folder and os.path.isdir(path)) else None  # noqa: PTH112, PTH113
 
 
