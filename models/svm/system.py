@@ -74,7 +74,7 @@ class Svm:
 
         >>> from topline.systems import load_system
         >>> load_system("svm").notes[[0, -1]].tolist()
-        [43, 96]
+        [43, 102]
         """
         return self._model.classifier.notes
 

@@ -49,7 +49,7 @@ def test_the_presets_weights_follow_the_papers_and_name_only_open_data():
 @pytest.mark.parametrize(
     ("name", "settings", "named"),
     [
-        ("svm", {"fmax_hz": 4000}, "fmax_hz is 4000, but .* 98 to 2093 Hz"),
+        ("svm", {"fmax_hz": 4000}, "fmax_hz is 4000, but .* 98 to 2960 Hz"),
         ("svm", {"fmin_hz": 40}, "fmin_hz is 40"),
         ("prefest", {"fmax_hz": 8000}, "fmax_hz is 8000"),
         ("prefest", {"fmin_hz": 2}, "fmin_hz is 2"),
