@@ -42,9 +42,8 @@ class Melodia:
         voicing_tolerance: float = 0.2,
     ) -> None:
         self.settings = given = settings_among(locals(), _Settings, name="melodia")
-        limit_hz = (
-            given.fmax_hz if given.fmax_hz < _Settings.fmax_hz else None
-        )  # Essentia's default
+        # Essentia's default is no limit of the user's.
+        limit_hz = given.fmax_hz if given.fmax_hz < _Settings.fmax_hz else None
         warn_beyond_reach("melodia", (given.fmin_hz, limit_hz), _SALIENCE_RANGE_HZ)
         import_extra("essentia", extra="melodia").log.infoActive = False
         self._parameters = {

@@ -151,7 +151,8 @@ class _Tally:
         rows, written_count = [np.zeros((0, 4))], 0
         for example in examples:
             found, evidence = model.candidates(example.frames, min_note_s=MIN_NOTE_S)
-            written = list(compress(example.written(), _is_known(example.written(), example)))
+            written = example.written()
+            written = list(compress(written, _is_known(written, example)))
             right = right_song_notes(written, found, onset_tolerance_s=_ONSET_TOLERANCE_S)
             columns = np.column_stack([right, [note.confidence for note in found], evidence])
             rows.append(columns[_is_known(found, example)])

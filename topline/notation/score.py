@@ -81,8 +81,7 @@ class Score:
         marks = tempo_marks(
             60 * np.diff(edges)[:, 0] / np.diff(self.rhythm.to_seconds(edges))[:, 0]
         )
-        ticks = [*(bars[index].start for index in marks), np.inf]
-        counts = np.diff(np.searchsorted([note.start for note in self.notes], ticks))
+        counts = _note_counts(self.notes, [bars[index].start for index in marks])
         written: dict[int, int] = {}
         for (index, bpm), note_count in zip(marks.items(), counts, strict=True):
             if not written or (note_count >= _MIN_SECTION_NOTES and bpm != [*written.values()][-1]):
@@ -175,13 +174,18 @@ def _in_their_keys(notes: list[Note], rhythm: Rhythm) -> list[Note]:
     ]
 
 
+def _note_counts(notes: list[Placed], starts: list[int]) -> np.ndarray:
+    """How many notes start in each section, given the sections' first ticks; shape (sections,)."""
+    return np.diff(np.searchsorted([note.start for note in notes], [*starts, np.inf]))
+
+
 def _written_keys(rhythm: Rhythm, bars: list[Bar], notes: list[Placed]) -> list[tuple[int, Key]]:
     """Each key at its nearest bar line. One in which the melody mostly rests is left out."""
     lines = np.array([*(bar.start for bar in bars), bars[-1].stop])
     keys = {bars[0].start: rhythm.keys[0].key if rhythm.keys else Key()}
     for start_s, key in rhythm.keys[1:]:
         keys[int(lines[np.abs(lines - TICKS_PER_BEAT * rhythm.to_beats(start_s)).argmin()])] = key
-    counts = np.diff(np.searchsorted([note.start for note in notes], [*keys, np.inf]))
+    counts = _note_counts(notes, [*keys])
     written: list[tuple[int, Key]] = []
     for (tick, key), note_count in zip(keys.items(), counts, strict=True):
         is_new = not written or written[-1][1].fifths != key.fifths

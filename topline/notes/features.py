@@ -19,6 +19,7 @@ VERSION = 1
 HOP_S = 0.02
 # A note's name may be this many semitones from the pitch that was sung.
 REACH_SEMITONES = 3
+STEPS_SEMITONES = np.arange(-REACH_SEMITONES, REACH_SEMITONES + 1)
 FEATURE_COUNT = 39
 
 # In frames: where the contour is compared with this frame's pitch, and with its nearest semitone.
@@ -70,7 +71,6 @@ def frame_features(melody: PitchTrack) -> Frames:
     strength = np.asarray(melody.onset_strength if has_onsets else 0 * times)[nearest].clip(0, 1)
     confidence, semitone = melody.confidence[nearest], np.round(midi)
     angle, centre = 2 * np.pi * midi, _without_vibrato(midi)
-    reach = range(-REACH_SEMITONES, REACH_SEMITONES + 1)
     rows = [
         voiced,
         confidence,
@@ -80,7 +80,7 @@ def frame_features(melody: PitchTrack) -> Frames:
         *(_compressed(lagged(midi, lag) - midi) for lag in _NEAR_LAGS),
         *(_compressed(lagged(midi, lag) - semitone) * lagged(voiced, lag) for lag in _FAR_LAGS),
         *(voiced * each for each in (np.cos(angle), np.sin(angle), 2 * (midi - semitone))),
-        *(voiced * _key_fit(key, semitone + step) for step in reach),
+        *(voiced * _key_fit(key, semitone + step) for step in STEPS_SEMITONES),
         _compressed(midi - centre),
         _compressed(lagged(centre, 4) - lagged(centre, -4)),
         *_style_rows(midi, voiced, strength, confidence),

@@ -16,7 +16,7 @@ import numpy as np
 from topline.errors import ToplineError
 from topline.files.model_file import ModelFile, shipped_model_path
 from topline.notes import features
-from topline.notes.features import HOP_S, REACH_SEMITONES, Frames
+from topline.notes.features import HOP_S, STEPS_SEMITONES, Frames
 from topline.notes.finding import SHIPPED
 from topline.notes.stretches import gather, medians, owners, window_maxima
 from topline.notes.types import Note, PitchTrack
@@ -26,7 +26,6 @@ from topline.spans import true_runs
 
 SYSTEM = SHIPPED
 # The network's outputs: onset, sounding, and the written pitch less the frame's nearest semitone.
-STEPS_SEMITONES = np.arange(-REACH_SEMITONES, REACH_SEMITONES + 1)
 OUTPUT_COUNT = 2 + len(STEPS_SEMITONES)
 # From rows, shape (1, frames, features), to a list of one array of logits, (1, frames, outputs).
 Network = Callable[[np.ndarray], list[np.ndarray]]

@@ -193,6 +193,6 @@ def _accompanied(
     if np.median([note.midi for note in sheet.melody]) < lowest_midi:
         return Scene(take, 0.0, rest, line, replace(alone, bass=line), swappable=False)
     if level_db == -np.inf:
-        return Scene(take, 0.0, rest, line, replace(alone, bass=LineLabels.unknown(stage.frames)))
+        return Scene(take, 0.0, rest, line, Backing.absent(stage.silence()))
     backing = band(stage, sheet, pick_weighted(stage.rng, PLAYED_STYLES), level_db)
     return Scene(take, 0.0, rest, line, backing)

@@ -52,7 +52,7 @@ def pop(stage: Stage) -> Scene:
     midi = perform(sung, manner, stage.frames, rng) + _consonant_dips(mouth, rng)
     mouth.level_db += _swells_db(sung, written, stage.frames, rng) * mouth.voiced
     lead = vocode(Performance(mouth, midi, written), voice, rng)
-    alone = replace(Backing.unpitched(stage.silence()), bass=LineLabels.unknown(stage.frames))
+    alone = Backing.absent(stage.silence())
     return Scene(lead, 0.0, LineLabels.of(lead), LineLabels.of(lead), alone)
 
 

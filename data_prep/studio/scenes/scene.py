@@ -1,7 +1,7 @@
 """What a scene holds, and how it is stored so that a trainer can mix it afresh."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +67,12 @@ class Backing:
         """A backing of silence, drums or noise, from audio of shape (samples,)."""
         frames = len(audio) // HOP_SAMPLES + 1
         return cls(audio, LineLabels.resting(frames), np.zeros(frames))
+
+    @classmethod
+    def absent(cls, silence: np.ndarray) -> "Backing":
+        """No backing, from zeros of shape (samples,). The bass is left unknown."""
+        backing = cls.unpitched(silence)
+        return replace(backing, bass=LineLabels.unknown(len(backing.ceiling_midi)))
 
 
 @dataclass(frozen=True, eq=False)

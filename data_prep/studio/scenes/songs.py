@@ -84,7 +84,7 @@ def sight_sung(stage: Stage) -> Scene:
     style = Style(Manner.of_amateur(rng), int(rng.integers(2**31)), "solfege")
     voice = stage.materials.voice_near(centre_midi, rng)
     lead = sing(with_breaths(sheet, rng).melody, voice, style, frames=stage.frames, rng=rng)
-    alone = replace(Backing.unpitched(stage.silence()), bass=LineLabels.unknown(stage.frames))
+    alone = Backing.absent(stage.silence())
     return Scene(lead, 0.0, LineLabels.of(lead), LineLabels.of(lead), alone, swappable=False)
 
 

@@ -89,5 +89,6 @@ class TrainingSettings(CheckedSettings):
 
     def steps_for(self, training_s: float) -> int:
         """`steps`, or its default for a corpus with so many seconds of training audio."""
-        fine_tuning = round(_FINE_TUNING_STEPS + _STEPS_PER_MINUTE * training_s / 60)
-        return self.steps or min(fine_tuning if self.start_from else _USUAL_STEPS, _USUAL_STEPS)
+        if self.steps or not self.start_from:
+            return self.steps or _USUAL_STEPS
+        return min(round(_FINE_TUNING_STEPS + _STEPS_PER_MINUTE * training_s / 60), _USUAL_STEPS)

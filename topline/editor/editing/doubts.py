@@ -8,7 +8,7 @@ from topline.editor.analysis.tracker import joined_runs
 from topline.editor.editing import notes
 from topline.editor.editing.annotation import Annotation
 
-# A note is doubtful if it is less likely to be right than this: about a fifth of a song's notes.
+# A note is doubtful if it is less likely to be right than this.
 MIN_NOTE_CONFIDENCE = 0.65
 # A rest is doubtful if its moving average of the error probability stays above this.
 _MAX_REST_DOUBT = 0.3
