@@ -31,7 +31,7 @@ class MSnet(nn.Module):
 
     bin_midi: Tensor
 
-    def __init__(self, front_end: Cfp, pooling: Sequence[int] = (5, 4, 4)) -> None:
+    def __init__(self, front_end: Cfp, pooling: Sequence[int] = (4, 4, 5)) -> None:
         super().__init__()
         self.register_buffer("bin_midi", torch.tensor(front_end.bin_midi).float(), persistent=False)
         self.pooling = tuple(pooling)

@@ -10,7 +10,7 @@ min_rest_s: 0.0
 
 train:
   module: topline.models.msnet.MSnet
-  network: {pooling: [5, 4, 4]}  # for the paper's vocal model: [4, 4, 4], 320 bins from 31 Hz
+  network: {pooling: [4, 4, 5]}  # for the paper's vocal model: [4, 4, 4], 320 bins from 31 Hz
   front_end: {kind: cfp, bins: 400, fmin_hz: 20.0}
   batch_size: 4
   excerpt_s: 2.0

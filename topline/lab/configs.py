@@ -135,7 +135,7 @@ def _remedy(key: str, config_name: str, overrides: Sequence[str]) -> str:
     chosen = [f"{name}={value}" for name, _, value in pairs if name in _GROUPS and "," not in value]
     owners = [
         f"{group}={option}"
-        for option in (_options(group) if group in _GROUPS else ())
+        for option in (_possible_owners(key) if group in _GROUPS else ())
         if key in _keys(config_name, [*chosen, f"{group}={option}"])
     ]
     if owners:
@@ -149,9 +149,28 @@ def _remedy(key: str, config_name: str, overrides: Sequence[str]) -> str:
     return f"{guess}--cfg job lists the settings; +notes.NAME=VALUE logs a remark with the run"
 
 
-def _options(group: str) -> list[str]:
+def _possible_owners(key: str) -> list[str]:
+    """The options of the key's group whose YAML, with that of their defaults, has all its words.
+
+    A search of the text, since composing every option would take seconds.
+    """
+    group, *words = key.split(".")
     folders = [Path(str(resources.files(CONFIG_PACKAGE))), *own_config_folders()]
-    return sorted({file.stem for folder in folders for file in folder.glob(f"{group}/*.yaml")})
+    texts = {
+        file: file.read_text(encoding="utf-8", errors="replace")
+        for folder in folders
+        for file in folder.glob(f"{group}/**/*.yaml")
+    }
+    options = set()
+    for option in (file for file in texts if file.parent.name == group):
+        included = [option]
+        for file in included:  # which grows as defaults are found
+            defaults = re.search(r"^defaults:.*?(?=^\w|\Z)", texts[file], re.MULTILINE | re.DOTALL)
+            names = re.findall(r"[\w-]+", defaults[0]) if defaults else []
+            included += [each for each in texts if each.stem in names and each not in included]
+        if all(any(word in texts[file] for file in included) for word in words):
+            options.add(option.stem)
+    return sorted(options)
 
 
 def _keys(config_name: str, overrides: Sequence[str]) -> list[str]:
