@@ -4,6 +4,25 @@ from pathlib import Path
 
 import pytest
 
+from topline.cli.benchmark.editing import CHROMIUM_FLAGS, chromium_path
+
+LISTENER = """
+const connect = AudioNode.prototype.connect;
+AudioNode.prototype.connect = function (target) {
+  if (target instanceof AudioDestinationNode) {
+    window.ear ??= new AnalyserNode(this.context, { fftSize: FFT_SIZE, smoothingTimeConstant: 0 });
+    connect.call(this, ear);
+  }
+  return connect.call(this, target);
+};
+window.hears = (hz) => {
+  if (!window.ear) return false;
+  const levels = new Float32Array(ear.frequencyBinCount);
+  ear.getFloatFrequencyData(levels);
+  return levels[Math.round((hz * ear.fftSize) / ear.context.sampleRate)] > -45;
+};
+"""
+
 
 @pytest.fixture(scope="session")
 def data_root():
@@ -12,6 +31,21 @@ def data_root():
     if not root:
         pytest.skip("set TOPLINE_DATA to run tests on real data")
     return Path(root).resolve()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
+    if not chromium_path():
+        pytest.skip("put chromium on PATH to test the pages in a browser")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium_path(), args=CHROMIUM_FLAGS)
+
+
+@pytest.fixture
+def listener():
+    """Make a script whose `hears(hz)` tells what a page sends to the speakers."""
+    return lambda fft_size: LISTENER.replace("FFT_SIZE", str(fft_size))
 
 
 @pytest.fixture(autouse=True)

@@ -41,7 +41,7 @@ def find_rhythm(
         source: An audio or video file, or an array of shape (samples,), (samples, channels) or
             (channels, samples).
         melody: Its melody. The notes help to find the key, and the beats of an unaccompanied tune.
-        sample_rate: The array's rate in Hz.
+        sample_rate: The array's rate in Hz. It is ignored for a file, which states its own.
         track: Which of a file's audio tracks to read, counting from 1.
         tempo_bpm: Beats a minute; in 6/8, dotted crotchets.
         metre: Such as `3/4` or `6/8`.

@@ -78,7 +78,7 @@ def has_notes(clip: Clip) -> bool:
 
 
 def read_example(path: Path, *, bare: bool = False) -> Example:
-    """One of `Listening.examples`; if `bare`, as from a system with no onset strength."""
+    """One of `ExampleMaker.examples`; if `bare`, as from a system with no onset strength."""
     with np.load(path) as stored:
         melody = Melody(**{n: stored[n].astype(float) for n in FRAME_ARRAYS if n in stored})
         notes, known, is_exact = stored["notes"], stored["known"], bool(stored["exact_offsets"])
@@ -93,7 +93,7 @@ def read_example(path: Path, *, bare: bool = False) -> Example:
 
 
 @dataclass(frozen=True)
-class Listening:
+class ExampleMaker:
     """Runs the salience network on clips, and keeps the results beside the corpus.
 
     Attributes:
@@ -105,7 +105,7 @@ class Listening:
     backings: Sequence[Clip]
 
     @classmethod
-    def among(cls, clips: Sequence[Clip], extractor: str) -> "Listening":
+    def among(cls, clips: Sequence[Clip], extractor: str) -> "ExampleMaker":
         """With some of the real music in `clips` as backings."""
         music = [clip for clip in clips if clip.source == "voiceless"]
         return cls(extractor, sorted(music, key=lambda clip: clip.key)[:_BACKINGS])
@@ -133,9 +133,9 @@ class Listening:
         for clip, take, path in tasks:
             rng = np.random.default_rng(int(stable_digest(clip.key, take), 16))
             with atomic_path(path) as partial_path, partial_path.open("wb") as stream:
-                np.savez(stream, allow_pickle=False, **self._hear(clip, take, system, rng))
+                np.savez(stream, allow_pickle=False, **self._extract(clip, take, system, rng))
 
-    def _hear(
+    def _extract(
         self, clip: Clip, take: int, system: SalienceSystem, rng: np.random.Generator
     ) -> dict[str, Any]:
         stored = StoredClip(clip, "any")

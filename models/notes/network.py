@@ -41,7 +41,7 @@ class NoteNetwork(nn.Module):
         return self.last(functional.relu(hidden)).transpose(1, 2)
 
 
-class Lesson(NamedTuple):
+class LabelledFrames(NamedTuple):
     """An example's inputs and targets. The last axis but one is the frames.
 
     Attributes:
@@ -54,7 +54,7 @@ class Lesson(NamedTuple):
     targets: np.ndarray
 
     @classmethod
-    def of(cls, example: Example) -> "Lesson":
+    def of(cls, example: Example) -> "LabelledFrames":
         """Label each frame by the latest written note."""
         frames, times_s = example.frames, example.frames.times_s
         notes = np.vstack([[-1e3, -1e3, np.nan], example.notes, [np.inf] * 3])
@@ -76,13 +76,15 @@ class Lesson(NamedTuple):
         targets = np.vstack([flags, np.where(named, [step + REACH_SEMITONES, weight], 0)]).T
         return cls(frames.rows.astype(np.float16), targets.astype(np.float16))
 
-    def excerpt(self, frames: int, rng: np.random.Generator) -> "Lesson":
-        """A random stretch of `frames` frames. A shorter lesson is repeated."""
+    def excerpt(self, frames: int, rng: np.random.Generator) -> "LabelledFrames":
+        """A random stretch of `frames` frames. A shorter example is repeated."""
         first = rng.integers(max(len(self.rows) - frames, 0) + 1)
-        return Lesson(*(each.take(first + np.arange(frames), 0, mode="wrap") for each in self))
+        return LabelledFrames(
+            *(each.take(first + np.arange(frames), 0, mode="wrap") for each in self)
+        )
 
 
-def note_loss(network: nn.Module, batch: Lesson) -> Tensor:
+def note_loss(network: nn.Module, batch: LabelledFrames) -> Tensor:
     """The cross-entropies of the onset, the sounding note and the written pitch, for each frame."""
     rows, targets = (torch.tensor(each, dtype=torch.float32) for each in batch)
     logits, flags = network(rows), targets[..., :2]

@@ -18,8 +18,8 @@ from topline.files.model_file import ModelFile, shipped_model_path
 from topline.melody import Note
 from topline.metrics.songs import right_song_notes
 from topline.models.neural.training import export, hardware, loop
-from topline.models.notes.examples import Example, Listening, has_notes, read_example
-from topline.models.notes.network import Lesson, NoteNetwork, note_loss
+from topline.models.notes.examples import Example, ExampleMaker, has_notes, read_example
+from topline.models.notes.network import LabelledFrames, NoteNetwork, note_loss
 from topline.models.training import TrainingResult
 from topline.notes import features
 from topline.notes.finding import MIN_NOTE_S
@@ -73,34 +73,36 @@ class NoteTrainer(CheckedSettings):
         network, model = self._start(start_from)
 
         def paths(split: Split, takes: int) -> list[Path]:
-            listening = Listening.among(corpus.split(split), self.extractor)
-            return listening.examples(clips[split], takes, self.jobs)
+            maker = ExampleMaker.among(corpus.split(split), self.extractor)
+            return maker.examples(clips[split], takes, self.jobs)
 
         rng = np.random.default_rng(seed)
         takes = self.takes or (3 if is_recorded else 1)
-        lessons = [
-            Lesson.of(read_example(path, bare=rng.random() < self.bare_share))
+        labelled = [
+            LabelledFrames.of(read_example(path, bare=rng.random() < self.bare_share))
             for path in paths("train", takes)
         ]
         weights = np.repeat([self.scenes.get(clip.source, 1.0) for clip in clips["train"]], takes)
-        weights *= [len(lesson.rows) for lesson in lessons]
-        scored = {split: _some(paths(split, 1)) for split in SPLITS}
+        weights *= [len(each.rows) for each in labelled]
+        scored = {split: _scored_sample(paths(split, 1)) for split in SPLITS}
         hardware.keep_freed_memory()
         curve = loop.train(
             network,
             self._schedule(clips["train"], is_fine_tuning=bool(start_from)),
-            batches=lambda steps: (self._batch(lessons, weights, [seed, step]) for step in steps),
+            batches=lambda steps: (self._batch(labelled, weights, [seed, step]) for step in steps),
             loss=note_loss,
-            errors=lambda: {split: 1 - _Tally.of(model, each).f1 for split, each in scored.items()},
+            errors=lambda: {
+                split: 1 - _FoundNotes.of(model, each).f1 for split, each in scored.items()
+            },
             work_dir=work_dir,
         )
-        if calibration := _Tally.of(model, scored["validation"]).calibration():
+        if calibration := _FoundNotes.of(model, scored["validation"]).calibration():
             model = replace(model, calibration=calibration)
         metrics = {
             f"{split}_{name}": value
             for split in ("validation", "test")
             if scored[split]
-            for name, value in _Tally.of(model, scored[split]).metrics().items()
+            for name, value in _FoundNotes.of(model, scored[split]).metrics().items()
         }
         return TrainingResult(_pack(network, model), curve, metrics)
 
@@ -127,18 +129,20 @@ class NoteTrainer(CheckedSettings):
             keep_best=is_fine_tuning,
         )
 
-    def _batch(self, lessons: Sequence[Lesson], weights: np.ndarray, seed: list[int]) -> Lesson:
+    def _batch(
+        self, labelled: Sequence[LabelledFrames], weights: np.ndarray, seed: list[int]
+    ) -> LabelledFrames:
         rng, frames = np.random.default_rng(seed), round(self.excerpt_s / features.HOP_S)
-        chosen = rng.choice(len(lessons), self.batch_size, p=weights / weights.sum())
-        excerpts = [lessons[index].excerpt(frames, rng) for index in chosen]
+        chosen = rng.choice(len(labelled), self.batch_size, p=weights / weights.sum())
+        excerpts = [labelled[index].excerpt(frames, rng) for index in chosen]
         rows, targets = map(np.stack, zip(*excerpts, strict=True))
         # Half of the noise's power is an offset that lasts for the whole excerpt.
         noise = rng.standard_normal(rows.shape) + rng.standard_normal(rows[:, :1].shape)
-        return Lesson(rows + self.input_noise / np.sqrt(2) * noise, targets)
+        return LabelledFrames(rows + self.input_noise / np.sqrt(2) * noise, targets)
 
 
 @dataclass(frozen=True)
-class _Tally:
+class _FoundNotes:
     """For each note that a model finds: whether it is right, its confidence and its evidence."""
 
     right: np.ndarray
@@ -147,7 +151,7 @@ class _Tally:
     written_count: int
 
     @classmethod
-    def of(cls, model: NoteModel, examples: Sequence[Example]) -> "_Tally":
+    def of(cls, model: NoteModel, examples: Sequence[Example]) -> "_FoundNotes":
         rows, written_count = [np.zeros((0, 4))], 0
         for example in examples:
             found, evidence = model.candidates(example.frames, min_note_s=MIN_NOTE_S)
@@ -181,7 +185,7 @@ class _Tally:
         }
 
 
-def _some(paths: Sequence[Path]) -> list[Example]:
+def _scored_sample(paths: Sequence[Path]) -> list[Example]:
     return [read_example(path) for path in paths[:: len(paths) // _SCORED_EXAMPLES + 1]]
 
 

@@ -78,6 +78,18 @@ def test_labels_are_in_the_mix_s_time_and_tuning(song, spoil):
     assert np.mean(f0_hz[true_hz > 0] > 0) > 0.75
 
 
+def test_a_stem_that_was_stretched_in_time_keeps_its_pitch(song):
+    mix, _, true_hz = song
+    # The same pitches, sung 3% more slowly.
+    slower_hz = true_hz[(np.arange(int(1.03 * len(mix))) / 1.03 / 80).astype(int)]
+    phase = 2 * np.pi * np.cumsum(slower_hz) / RATE
+    stem = 0.1 * (slower_hz > 0) * sum(np.sin(k * phase) / k for k in range(1, 8))
+    result = labelled(mix, stem.astype(np.float32))
+    assert result.alignment.speed == pytest.approx(1.03, abs=0.003)
+    f0_hz = result.f0_hz()[:-1]
+    assert np.mean(np.abs(hz_to_midi(f0_hz) - hz_to_midi(true_hz))[f0_hz > 0] < 0.2) > 0.97
+
+
 def test_the_report_and_the_aligned_stem(song):
     mix, voice, _ = song
     result = labelled(mix, resample(delayed(without_break(voice), 2), 1.02, 1))

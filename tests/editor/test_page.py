@@ -12,29 +12,11 @@ import pytest
 import soundfile
 
 from topline import cli
-from topline.cli.benchmark.editing import CHROMIUM_FLAGS, chromium_path
 from topline.pitch import midi_to_hz
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no steady beat")
 
 MARKUP = "<img src=x onerror=alert(1)>"
-# Lets a test hear what the page sends to the speakers.
-EAR = """
-const connect = AudioNode.prototype.connect;
-AudioNode.prototype.connect = function (target) {
-  if (target instanceof AudioDestinationNode) {
-    window.ear ??= new AnalyserNode(this.context, { fftSize: 2048, smoothingTimeConstant: 0 });
-    connect.call(this, ear);
-  }
-  return connect.call(this, target);
-};
-window.hears = (hz) => {
-  if (!window.ear) return false;
-  const levels = new Float32Array(ear.frequencyBinCount);
-  ear.getFloatFrequencyData(levels);
-  return levels[Math.round((hz * ear.fftSize) / ear.context.sampleRate)] > -45;
-};
-"""
 
 
 class Annotator:
@@ -114,21 +96,12 @@ class Annotator:
         )[:3]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
-    if not chromium_path():
-        pytest.skip("put chromium on PATH to test the editor in a browser")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium_path(), args=CHROMIUM_FLAGS)
-
-
 @pytest.fixture
-def visit(browser):
+def visit(browser, listener):
     """Open a tab. A script error, a dialog or a request to anywhere else fails the test."""
     faults = []
     with browser.new_context(viewport={"width": 1280, "height": 640}) as context:
-        context.add_init_script(EAR)
+        context.add_init_script(listener(2048))
 
         def open_tab(address, *, is_song=True):
             page = context.new_page()

@@ -1,6 +1,5 @@
 import json
 import re
-import shutil
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -11,27 +10,6 @@ from topline.lab.report import budget, write_report
 
 MARKUP_NAME = "<img src=x onerror=alert(1)><!--<script>{{7*7}}"
 MARKUP_LABEL = "</script><b>low"
-CHROMIUM_FLAGS = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-]
-# Lets a test hear what the page sends to the speakers.
-LISTENER = """
-const connect = AudioNode.prototype.connect;
-AudioNode.prototype.connect = function (target) {
-  if (target instanceof AudioDestinationNode) {
-    window.ear ??= new AnalyserNode(this.context, { fftSize: 8192, smoothingTimeConstant: 0 });
-    connect.call(this, ear);
-  }
-  return connect.call(this, target);
-};
-window.hears = (hz) => {
-  if (!window.ear) return false;
-  const levels = new Float32Array(ear.frequencyBinCount);
-  ear.getFloatFrequencyData(levels);
-  return levels[Math.round((hz * ear.fftSize) / ear.context.sampleRate)] > -45;
-};
-"""
 # The mean height, from 0 at the top to 1, at which the plot shows exactly this colour.
 HEIGHT_OF_COLOUR = """([red, green, blue]) => {
   const { width } = plot;
@@ -57,24 +35,14 @@ def evaluation(tmp_path_factory, write_clip):
     )
 
 
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
-    executable = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not executable:
-        pytest.skip("put chromium on PATH to test the report in a browser")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=executable, args=CHROMIUM_FLAGS)
-
-
 @pytest.fixture
-def page(browser, evaluation, tmp_path):
-    with open_report(browser, evaluation, tmp_path) as page:
+def page(browser, listener, evaluation, tmp_path):
+    with open_report(browser, evaluation, tmp_path, listener(8192)) as page:
         yield page
 
 
 @contextmanager
-def open_report(browser, evaluation, folder):
+def open_report(browser, evaluation, folder, script=""):
     """The open report. A script error, a dialog or a request for anything else fails the test."""
     path = folder / "report.html"
     write_report(evaluation, path, title=MARKUP_NAME)
@@ -83,7 +51,7 @@ def open_report(browser, evaluation, folder):
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
     page.on("console", lambda line: line.type == "error" and faults.append(line.text))
     page.on("request", lambda r: r.url.startswith(("data:", path.as_uri())) or faults.append(r.url))
-    page.add_init_script(LISTENER)
+    page.add_init_script(script)
     page.goto(path.as_uri())
     yield page
     page.close()

@@ -58,6 +58,12 @@ def test_trials_nest_under_one_run_and_a_failure_spares_the_rest(topline, small,
     assert re.search(r"\| 2 +\| 270 +\| svm +\| +25\.0 \| +\d+\.\d \|", out)
 
 
+def test_the_trained_model_must_lead_the_systems_that_get_its_metrics(topline, small, songs):
+    step = {"train": small, "evaluate": ["systems=[constant,@model]", f"dataset='{songs}'"]}
+    status, out, err = run_own(topline, [step])
+    assert (status, out) == (2, "") and "list @model first" in err
+
+
 def read_table(label, out):
     with Path(re.search(f"{label}: (.*)", out)[1]).open(encoding="utf-8") as table:
         return list(csv.DictReader(table))

@@ -53,13 +53,9 @@ def run(args: argparse.Namespace) -> int:
     """Print each trial and then the best. The status is 1 if any trial failed."""
     from topline.lab.sweeps.search import Search, run_search
     from topline.lab.sweeps.trials import describe
-    from topline.metrics.display import MEASURES
 
     objective = args.objective or _DEFAULT_OBJECTIVES[args.command]
-    lower = [*_LOWER_IS_BETTER, *(name for name, each in MEASURES.items() if each.lower_is_better)]
-    maximize = not any(word in objective for word in lower)
-    if args.direction:
-        maximize = args.direction == "maximize"
+    maximize = args.direction == "maximize" if args.direction else _is_higher_better(objective)
     search = Search(
         args.command, args.overrides, objective, maximize, args.trials, args.batch, args.seed
     )
@@ -72,3 +68,15 @@ def run(args: argparse.Namespace) -> int:
         print(f"model file: {outcome.best.model_path}")
     print(f"best run id: {outcome.best.run_id}")
     return int(any(result.failures for result, _ in outcome.trials))
+
+
+def _is_higher_better(objective: str) -> bool:
+    """Judge by the metric's name.
+
+    >>> [_is_higher_better(name) for name in ("note_f1", "test_error", "voicing_false_alarm")]
+    [True, False, False]
+    """
+    from topline.metrics.display import MEASURES
+
+    lower = [*_LOWER_IS_BETTER, *(name for name, each in MEASURES.items() if each.lower_is_better)]
+    return not any(word in objective for word in lower)

@@ -18,7 +18,7 @@ from topline.files.model_file import ModelFile, shipped_model_path
 from topline.notes import features
 from topline.notes.features import HOP_S, STEPS_SEMITONES, Frames
 from topline.notes.finding import SHIPPED
-from topline.notes.stretches import gather, medians, owners, window_maxima
+from topline.notes.stretches import gather, is_peak, medians, owners, window_maxima
 from topline.notes.types import Note, PitchTrack
 from topline.onnx_graph import Graph, sigmoid
 from topline.pitch import midi_to_hz
@@ -187,10 +187,8 @@ def _at_attacks(onset: np.ndarray, strength: np.ndarray) -> np.ndarray:
 
 
 def _peaks(values: np.ndarray, height: float, reach: int = 1) -> np.ndarray:
-    """The frames above `height` that are highest within `reach` frames; of equals, the first."""
-    ranked = values - 1e-9 * np.arange(len(values))
-    highest = window_maxima(np.pad(ranked, reach, constant_values=-1), 2 * reach + 1)
-    return np.flatnonzero((ranked == highest) & (values > height))
+    """The indices of the peaks above `height`."""
+    return np.flatnonzero(is_peak(values, reach) & (values > height))
 
 
 def _log_odds(probability: np.ndarray) -> np.ndarray:

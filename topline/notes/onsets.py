@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topline.notes.stretches import window_maxima
+from topline.notes.stretches import is_peak, maxima_beside, window_maxima
 from topline.notes.types import PitchTrack
 
 # A peak of `Melody.onset_strength` starts a note if it is above one of these three.
@@ -42,31 +42,21 @@ def find_onsets(
 
     strength = melody.onset_strength
     if strength is None:
-        dips = np.minimum(*_each_side(melody.confidence, frames(_DIP_REACH_S))) - melody.confidence
-        return _is_peak(dips, frames(min_note_s)) & (dips > MIN_DIP)
+        around = np.minimum(*maxima_beside(melody.confidence, frames(_DIP_REACH_S)))
+        dips = around - melody.confidence
+        return is_peak(dips, frames(min_note_s)) & (dips > MIN_DIP)
 
-    peaks = np.where(_is_peak(strength, frames(min_note_s)), strength, 0)
-    in_ornament = np.minimum(peaks, np.minimum(*_each_side(peaks, frames(ORNAMENT_GAP_S))))
+    peaks = np.where(is_peak(strength, frames(min_note_s)), strength, 0)
+    in_ornament = np.minimum(peaks, np.minimum(*maxima_beside(peaks, frames(ORNAMENT_GAP_S))))
 
     reach, width = frames(REPEAT_REACH_S), frames(_PEAK_WIDTH_S)
     clear = np.where(melody.voiced & (melody.confidence > REPEAT_CONFIDENCE), midi, np.nan)
     clear = np.pad(clear, reach, constant_values=np.nan)
     pitch_range = window_maxima(clear, 2 * reach + 1) + window_maxima(-clear, 2 * reach + 1)
-    background = np.maximum(*_each_side(strength, reach, skip=width))
+    background = np.maximum(*maxima_beside(strength, reach, skip=width))
     repeats = (pitch_range < REPEAT_RANGE_SEMITONES) & (peaks > REPEAT_CONTRAST * background)
     return (
         (peaks > ONSET_THRESHOLD)
         | (in_ornament > ORNAMENT_THRESHOLD)
         | (repeats & (peaks > REPEAT_THRESHOLD))
     )
-
-
-def _each_side(values: np.ndarray, reach: int, skip: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """The maxima of the `reach` frames before and after each frame, except the `skip` nearest."""
-    largest = window_maxima(np.pad(values, reach), max(reach - skip, 1))
-    return largest[: len(values)], largest[-len(values) :]
-
-
-def _is_peak(values: np.ndarray, reach: int) -> np.ndarray:
-    before, after = _each_side(values, reach)
-    return (values > before) & (values >= after)

@@ -56,3 +56,22 @@ def window_maxima(values: np.ndarray, length: int) -> np.ndarray:
         step = min(covered, length - covered)
         values, covered = np.maximum(values[:-step], values[step:]), covered + step
     return values
+
+
+def maxima_beside(values: np.ndarray, reach: int, skip: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """The maxima of the `reach` frames before and after each frame, except the `skip` nearest.
+
+    All three arrays have shape (frames,). Beyond the ends, the values count as 0.
+    """
+    largest = window_maxima(np.pad(values, reach), max(reach - skip, 1))
+    return largest[: len(values)], largest[-len(values) :]
+
+
+def is_peak(values: np.ndarray, reach: int = 1) -> np.ndarray:
+    """Whether each frame, shape (frames,), is the highest within `reach`; of equals, the first.
+
+    >>> np.flatnonzero(is_peak(np.array([1, 5, 5, 0, 3])))
+    array([1, 4])
+    """
+    before, after = maxima_beside(values, reach)
+    return (values > before) & (values >= after)

@@ -73,7 +73,8 @@ class FrontEnd(ABC):
     def _samples(self, audio: np.ndarray, frames: int, first_sample: int) -> np.ndarray:
         """The samples that the frames span, as float32. Frame 0 is centred on `reach_samples`."""
         stop = first_sample + (frames - 1) * self.hop_samples + self.reach_samples
-        return excerpt(audio, first_sample - self.reach_samples, stop).astype(np.float32)
+        samples = excerpt(audio, first_sample - self.reach_samples, stop)
+        return samples.astype(np.float32, copy=False)
 
     def _framed(self, audio: np.ndarray, frames: int, first_sample: int) -> np.ndarray:
         """The same as a view of shape (frames, 2 × `reach_samples`)."""

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from topline.audio.frames import excerpt, hann, spectra
+from topline.audio.frames import hann, spectra
 from topline.errors import UsageError
 from topline.models.neural.front_ends.base import FrontEnd, LevelMeter
 from topline.pitch import midi_to_hz
@@ -99,11 +99,10 @@ class LogSpectra(FrontEnd):
         self, audio: np.ndarray, first_sample: int, frames: int
     ) -> tuple[np.ndarray, float]:
         """Magnitudes of shape (window × sub-bin, frames, semitones), and their audio's RMS."""
+        samples = self._samples(audio, frames, first_sample)
         start = first_sample - self.reach_samples
-        stop = first_sample + (frames - 1) * self.hop_samples + self.reach_samples
-        present = audio[max(start, 0) : stop]
+        present = audio[max(start, 0) : start + len(samples)]
         rms = (float(np.einsum("i,i", present, present)) / max(len(present), 1)) ** 0.5
-        samples = excerpt(audio, start, stop).astype(np.float32, copy=False)
         semitones = self.spectrum_midi[1]
         planes = np.empty((len(self.windows), BINS_PER_SEMITONE, frames, semitones), np.float32)
         for plane, (length, fft_length) in zip(planes, self.windows, strict=True):

@@ -81,7 +81,7 @@ def karaoke(bench: Bench) -> Findings:
 
 def departures(bench: Bench) -> Findings:
     """How the tracked pitch departs from the written notes: real singers against the studio's."""
-    from topline.models.notes.examples import Listening, has_notes, read_example  # needs PyTorch
+    from topline.models.notes.examples import ExampleMaker, has_notes, read_example  # needs PyTorch
 
     sung = ["model=notes", f"data.studio.max_songs={bench.max_songs or _GENERATED_SONGS}"]
     rows = []
@@ -92,8 +92,8 @@ def departures(bench: Bench) -> Findings:
         config = compose("train", [*overrides, f"data.root='{bench.root}'", f"jobs={bench.jobs}"])
         clips = corpus_for(config).clips
         singers = [c for c in clips if c.source in ("karaoke", "pop") and has_notes(c)]
-        listening = Listening.among(clips, bench.systems[bench.default_label])
-        examples = map(read_example, listening.examples(singers, 1, bench.jobs))
+        maker = ExampleMaker.among(clips, bench.systems[bench.default_label])
+        examples = map(read_example, maker.examples(singers, 1, bench.jobs))
         notes = np.concatenate([_departures(e.frames.times_s, e.sung(), e.notes) for e in examples])
         length_s, median, late = notes[np.isfinite(notes[:, 1])].T
         values = (100 * np.mean(median < -0.5), 100 * np.mean(median > 0.5))
