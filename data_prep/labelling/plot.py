@@ -1,4 +1,4 @@
-"""Plots for checking labels."""
+"""Plots for checking labels and alignments."""
 
 import io
 
@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from topline.data_prep.corpus import SAMPLE_RATE_HZ, label_times_s
+from topline.data_prep.labelling.multitrack.labelling import LabelledMix
 from topline.data_prep.labelling.multitrack.spectra import magnitudes
 
 _COLUMNS = 1500
 _TOP_HZ = 1200
 
 
-def draw_labels(axes: Axes, audio: np.ndarray, f0_hz: np.ndarray) -> None:
+def _draw_labels(axes: Axes, audio: np.ndarray, f0_hz: np.ndarray) -> None:
     """Draw a clip's labels in red over its spectrogram, and mark unknown frames in blue below.
 
     Args:
@@ -32,13 +33,32 @@ def draw_labels(axes: Axes, audio: np.ndarray, f0_hz: np.ndarray) -> None:
 
 
 def labels_png(audio: np.ndarray, f0_hz: np.ndarray) -> bytes:
-    """Return the plot of `draw_labels`, which takes the same arrays, as PNG bytes."""
+    """Return the plot of `_draw_labels`, which takes the same arrays, as PNG bytes."""
     figure = Figure(figsize=(16, 5), layout="constrained")
-    draw_labels(figure.subplots(), audio, f0_hz)
-    return png_bytes(figure)
+    _draw_labels(figure.subplots(), audio, f0_hz)
+    return _png_bytes(figure)
 
 
-def png_bytes(figure: Figure) -> bytes:
+def alignment_png(labelled: LabelledMix, *, min_score: float) -> bytes:
+    """The stem's delay, its match with the mix, and the labels over the mix's spectrogram."""
+    alignment = labelled.alignment
+    times_s = label_times_s(len(labelled.mix))
+    figure = Figure(figsize=(11, 7), layout="constrained")
+    delay, match, pitch = figure.subplots(3, sharex=True, height_ratios=(1, 1, 2))
+    verdict = "rejected" if labelled.rejection(min_score) else "accepted"
+    figure.suptitle(f"Alignment score {alignment.score:.2f}: {verdict}")
+
+    delay.plot(times_s, alignment.stem_times_s - times_s)
+    delay.set_ylabel("Stem delay (s)")
+    match.plot(times_s, alignment.match, linewidth=0.5)
+    match.axhline(0, color="grey", linewidth=0.5)
+    match.set(ylabel="Spectral match", ylim=(-0.2, 1))
+
+    _draw_labels(pitch, labelled.mix, labelled.f0_hz())
+    return _png_bytes(figure)
+
+
+def _png_bytes(figure: Figure) -> bytes:
     """Return a figure as PNG bytes."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=90)

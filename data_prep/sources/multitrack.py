@@ -35,7 +35,7 @@ class MultitrackSource(FolderSource, WidebandSource):
         return self.sample(listed, seed=seed, wanted="mix.* beside vocals.*")
 
     def make(self, recipe: Recipe, *, rng: np.random.Generator) -> Example:
-        from topline.data_prep.labelling.multitrack.plot import (
+        from topline.data_prep.labelling.plot import (
             alignment_png,  # Matplotlib is needed only on a cache miss
         )
 

@@ -13,7 +13,7 @@ import numpy as np
 from topline.cli.console import show
 from topline.data_prep.cache import write_json
 from topline.data_prep.labelling.multitrack.labelling import DEFAULT_MIN_SCORE, label_mix
-from topline.data_prep.labelling.multitrack.plot import alignment_png
+from topline.data_prep.labelling.plot import alignment_png
 from topline.data_prep.labelling.solo import YinSettings
 from topline.errors import ToplineError, UsageError
 from topline.files.atomic import atomic_path

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topline.notes.stretches import gather, window_maxima
 from topline.notes.tuning import tuning_curve
 from topline.notes.types import PitchTrack
 from topline.pitch import hz_to_midi
-from topline.spans import true_runs
+from topline.spans import gather, true_runs, window_maxima
 
 # Raise it when a feature changes its meaning. A model file states the version that it learned.
 VERSION = 1

@@ -18,11 +18,10 @@ from topline.files.model_file import ModelFile, shipped_model_path
 from topline.notes import features
 from topline.notes.features import HOP_S, STEPS_SEMITONES, Frames
 from topline.notes.finding import SHIPPED
-from topline.notes.stretches import gather, is_peak, medians, owners, window_maxima
 from topline.notes.types import Note, PitchTrack
 from topline.onnx_graph import Graph, sigmoid
 from topline.pitch import midi_to_hz
-from topline.spans import true_runs
+from topline.spans import gather, is_peak, medians, owners, true_runs, window_maxima
 
 SYSTEM = SHIPPED
 # The network's outputs: onset, sounding, and the written pitch less the frame's nearest semitone.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from topline.notes.stretches import is_peak, maxima_beside, window_maxima
 from topline.notes.types import PitchTrack
+from topline.spans import is_peak, maxima_beside, window_maxima
 
 # A peak of `Melody.onset_strength` starts a note if it is above one of these three.
 ONSET_THRESHOLD = 0.35

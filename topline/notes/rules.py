@@ -9,12 +9,11 @@ import numpy as np
 
 from topline.notes.finding import MIN_NOTE_S
 from topline.notes.onsets import find_onsets
-from topline.notes.stretches import gather, medians, owners, window_maxima
 from topline.notes.tuning import name_notes
 from topline.notes.types import Note, PitchTrack
 from topline.notes.vibrato import without_vibrato
 from topline.pitch import hz_to_midi, midi_to_hz
-from topline.spans import true_runs
+from topline.spans import gather, medians, owners, true_runs, window_maxima
 
 # The penalty for a step, in semitone-seconds of absolute error. It is higher if the system reports
 # onset strength, since no onset was found there. Otherwise it is lower in trills and fast runs.

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from topline.notes.stretches import gather, owners
-from topline.spans import true_runs
+from topline.spans import gather, owners, true_runs
 
 HALF_CYCLE_S = (0.055, 0.15)
 MIN_HALF_CYCLES = 3

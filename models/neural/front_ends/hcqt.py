@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from topline.models.neural.front_ends.base import FrontEnd
-from topline.notes.stretches import gather, owners
 from topline.pitch import hz_to_midi, midi_to_hz
 from topline.settings import Count, Positive, Positives
+from topline.spans import gather, owners
 
 _RANGE_DB = 80.0
 # Half of the window at C1, with 60 bins an octave.
