@@ -57,6 +57,8 @@ node_modules/.package-lock.json: package-lock.json
 .venv/pyvenv.cfg:
 	@test -n "$(PYTHON)" || { echo "Topline needs Python 3.11 to 3.13; install one, or set PYTHON" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
+	@# The pip that comes with Python 3.11 takes twice as long to resolve the dependencies.
+	$(BIN)/python -m pip install --quiet 'pip>=26.3,<27'
 
 $(INSTALLED): pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	@echo "Installing Topline and its pinned dependencies into .venv"

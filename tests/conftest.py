@@ -1,10 +1,13 @@
+import gc
 import math
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 
 from topline.cli.benchmark.editing import CHROMIUM_FLAGS, chromium_path
+from topline.lab.tracking import start_run
 
 LISTENER = """
 const connect = AudioNode.prototype.connect;
@@ -24,6 +27,11 @@ window.hears = (hz) => {
 """
 
 
+def pytest_collection_finish():
+    # Otherwise every full garbage collection walks through all of PyTorch and MLflow.
+    gc.freeze()
+
+
 @pytest.fixture(scope="session")
 def data_root():
     """The folder of real recordings. Tests that ask for it skip without it."""
@@ -31,6 +39,23 @@ def data_root():
     if not root:
         pytest.skip("set TOPLINE_DATA to run tests on real data")
     return Path(root).resolve()
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """A store with its schema, which takes seconds to build, and no `topline` experiment yet."""
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    with start_run({"uri": f"sqlite:///{path}", "experiment": "other"}, name="-", kind="-"):
+        return path
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch, empty_store):
+    """Work in a folder that has only an empty store and an empty cache."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TOPLINE_CACHE", str(tmp_path / "cache"))
+    (tmp_path / "runs").mkdir()
+    shutil.copy(empty_store, tmp_path / "runs")
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 """Run a network that was exported to ONNX."""
 
 import os
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -34,12 +35,8 @@ class Graph:
     """
 
     def __init__(self, content: bytes, source: str | Path = "the export") -> None:
-        options = onnxruntime.SessionOptions()
-        # ONNX Runtime's own pool would pin threads to cores that this process may not use.
-        options.intra_op_num_threads = 1
-        options.log_severity_level = 4
         try:
-            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+            self._session = _session(content)
         except _LOAD_ERRORS as error:
             raise ToplineError(
                 f"{source}: ONNX Runtime cannot load the network; upgrade onnxruntime, or "
@@ -51,6 +48,16 @@ class Graph:
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
         """The graph's outputs, in order."""
         return self._session.run(None, dict(zip(self.input_names, inputs, strict=True)))
+
+
+@lru_cache(maxsize=2)
+def _session(content: bytes) -> onnxruntime.InferenceSession:
+    """Cached, since optimising a graph takes as long as running it on a short clip."""
+    options = onnxruntime.SessionOptions()
+    # ONNX Runtime's own pool would pin threads to cores that this process may not use.
+    options.intra_op_num_threads = 1
+    options.log_severity_level = 4
+    return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
 
 
 def sigmoid(logits: np.ndarray) -> np.ndarray:

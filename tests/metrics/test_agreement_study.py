@@ -96,8 +96,7 @@ def test_what_cannot_be_compared_is_named(folder):
         study_agreement(Design(folder, annotators=["ada"]))
 
 
-def test_the_command_logs_a_run_and_goes_on_past_a_bad_file(folder, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_the_command_logs_a_run_and_goes_on_past_a_bad_file(folder, tmp_path, project, capsys):
     (folder / "second_REF_bo.txt").write_text("no numbers")
     assert cli.main(["agreement", "set", "--systems", "constant", "--json"]) == 1
     out, error = capsys.readouterr()

@@ -26,12 +26,10 @@ def songs(tmp_path_factory):
 
 
 @pytest.fixture
-def write_module(tmp_path, monkeypatch):
+def write_module(project, tmp_path, monkeypatch):
     """Work in an empty folder, from which `tiny` can be imported: the manual's, or other code."""
-    monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setenv("TOPLINE_CACHE", str(tmp_path / "cache"))
     page = (Path(__file__).parents[2] / "docs/networks.md").read_text(encoding="utf-8")
 
     def write(old="", new=""):

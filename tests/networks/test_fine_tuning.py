@@ -16,13 +16,9 @@ from topline.settings import instantiate
 
 torch = pytest.importorskip("torch", reason="training needs the salience extra")
 
+pytestmark = pytest.mark.usefixtures("project")
+
 WEIGHT = "parameter.readout.flags.weight"
-
-
-@pytest.fixture(autouse=True)
-def _folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("TOPLINE_CACHE", str(tmp_path / "cache"))
 
 
 def config(kind, folder, **settings):

@@ -1,6 +1,4 @@
-import math
 import os
-import shutil
 import sys
 from pathlib import Path
 
@@ -9,7 +7,6 @@ import pytest
 import soundfile
 
 from topline import cli
-from topline.lab.tracking import start_run
 from topline.pitch import midi_to_hz
 
 
@@ -54,24 +51,11 @@ def hum(small, tmp_path, monkeypatch):
     return [f"--config-dir={tmp_path}/mine", "model=hum", *small[:3], "scored_seconds=0"]
 
 
-@pytest.fixture(scope="session")
-def empty_store(tmp_path_factory):
-    """A store with its schema, which takes seconds to build, and no `topline` experiment yet."""
-    path = tmp_path_factory.mktemp("store") / "mlflow.db"
-    with start_run({"uri": f"sqlite:///{path}", "experiment": "other"}, name="-", kind="-"):
-        return path
-
-
 @pytest.fixture
-def topline(tmp_path, monkeypatch, capfd, empty_store):
+def topline(project, monkeypatch, capfd):
     """Run a command in this process, in an empty folder. Gives (status, stdout, stderr)."""
-    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", list(sys.argv))
-    monkeypatch.setenv("TOPLINE_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr("topline.progress._FIRST_WAIT_S", math.inf)  # on a slow machine too
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
-    (tmp_path / "runs").mkdir()
-    shutil.copy(empty_store, tmp_path / "runs")
 
     def run(*arguments):
         try:
