@@ -33,7 +33,7 @@ def _draw_labels(axes: Axes, audio: np.ndarray, f0_hz: np.ndarray) -> None:
 
 
 def labels_png(audio: np.ndarray, f0_hz: np.ndarray) -> bytes:
-    """Return the plot of `_draw_labels`, which takes the same arrays, as PNG bytes."""
+    """A PNG of the labels, shape (frames,) in Hz, over the spectrogram of mono `audio`."""
     figure = Figure(figsize=(16, 5), layout="constrained")
     _draw_labels(figure.subplots(), audio, f0_hz)
     return _png_bytes(figure)

@@ -116,7 +116,10 @@ class Manner:
 
 
 def written_midi(notes: Sequence[SongNote], frames: int) -> np.ndarray:
-    """Each frame's note. Late in a rest it is the coming note, so a phrase starts on its pitch."""
+    """Each frame's note. Late in a rest it is the coming note, so a phrase starts on its pitch.
+
+    Returns MIDI numbers of shape (`frames`,), one every `LABEL_HOP_S`.
+    """
     midi = np.full(frames, float(notes[0].midi))
     previous_end_s = 0.0
     for note in notes:
@@ -128,7 +131,10 @@ def written_midi(notes: Sequence[SongNote], frames: int) -> np.ndarray:
 def perform(
     notes: Sequence[SongNote], manner: Manner, frames: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The pitch in each label frame as a MIDI number, rests included."""
+    """The pitch in each label frame as a MIDI number, rests included.
+
+    Returns shape (`frames`,), one every `LABEL_HOP_S`.
+    """
     midi = written_midi(notes, frames)
     ornaments, vibrato_depth = np.zeros(frames), np.zeros(frames)
     for index, note in enumerate(notes):

@@ -34,7 +34,10 @@ def harmonic_structures(
 
 
 def mode_filter(indices: np.ndarray, *, neighbours: int) -> np.ndarray:
-    """Equation 11: the mode within ±`neighbours` frames; in a tie, the frame's own index."""
+    """Equation 11: the mode within ±`neighbours` frames; in a tie, the frame's own index.
+
+    `indices` and the result hold each frame's codeword, shape (frames,).
+    """
     chosen = (indices[:, None] == np.arange(indices.max() + 1)).astype(float)
     votes = convolve1d(chosen, np.ones(2 * neighbours + 1), axis=0, mode="constant")
     return (votes + chosen / 2).argmax(axis=1)

@@ -28,6 +28,8 @@ def find_spurious(
 ) -> np.ndarray:
     """Mark excursions of up to `max_frames` that return to the pitch they left, or leap too far.
 
+    Takes MIDI numbers and returns booleans, both of shape (frames,). `max_leap` is in semitones.
+
     A sequence runs from one step above `max_step` semitones to the next. The longest sequences
     are trusted first, so that a true note between two errors is not itself taken for one.
     """

@@ -139,13 +139,19 @@ def harmonic_amplitudes(
 def learn_codebook(
     amplitudes: np.ndarray, codewords: int, *, restarts: int, seed: int
 ) -> np.ndarray:
-    """The k-means centroids, in order of falling first harmonic."""
+    """The k-means centroids, in order of falling first harmonic.
+
+    From `amplitudes` of shape (frames, harmonics) to shape (`codewords`, harmonics).
+    """
     centres = KMeans(codewords, n_init=restarts, random_state=seed).fit(amplitudes).cluster_centers_
     return np.maximum(centres[np.argsort(-centres[:, 0])], 0)  # rounding can leave tiny negatives
 
 
 def distortion(amplitudes: np.ndarray, codebook: np.ndarray) -> float:
-    """The mean squared distance from a frame's amplitudes to the nearest codeword."""
+    """The mean squared distance from a frame's amplitudes to the nearest codeword.
+
+    `amplitudes` has shape (frames, harmonics), and `codebook` (codewords, harmonics).
+    """
     distances = [np.square(amplitudes - codeword).sum(axis=1) for codeword in codebook]
     return float(np.min(distances, axis=0).mean())
 

@@ -139,7 +139,10 @@ class Chunk(NamedTuple):
 
 
 def cut_chunks(blocks: Iterable[np.ndarray], front_end: FrontEnd, frames: int) -> Iterator[Chunk]:
-    """Cut a stream of audio into overlapping chunks of `frames`, buffering about two chunks."""
+    """Cut a stream of audio into overlapping chunks of `frames`, buffering about two chunks.
+
+    `blocks` are mono at the front end's rate, each of shape (samples,).
+    """
     hop, reach = front_end.hop_samples, front_end.reach_samples
     held: list[np.ndarray] = [np.zeros(0, dtype=np.float32)]
     dropped = heard = first = 0
@@ -165,6 +168,8 @@ def run_chunks(
     chunks: Iterable[Chunk], run: Callable[[Chunk], np.ndarray], *, threads: int
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Cover each frame once, in order, cross-fading the chunks' `probabilities`.
+
+    `run` returns, and each block has, shape (lines, frames, bins + 4).
 
     Yields:
         The first frame of a block, and the block. The number of threads makes no difference.

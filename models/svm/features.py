@@ -83,7 +83,10 @@ class FrontEnd:
         )
 
     def spectrogram(self, audio: np.ndarray, sample_rate: int) -> Spectrogram:
-        """The spectrogram of mono audio at any rate."""
+        """The spectrogram of mono audio at any rate.
+
+        `audio` has shape (samples,), and `sample_rate` is in Hz.
+        """
         return Spectrogram(audio, sample_rate, window_samples=self.window_samples)
 
     def reader(
@@ -127,7 +130,10 @@ class FrontEnd:
 
 
 def equalise_locally(values: np.ndarray, window: int) -> np.ndarray:
-    """Give each row zero mean and unit variance over a sliding window, cut short at the ends."""
+    """Give each row zero mean and unit variance over a sliding window, cut short at the ends.
+
+    `values` and the result have shape (frames, bins), and `window` counts bins.
+    """
     averager = _averager(values.shape[1], window)
     mean = values @ averager
     variance = np.maximum(np.square(values) @ averager - np.square(mean), 0)

@@ -138,7 +138,10 @@ class LiveResampler:
         self._made = 0
 
     def push(self, mono: np.ndarray) -> np.ndarray:
-        """Take float32 samples, and return those outputs whose whole span has now arrived."""
+        """Take float32 samples, and return those outputs whose whole span has now arrived.
+
+        Both arrays have shape (samples,).
+        """
         if self._step == 1:
             return mono
         self._pending = np.concatenate([self._pending, mono])

@@ -129,6 +129,8 @@ class LogSpectra(FrontEnd):
     def compressed(self, magnitudes: np.ndarray, rms: float) -> np.ndarray:
         """Divide `magnitudes` by their level, and compress them. `rms` is that of their audio.
 
+        Both arrays have shape (planes, frames, semitones).
+
         With `level_frames`, a last plane holds log(1 + 4 r), where r is the ratio of the level
         around each frame to that of all frames.
         """

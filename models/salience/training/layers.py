@@ -86,6 +86,7 @@ class Residuals(nn.ModuleList):
         super().__init__(convolution(channels, channels, dilation=each) for each in dilations)
 
     def forward(self, features: Tensor) -> Tensor:
+        """From and to (batch, channels, frames, semitones)."""
         for block in self:
             features = features + block(features)
         return features

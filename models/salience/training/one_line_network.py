@@ -37,6 +37,7 @@ class OneLineNetwork(nn.Module):
         self.flags = nn.Linear(96, 3)
 
     def forward(self, spectra: Tensor, lines: Tensor) -> tuple[Tensor, ...]:
+        """From (batch, planes, frames, bands) to the logits that `Design` describes."""
         fine = self.stem(self.stack(spectra))
         coarse, context = self.context(self.before_context(self.down(fine)))
         coarse = self.up(self.after_context(coarse))

@@ -17,7 +17,7 @@ from topline.systems import load_system, system_names
 if TYPE_CHECKING:
     from topline.cli.benchmark.bench import Bench
 
-_LISTING = "\n".join(f"  {name:<10}{part.summary}" for name, part in PARTS.items())
+_LISTING = "\n".join(f"  {name:<12}{part.summary}" for name, part in PARTS.items())
 _DESCRIPTION = f"""\
 Measure the project's targets for accuracy, speed and memory, and print Markdown tables.
 
