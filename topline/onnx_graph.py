@@ -50,7 +50,7 @@ class Graph:
         return self._session.run(None, dict(zip(self.input_names, inputs, strict=True)))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)  # a score needs three networks: for melody, notes and rhythm
 def _session(content: bytes) -> onnxruntime.InferenceSession:
     """Cached, since optimising a graph takes as long as running it on a short clip."""
     options = onnxruntime.SessionOptions()

@@ -59,9 +59,9 @@ def modulation_distance(one: Trajectory, other: Trajectory) -> float:
 def curve_distance(one: np.ndarray, other: np.ndarray) -> float:
     """Equation 1: the mean squared difference of two curves, each scaled by its average.
 
-    Both have shape (frames,), over the frames that two notes share.
-
     The average is of magnitudes, since that of a slope is near zero.
+
+    Both curves have shape (frames,), over the frames that two notes share.
     """
     one, other = (curve / (np.abs(curve).mean() or 1.0) for curve in (one, other))
     return float(np.mean((one - other) ** 2))

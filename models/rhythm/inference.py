@@ -1,7 +1,6 @@
 """Run the rhythm network over a recording of any length."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,11 +53,8 @@ def load_model(model_file: str | Path | None) -> ModelFile:
 
 
 def load_network(model_file: str | Path | None) -> Forward:
-    """The network of `load_model`, ready to run. The last one is kept in memory."""
-    return _cached_graph(load_model(model_file).arrays[GRAPH].tobytes())
-
-
-_cached_graph = lru_cache(maxsize=1)(Graph)
+    """The network of `load_model`, ready to run."""
+    return Graph(load_model(model_file).arrays[GRAPH].tobytes())
 
 
 def listen(forward: Forward, magnitudes: Spectra) -> Activations:

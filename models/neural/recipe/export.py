@@ -62,9 +62,9 @@ def disagreement(
 ) -> float:
     """The largest of three mean errors in probability: of pitch, voicing and onset.
 
-    `examples` are spectra, each of shape (planes, frames, bands).
-
     That of pitch is the total variation distance, weighted by the probability of voicing.
+
+    `examples` are spectra, each of shape (planes, frames, bands).
     """
     session = OnnxNetwork(graph)
     errors = []
